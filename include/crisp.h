@@ -1,0 +1,12 @@
+/* Crisp: nonconvex sparse inverse problems on PETSc. This header brings in the whole public API. */
+#ifndef CRISP_H
+#define CRISP_H
+
+#include <crisp/library.h>
+#include <crisp/penalty.h>
+#include <crisp/problem.h>
+#include <crisp/solver.h>
+#include <crisp/io.h>
+#include <crisp/result.h>
+
+#endif

@@ -1,0 +1,75 @@
+# Compiles the library, the command and the examples.
+
+VERSION := $(shell sed -n 's/^.define CRISP_VERSION "\(.*\)"/\1/p' include/crisp/library.h)
+BUILD   ?= build$(if $(SANITIZE),/sanitize)
+CFLAGS  ?= $(if $(SANITIZE),-O1 -g1,-O2 -g1)
+PYTHON  ?= $(firstword $(wildcard /usr/bin/python3) python3)
+
+# Builds of PETSc and SLEPc name their pkg-config files in either case.
+first_package = $(firstword $(foreach name,$(1),$(shell pkg-config --exists $(name) 2>/dev/null && echo $(name))))
+PETSC_PACKAGE := $(call first_package,petsc PETSc)
+PACKAGES      := $(call first_package,slepc SLEPc) $(PETSC_PACKAGE) $(call first_package,hdf5-openmpi hdf5-mpi hdf5) \
+                 $(foreach name,zlib libpng libtiff-4 libjpeg fftw3 matio,$(call first_package,$(name)))
+ifeq ($(PETSC_PACKAGE)$(filter clean,$(MAKECMDGOALS)),)
+$(error PETSc was not found: run `make deps`, or set PETSC_DIR)
+endif
+
+ifeq ($(origin CC),default)
+CC := $(or $(if $(PETSC_DIR),$(shell pkg-config --variable=ccompiler $(PETSC_PACKAGE))),mpicc)
+endif
+
+comma            := ,
+package_includes := $(patsubst -I%,-isystem %,$(shell pkg-config --cflags-only-I $(PACKAGES) 2>/dev/null))
+package_libs     := $(shell pkg-config --libs $(PACKAGES) 2>/dev/null)
+sanitizers       := $(if $(SANITIZE),-fsanitize=address$(comma)undefined -fno-sanitize-recover=undefined)
+
+PUBLIC_FLAGS  := -std=c11 -D_XOPEN_SOURCE=700 -Wall -Wextra $(if $(WERROR),-Werror) -Iinclude $(package_includes)
+PRIVATE_FLAGS := $(PUBLIC_FLAGS) -Isrc -I$(BUILD)/generated -fopenmp-simd
+CODE_FLAGS    := -fPIC -fvisibility=hidden -fno-math-errno -fno-trapping-math -MMD -MP $(sanitizers) $(CFLAGS)
+LIBS           = $(sanitizers) $(LDFLAGS) $(package_libs) $(LDLIBS) -lm -ldl \
+                 $(if $(PETSC_DIR),$(patsubst -L%,-Wl$(comma)-rpath$(comma)%,$(filter -L%,$(package_libs))))
+# PETSc's own pkg-config file lists BLAS and LAPACK as private.
+LDLIBS        ?= $(or $(filter -lopenblas -l%lapack -l%blas -lmkl%,$(shell pkg-config --static --libs $(PETSC_PACKAGE) 2>/dev/null)),-llapack -lblas)
+
+sources     := $(sort $(shell find src -name '*.c'))
+objects_of   = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
+CLI_OBJECTS := $(call objects_of,$(filter src/cli/%,$(sources)))
+LIB_OBJECTS := $(call objects_of,$(filter-out src/cli/%,$(sources)))
+EXAMPLES    := $(patsubst %.c,$(BUILD)/%,$(wildcard examples/*.c))
+REGISTRY    := $(BUILD)/generated/registry.h
+
+show = $(if $(V),,@echo "  $(1) $@";)
+
+.PHONY: all clean always
+all: $(BUILD)/crisp $(BUILD)/libcrisp.so $(EXAMPLES)
+
+# A file in one of these folders registers itself under its own name.
+names_in = $(foreach file,$(sort $(wildcard $(1)/*.c)),X($(basename $(notdir $(file)))))
+$(REGISTRY): always
+	@mkdir -p $(@D)
+	@printf '#define %s\n' 'CRISP_PENALTIES(X) $(call names_in,src/penalty/types)' \
+	  'CRISP_SOLVERS(X) $(call names_in,src/solvers/types)' 'CRISP_COMMANDS(X) $(call names_in,src/cli/commands)' > $@.new
+	@cmp -s $@.new $@ && rm $@.new || mv $@.new $@
+
+$(BUILD)/obj/%.o: %.c | $(REGISTRY)
+	@mkdir -p $(@D)
+	$(call show,CC)$(CC) $(PRIVATE_FLAGS) $(CPPFLAGS) $(CODE_FLAGS) -c $< -o $@
+
+$(BUILD)/libcrisp.so: $(LIB_OBJECTS)
+	$(call show,LD)$(CC) -shared -Wl,--no-undefined -o $@ $^ $(LIBS)
+
+# The command and the tests use internal functions, which the shared library hides.
+$(BUILD)/libcrisp-internal.a: $(LIB_OBJECTS)
+	$(call show,AR)rm -f $@ && $(AR) rcsT $@ $^
+
+$(BUILD)/crisp: $(CLI_OBJECTS) $(BUILD)/libcrisp-internal.a
+	$(call show,LD)$(CC) -o $@ $^ $(LIBS)
+
+$(BUILD)/examples/%: examples/%.c $(BUILD)/libcrisp.so
+	@mkdir -p $(@D)
+	$(call show,CC)$(CC) $(PUBLIC_FLAGS) $(CODE_FLAGS) -o $@ $< -L$(BUILD) -Wl,-rpath,'$$ORIGIN/..' -lcrisp $(LIBS)
+
+clean:
+	rm -rf build
+
+-include $(shell find $(BUILD)/obj $(BUILD)/examples -name '*.d' 2>/dev/null)

@@ -1,0 +1,63 @@
+/* What every source file uses: errors that all ranks share, reductions, and small Vec helpers. */
+#ifndef CRISP_BASE_BASE_H
+#define CRISP_BASE_BASE_H
+
+#include "base/compat.h"
+#include <math.h>
+#include <stdint.h>
+
+#define CrispComm(object) PetscObjectComm((PetscObject)(object))
+#define CrispCount(array) ((PetscInt)(sizeof(array) / sizeof((array)[0])))
+
+/* Refuses the user's input. The condition must be the same on every rank. */
+#define CrispRequire(condition, comm, ...) PetscCheck(condition, comm, PETSC_ERR_USER_INPUT, __VA_ARGS__)
+
+/* Compiles a function once for each vector width; the loader picks the one that the processor runs. */
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) &&                            \
+    !defined(__SANITIZE_ADDRESS__)
+#define CRISP_HAVE_VECTOR_CLONES
+#define CRISP_VECTORISED __attribute__((target_clones("avx512f", "avx2", "default")))
+#else
+#define CRISP_VECTORISED
+#endif
+
+/* A complaint that perhaps only one rank has. Start from {0}. */
+typedef struct {
+  char text[1024];
+} CrispFault;
+
+/* Not collective. The first complaint stands. Returns false, so that a parser can `return CrispFaultSet(...)`. */
+PetscBool CrispFaultSet(CrispFault *fault, const char *format, ...) __attribute__((format(printf, 2, 3)));
+#define CrispFaulted(fault) ((fault)->text[0] != 0)
+/* Gives every rank the complaint of the lowest rank that has one. */
+PetscErrorCode CrispFaultShare(MPI_Comm comm, CrispFault *fault);
+/* Shares the complaint and, if there is one, fails with it on every rank. */
+PetscErrorCode CrispFaultRaise(MPI_Comm comm, CrispFault *fault);
+
+/* In-place reductions over the ranks. */
+PetscErrorCode CrispSum(MPI_Comm comm, PetscInt n, PetscReal *values);
+PetscErrorCode CrispMax(MPI_Comm comm, PetscInt n, PetscReal *values);
+PetscErrorCode CrispAny(MPI_Comm comm, PetscBool *flag);
+
+/* Points *slot at a new PETSc object (or NULL), and moves the reference. */
+PetscErrorCode CrispReplace(void *slot, void *object);
+
+/* A zero vector with this rank's share given, or PETSC_DECIDE. */
+PetscErrorCode CrispVecCreate(MPI_Comm comm, PetscInt local_size, PetscInt size, Vec *v);
+/* values[i] = v[indices[i]], wherever that entry lives. */
+PetscErrorCode CrispVecFetch(Vec v, PetscInt n, const PetscInt *indices, PetscReal *values);
+/* Copies between vectors of one length whose layouts may differ. */
+PetscErrorCode CrispVecRedistribute(Vec from, Vec to);
+PetscErrorCode CrispVecCountNonzeros(Vec v, PetscInt *count);
+PetscErrorCode CrispVecIsFinite(Vec v, PetscBool *finite);
+
+/* Uniform on [0, 1), and a function of its arguments alone, so that draws do not depend on the number of ranks. */
+PetscReal CrispRandom(uint64_t seed, uint64_t index);
+PetscReal CrispRandomNormal(uint64_t seed, uint64_t index);
+/* Fills v with ±1. */
+PetscErrorCode CrispVecSetRandomSigns(Vec v, uint64_t seed);
+
+/* powers[i] = bases[i]^exponent for positive bases, vectorised. The arrays may be the same. */
+void CrispPowers(PetscInt n, const PetscReal *bases, PetscReal exponent, PetscReal *powers);
+
+#endif

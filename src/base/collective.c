@@ -1,0 +1,70 @@
+/* Agreement among ranks: shared errors and reductions. */
+#include "base/base.h"
+#include <stdarg.h>
+
+PetscBool CrispFaultSet(CrispFault *fault, const char *format, ...)
+{
+  va_list arguments;
+
+  if (CrispFaulted(fault)) return PETSC_FALSE;
+  va_start(arguments, format);
+  (void)vsnprintf(fault->text, sizeof fault->text, format, arguments);
+  va_end(arguments);
+  return PETSC_FALSE;
+}
+
+PetscErrorCode CrispFaultShare(MPI_Comm comm, CrispFault *fault)
+{
+  PetscMPIInt rank, size, first;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCallMPI(MPI_Comm_size(comm, &size));
+  first = CrispFaulted(fault) ? rank : size;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &first, 1, MPI_INT, MPI_MIN, comm));
+  if (first < size) PetscCallMPI(MPI_Bcast(fault->text, sizeof fault->text, MPI_CHAR, first, comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispFaultRaise(MPI_Comm comm, CrispFault *fault)
+{
+  PetscFunctionBegin;
+  PetscCall(CrispFaultShare(comm, fault));
+  CrispRequire(!CrispFaulted(fault), comm, "%s", fault->text);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispSum(MPI_Comm comm, PetscInt n, PetscReal *values)
+{
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, values, (PetscMPIInt)n, MPIU_REAL, MPI_SUM, comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispMax(MPI_Comm comm, PetscInt n, PetscReal *values)
+{
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, values, (PetscMPIInt)n, MPIU_REAL, MPI_MAX, comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispAny(MPI_Comm comm, PetscBool *flag)
+{
+  int any = *flag;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &any, 1, MPI_INT, MPI_LOR, comm));
+  *flag = any != 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispReplace(void *slot, void *object)
+{
+  PetscObject *held = slot;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectReference(object));
+  PetscCall(PetscObjectDereference(*held));
+  *held = object;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,30 @@
+/* Every difference between the supported PETSc releases. */
+#ifndef CRISP_BASE_COMPAT_H
+#define CRISP_BASE_COMPAT_H
+
+#include <crisp/library.h>
+#include <petsc/private/taoimpl.h>
+
+#if defined(PETSC_USE_COMPLEX) || !defined(PETSC_USE_REAL_DOUBLE)
+#error "Crisp needs a PETSc with real, double-precision scalars"
+#endif
+
+#if PETSC_VERSION_LT(3, 21, 0)
+#define TaoMonitorSet TaoSetMonitor
+#endif
+
+#if PETSC_VERSION_LT(3, 22, 0)
+#define CrispTaoSetDefault(tao, name, value) ((tao)->name = (tao)->name##_changed ? (tao)->name : (value))
+#define CrispTaoBeginDefaults(tao) PETSC_SUCCESS
+#else
+#define CrispTaoSetDefault(tao, name, value) PetscObjectParameterSetDefault(tao, name, value)
+#define CrispTaoBeginDefaults(tao) TaoParametersInitialize(tao)
+#endif
+
+#if PETSC_VERSION_LT(3, 23, 0)
+typedef PetscOptionItems *CrispOptionItems;
+#else
+typedef PetscOptionItems CrispOptionItems;
+#endif
+
+#endif

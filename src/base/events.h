@@ -1,0 +1,16 @@
+/* Crisp's classes and its events in -log_view. */
+#ifndef CRISP_BASE_EVENTS_H
+#define CRISP_BASE_EVENTS_H
+
+#include "base/base.h"
+
+extern PetscClassId CRISP_PENALTY_CLASSID, CRISP_PROBLEM_CLASSID;
+
+/* Registers the classes on first use. */
+PetscErrorCode CrispRegisterClasses(void);
+
+/* Brackets the work that -log_view lists under this name. */
+PetscErrorCode CrispEventBegin(const char *name);
+PetscErrorCode CrispEventEnd(const char *name);
+
+#endif

@@ -1,0 +1,77 @@
+/* Vec operations that PETSc lacks. */
+#include "base/base.h"
+#include <petscsf.h>
+
+PetscErrorCode CrispVecCreate(MPI_Comm comm, PetscInt local_size, PetscInt size, Vec *v)
+{
+  PetscFunctionBegin;
+  PetscCall(VecCreate(comm, v));
+  PetscCall(VecSetSizes(*v, local_size, size));
+  PetscCall(VecSetType(*v, VECSTANDARD));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispVecFetch(Vec v, PetscInt n, const PetscInt *indices, PetscReal *values)
+{
+  PetscLayout      layout;
+  PetscSF          sf;
+  const PetscReal *owned;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLayout(v, &layout));
+  PetscCall(PetscSFCreate(CrispComm(v), &sf));
+  PetscCall(PetscSFSetGraphLayout(sf, layout, n, NULL, PETSC_COPY_VALUES, indices));
+  PetscCall(VecGetArrayRead(v, &owned));
+  PetscCall(PetscSFBcastBegin(sf, MPIU_REAL, owned, values, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(sf, MPIU_REAL, owned, values, MPI_REPLACE));
+  PetscCall(VecRestoreArrayRead(v, &owned));
+  PetscCall(PetscSFDestroy(&sf));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispVecRedistribute(Vec from, Vec to)
+{
+  PetscInt   first, last, *indices;
+  PetscReal *values;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(to, &first, &last));
+  PetscCall(PetscMalloc1(last - first, &indices));
+  for (PetscInt i = first; i < last; i++) indices[i - first] = i;
+  PetscCall(VecGetArrayWrite(to, &values));
+  PetscCall(CrispVecFetch(from, last - first, indices, values));
+  PetscCall(VecRestoreArrayWrite(to, &values));
+  PetscCall(PetscFree(indices));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispVecCountNonzeros(Vec v, PetscInt *count)
+{
+  PetscInt         n;
+  const PetscReal *values;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(v, &n));
+  PetscCall(VecGetArrayRead(v, &values));
+  *count = 0;
+  for (PetscInt i = 0; i < n; i++) *count += values[i] != 0;
+  PetscCall(VecRestoreArrayRead(v, &values));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, count, 1, MPIU_INT, MPI_SUM, CrispComm(v)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispVecIsFinite(Vec v, PetscBool *finite)
+{
+  PetscInt         n;
+  PetscBool        bad = PETSC_FALSE;
+  const PetscReal *values;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(v, &n));
+  PetscCall(VecGetArrayRead(v, &values));
+  for (PetscInt i = 0; i < n && !bad; i++) bad = !isfinite(values[i]);
+  PetscCall(VecRestoreArrayRead(v, &values));
+  PetscCall(CrispAny(CrispComm(v), &bad));
+  *finite = !bad;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -42,12 +42,26 @@ PetscErrorCode CrispAny(MPI_Comm comm, PetscBool *flag);
 /* Points *slot at a new PETSc object (or NULL), and moves the reference. */
 PetscErrorCode CrispReplace(void *slot, void *object);
 
+/* Not collective. A number that grows whenever the object changes; 0 for NULL. */
+PetscObjectState CrispState(void *object);
+
+/* Each takes any number of Vec pointers. New vectors are zero. */
+#define CrispVecsDuplicate(model, ...) CrispVecListDuplicate(model, (Vec *[]){__VA_ARGS__, NULL})
+#define CrispVecsDestroy(...) CrispVecListDestroy((Vec *[]){__VA_ARGS__, NULL})
+PetscErrorCode CrispVecListDuplicate(Vec model, Vec *const *list);
+PetscErrorCode CrispVecListDestroy(Vec *const *list);
+
 /* A zero vector with this rank's share given, or PETSC_DECIDE. */
 PetscErrorCode CrispVecCreate(MPI_Comm comm, PetscInt local_size, PetscInt size, Vec *v);
 /* values[i] = v[indices[i]], wherever that entry lives. */
 PetscErrorCode CrispVecFetch(Vec v, PetscInt n, const PetscInt *indices, PetscReal *values);
 /* Copies between vectors of one length whose layouts may differ. */
 PetscErrorCode CrispVecRedistribute(Vec from, Vec to);
+/* Gives every rank all of v, in an array of its length; and takes this rank's share of such an array. */
+PetscErrorCode CrispVecToAll(Vec v, PetscReal *whole);
+PetscErrorCode CrispVecFromAll(const PetscReal *whole, Vec v);
+/* v = max(v, 0). */
+PetscErrorCode CrispVecClipNegative(Vec v);
 PetscErrorCode CrispVecCountNonzeros(Vec v, PetscInt *count);
 PetscErrorCode CrispVecIsFinite(Vec v, PetscBool *finite);
 

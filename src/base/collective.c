@@ -68,3 +68,8 @@ PetscErrorCode CrispReplace(void *slot, void *object)
   *held = object;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscObjectState CrispState(void *object)
+{
+  return object ? ((PetscObject)object)->state : 0;
+}

@@ -75,3 +75,58 @@ PetscErrorCode CrispVecIsFinite(Vec v, PetscBool *finite)
   *finite = !bad;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode CrispVecListDuplicate(Vec model, Vec *const *list)
+{
+  PetscFunctionBegin;
+  for (; *list; list++) PetscCall(VecDuplicate(model, *list));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispVecListDestroy(Vec *const *list)
+{
+  PetscFunctionBegin;
+  for (; *list; list++) PetscCall(VecDestroy(*list));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispVecToAll(Vec v, PetscReal *whole)
+{
+  PetscInt         size, first, last;
+  const PetscReal *values;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetSize(v, &size));
+  PetscCall(VecGetOwnershipRange(v, &first, &last));
+  PetscCall(VecGetArrayRead(v, &values));
+  for (PetscInt i = 0; i < size; i++) whole[i] = i >= first && i < last ? values[i - first] : 0;
+  PetscCall(VecRestoreArrayRead(v, &values));
+  PetscCall(CrispSum(CrispComm(v), size, whole));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispVecFromAll(const PetscReal *whole, Vec v)
+{
+  PetscInt   first, last;
+  PetscReal *values;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(v, &first, &last));
+  PetscCall(VecGetArrayWrite(v, &values));
+  for (PetscInt i = first; i < last; i++) values[i - first] = whole[i];
+  PetscCall(VecRestoreArrayWrite(v, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispVecClipNegative(Vec v)
+{
+  PetscInt   n;
+  PetscReal *values;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(v, &n));
+  PetscCall(VecGetArray(v, &values));
+  for (PetscInt i = 0; i < n; i++) values[i] = values[i] > 0 ? values[i] : 0;
+  PetscCall(VecRestoreArray(v, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -12,4 +12,9 @@ CRISP_EXTERN PetscErrorCode CrispMatLoad(MPI_Comm comm, const char *source, cons
 /* The array must have one row or one column. */
 CRISP_EXTERN PetscErrorCode CrispVecLoad(MPI_Comm comm, const char *source, const char *default_name, Vec *v);
 
+/* Draws fields of rows × columns entries, in row-major order, side by side in a grey PNG file. Small ones are enlarged.
+   The picture passes through rank 0. */
+CRISP_EXTERN PetscErrorCode CrispDrawFields(PetscInt count, const Vec *fields, PetscInt rows, PetscInt columns,
+                                            PetscReal black, PetscReal white, const char *path);
+
 #endif

@@ -13,7 +13,7 @@
 #define CrispRequire(condition, comm, ...) PetscCheck(condition, comm, PETSC_ERR_USER_INPUT, __VA_ARGS__)
 
 /* Compiles a function once for each vector width; the loader picks the one that the processor runs. */
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) &&                            \
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) &&                           \
     !defined(__SANITIZE_ADDRESS__)
 #define CRISP_HAVE_VECTOR_CLONES
 #define CRISP_VECTORISED __attribute__((target_clones("avx512f", "avx2", "default")))
@@ -68,8 +68,9 @@ PetscErrorCode CrispVecIsFinite(Vec v, PetscBool *finite);
 /* Uniform on [0, 1), and a function of its arguments alone, so that draws do not depend on the number of ranks. */
 PetscReal CrispRandom(uint64_t seed, uint64_t index);
 PetscReal CrispRandomNormal(uint64_t seed, uint64_t index);
-/* Fills v with ±1. */
+/* Fill v with ±1, and with standard normal draws. */
 PetscErrorCode CrispVecSetRandomSigns(Vec v, uint64_t seed);
+PetscErrorCode CrispVecSetRandomNormal(Vec v, uint64_t seed);
 
 /* powers[i] = bases[i]^exponent for positive bases, vectorised. The arrays may be the same. */
 void CrispPowers(PetscInt n, const PetscReal *bases, PetscReal exponent, PetscReal *powers);

@@ -1,5 +1,6 @@
 /* Registers classes and log events when they are first used. */
 #include "base/events.h"
+#include <slepcsys.h>
 
 enum { MAX_EVENTS = 64 };
 
@@ -61,5 +62,15 @@ PetscErrorCode CrispEventEnd(const char *name)
   PetscFunctionBegin;
   PetscCall(FindEvent(name, &id));
   PetscCall(PetscLogEventEnd(id, 0, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispNeedSlepc(void)
+{
+  PetscBool started;
+
+  PetscFunctionBegin;
+  PetscCall(SlepcInitialized(&started));
+  if (!started) PetscCall(SlepcInitializeNoArguments());
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -62,7 +62,8 @@ static PetscErrorCode FillFromRows(Mat A, PetscReal *entries, PetscInt lda)
   PetscFunctionBegin;
   PetscCall(CrispRowsFromMat(A, &rows));
   for (PetscInt i = 0; i < rows.count; i++)
-    for (PetscInt k = rows.start[i]; k < rows.start[i + 1]; k++) entries[(size_t)rows.column[k] * lda + i] = rows.value[k];
+    for (PetscInt k = rows.start[i]; k < rows.start[i + 1]; k++)
+      entries[(size_t)rows.column[k] * lda + i] = rows.value[k];
   PetscCall(CrispRowsDestroy(&rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

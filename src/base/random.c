@@ -19,7 +19,12 @@ PetscReal CrispRandomNormal(uint64_t seed, uint64_t index)
   return sqrt(-2 * log1p(-CrispRandom(seed, 2 * index))) * cos(2 * PETSC_PI * CrispRandom(seed, 2 * index + 1));
 }
 
-PetscErrorCode CrispVecSetRandomSigns(Vec v, uint64_t seed)
+static PetscReal RandomSign(uint64_t seed, uint64_t index)
+{
+  return CrispRandom(seed, index) < 0.5 ? -1 : 1;
+}
+
+static PetscErrorCode Fill(Vec v, PetscReal (*draw)(uint64_t, uint64_t), uint64_t seed)
 {
   PetscInt   first, last;
   PetscReal *values;
@@ -27,7 +32,17 @@ PetscErrorCode CrispVecSetRandomSigns(Vec v, uint64_t seed)
   PetscFunctionBegin;
   PetscCall(VecGetOwnershipRange(v, &first, &last));
   PetscCall(VecGetArrayWrite(v, &values));
-  for (PetscInt i = first; i < last; i++) values[i - first] = CrispRandom(seed, i) < 0.5 ? -1 : 1;
+  for (PetscInt i = first; i < last; i++) values[i - first] = draw(seed, i);
   PetscCall(VecRestoreArrayWrite(v, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispVecSetRandomSigns(Vec v, uint64_t seed)
+{
+  return Fill(v, RandomSign, seed);
+}
+
+PetscErrorCode CrispVecSetRandomNormal(Vec v, uint64_t seed)
+{
+  return Fill(v, CrispRandomNormal, seed);
 }

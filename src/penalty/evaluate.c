@@ -125,10 +125,12 @@ PetscErrorCode CrispPenaltyProx(CrispPenalty penalty, Vec v, PetscReal tau, Vec 
   CrispRequire(tau >= 0, CrispComm(v), "The proximal step must not be negative, but is %g", tau);
   PetscCall(CrispPenaltySetUp(penalty, v));
   PetscCall(CrispEventBegin("CrispProx"));
-  if (IsUniform(penalty, &phi) && phi.ops->prox_array && tau > 0 && (!penalty->terms.start || penalty->norm == NORM_2)) {
+  if (IsUniform(penalty, &phi) && phi.ops->prox_array && tau > 0 &&
+      (!penalty->terms.start || penalty->norm == NORM_2)) {
     PetscCall(VecGetArrayRead(v, &from));
     PetscCall(VecGetArray(z, &to));
-    if (penalty->terms.start) ProxEqualGroups(&phi, penalty->terms.count, penalty->group_size, from, tau * phi.scale, to);
+    if (penalty->terms.start)
+      ProxEqualGroups(&phi, penalty->terms.count, penalty->group_size, from, tau * phi.scale, to);
     else phi.ops->prox_array(&phi, penalty->terms.count, from, tau * phi.scale, to);
     PetscCall(VecRestoreArray(z, &to));
     PetscCall(VecRestoreArrayRead(v, &from));
@@ -142,7 +144,8 @@ static void ReweightTerm(const CrispPhi *phi, NormType norm, PetscInt n, PetscRe
   const PetscReal eps = *(PetscReal *)context;
   PetscReal       t = 0, slope;
 
-  for (PetscInt i = 0; norm == NORM_1 && i < n; i++) t += fabs(y[i]) < eps ? (y[i] * y[i] + eps * eps) / (2 * eps) : fabs(y[i]);
+  for (PetscInt i = 0; norm == NORM_1 && i < n; i++)
+    t += fabs(y[i]) < eps ? (y[i] * y[i] + eps * eps) / (2 * eps) : fabs(y[i]);
   if (norm != NORM_1) t = PetscMax(CrispGroupNorm(norm, n, y), eps);
   slope = CrispPhiSlope(phi, t);
   for (PetscInt i = 0; i < n; i++) y[i] = slope / (norm == NORM_1 ? PetscMax(fabs(y[i]), eps) : t);

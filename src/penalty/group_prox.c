@@ -50,7 +50,8 @@ static PetscBool TryPiece(const CrispPhi *phi, const Piece *piece, PetscReal tau
 
   for (PetscInt k = 0; k < 2; k++) {
     const PetscReal t = PetscClipInterval(candidates[k], piece->low, piece->high);
-    const PetscReal cost = PetscSqr(t - piece->centre) / (2 * piece->stretch) + piece->rest + tau * CrispPhiValue(phi, t);
+    const PetscReal cost =
+        PetscSqr(t - piece->centre) / (2 * piece->stretch) + piece->rest + tau * CrispPhiValue(phi, t);
 
     if (t <= 0 || cost >= *lowest) continue;
     *lowest = cost;

@@ -16,7 +16,7 @@ typedef struct {
   void (*check)(const CrispPhi *, CrispFault *);           /* complains of p or r */
   PetscReal (*threshold)(const CrispPhi *, PetscReal tau); /* prox is 0 up to this v */
   PetscBool (*convex)(const CrispPhi *);
-  PetscReal (*conjugate)(const CrispPhi *, PetscReal s);          /* of a convex φ; 0 where φ is linear */
+  PetscReal (*conjugate)(const CrispPhi *, PetscReal s);         /* of a convex φ; 0 where φ is linear */
   void (*relax)(CrispPhi *, PetscReal theta, PetscReal typical); /* see CrispPhiRelax() */
   /* Faster forms over signed arrays. The first two may work in place. */
   void (*prox_array)(const CrispPhi *, PetscInt n, const PetscReal *v, PetscReal tau, PetscReal *z);
@@ -48,7 +48,7 @@ void CrispPhiWeigh(CrispPhi *phi, PetscReal weight);
 void CrispPhiRelax(CrispPhi *phi, PetscReal theta, PetscReal typical);
 
 /* The proximal map of φ(‖·‖) on one group, in place. `work` holds n reals. */
-void      CrispPhiGroupProx(const CrispPhi *phi, NormType norm, PetscInt n, PetscReal *z, PetscReal tau, PetscReal *work);
+void CrispPhiGroupProx(const CrispPhi *phi, NormType norm, PetscInt n, PetscReal *z, PetscReal tau, PetscReal *work);
 PetscReal CrispGroupNorm(NormType norm, PetscInt n, const PetscReal *y);
 
 #endif

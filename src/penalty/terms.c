@@ -27,8 +27,8 @@ static PetscErrorCode ReadLabels(CrispPenalty penalty, Vec y, PetscInt *term_of,
 
   PetscFunctionBegin;
   PetscCall(VecGetSize(penalty->labels, &size));
-  CrispRequire(size == layout->N, CrispComm(y), "There are %" PetscInt_FMT " group labels for %" PetscInt_FMT
-               " penalised entries", size, layout->N);
+  CrispRequire(size == layout->N, CrispComm(y),
+               "There are %" PetscInt_FMT " group labels for %" PetscInt_FMT " penalised entries", size, layout->N);
   PetscCall(VecMin(penalty->labels, NULL, &lowest));
   PetscCall(VecMax(penalty->labels, NULL, &highest));
   CrispRequire(highest - lowest < 16.0 * size + 1e6 && highest - lowest < PETSC_MAX_INT, CrispComm(y),
@@ -76,8 +76,9 @@ static PetscErrorCode FormGroups(CrispPenalty penalty, Vec y)
   PetscBool      scattered = penalty->labels || n % size;
 
   PetscFunctionBegin;
-  CrispRequire(terms->layout->N % size == 0, CrispComm(y), "Groups of %" PetscInt_FMT " do not divide the %" PetscInt_FMT
-               " penalised entries", size, terms->layout->N);
+  CrispRequire(terms->layout->N % size == 0, CrispComm(y),
+               "Groups of %" PetscInt_FMT " do not divide the %" PetscInt_FMT " penalised entries", size,
+               terms->layout->N);
   PetscCall(CrispAny(CrispComm(y), &scattered));
   if (!scattered) {
     terms->count = n / size;
@@ -103,8 +104,8 @@ static PetscErrorCode ShareOut(Vec source, const char *what, PetscInt count, Pet
   if (!source) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetSize(source, &size));
   PetscCallMPI(MPI_Allreduce(&count, &total, 1, MPIU_INT, MPI_SUM, CrispComm(source)));
-  CrispRequire(size == total, CrispComm(source), "There are %" PetscInt_FMT " %s for the penalty's %" PetscInt_FMT
-               " terms", size, what, total);
+  CrispRequire(size == total, CrispComm(source),
+               "There are %" PetscInt_FMT " %s for the penalty's %" PetscInt_FMT " terms", size, what, total);
   PetscCall(PetscMalloc1(count + 1, values));
   PetscCall(VecCreateMPIWithArray(CrispComm(source), 1, count, total, *values, &share));
   PetscCall(CrispVecRedistribute(source, share));

@@ -1,7 +1,8 @@
 /* φ(t) = t^p for 0 ≤ p ≤ 2, with 0^0 = 0.
 
    For p < 1 the proximal map jumps from 0 at a known threshold. Above it, u = prox/v is the larger root of
-   u − 1 + c·u^(p−1) with c = τp·v^(p−2). That function is convex, so Newton's method from 1 − c falls straight to it. */
+   u − 1 + c·u^(p−1) with c = τp·v^(p−2). That function is convex, so Newton's method from 1 − c falls straight to it.
+ */
 #include "penalty/penalty.h"
 
 enum { BATCH = 256, MAX_NEWTON_STEPS = 100, POLYNOMIAL_STEPS = 5 };

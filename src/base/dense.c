@@ -1,0 +1,118 @@
+/* BLAS and LAPACK with plain arguments, and dense copies of distributed matrices. */
+#include "base/dense.h"
+#include <petscblaslapack.h>
+
+#define BLAS_INT(n) (&(PetscBLASInt){(PetscBLASInt)(n)})
+#define LEADING(n) BLAS_INT(PetscMax(n, 1))
+
+void CrispGemm(const char *ta, const char *tb, PetscInt m, PetscInt n, PetscInt k, PetscReal alpha, const PetscReal *A,
+               PetscInt lda, const PetscReal *B, PetscInt ldb, PetscReal beta, PetscReal *C, PetscInt ldc)
+{
+  if (m == 0 || n == 0) return;
+  if (n == 1 && k > 0 && *tb == 'N')
+    BLASgemv_(ta, BLAS_INT(*ta == 'N' ? m : k), BLAS_INT(*ta == 'N' ? k : m), &alpha, A, LEADING(lda), B, BLAS_INT(1),
+              &beta, C, BLAS_INT(1));
+  else
+    BLASgemm_(ta, tb, BLAS_INT(m), BLAS_INT(n), BLAS_INT(k), &alpha, A, LEADING(lda), B, LEADING(ldb), &beta, C,
+              LEADING(ldc));
+}
+
+void CrispAxpy(PetscInt n, PetscReal alpha, const PetscReal *x, PetscReal *y)
+{
+  BLASaxpy_(BLAS_INT(n), &alpha, x, BLAS_INT(1), y, BLAS_INT(1));
+}
+
+PetscReal CrispDot(PetscInt n, const PetscReal *x, const PetscReal *y)
+{
+  return BLASdot_(BLAS_INT(n), x, BLAS_INT(1), y, BLAS_INT(1));
+}
+
+PetscBool CrispCholesky(PetscInt n, PetscReal *S)
+{
+  PetscBLASInt info;
+
+  LAPACKpotrf_("L", BLAS_INT(n), S, LEADING(n), &info);
+  return info == 0;
+}
+
+void CrispCholeskySolve(PetscInt n, const PetscReal *factor, PetscReal *rhs)
+{
+  PetscBLASInt info;
+
+  LAPACKpotrs_("L", BLAS_INT(n), BLAS_INT(1), (PetscReal *)factor, LEADING(n), rhs, LEADING(n), &info);
+}
+
+static void MirrorLowerTriangle(PetscInt n, PetscReal *S)
+{
+  for (size_t j = 0; j < (size_t)n; j++)
+    for (size_t i = j + 1; i < (size_t)n; i++) S[i * n + j] = S[j * n + i];
+}
+
+void CrispCholeskyInvert(PetscInt n, PetscReal *factor)
+{
+  PetscBLASInt info;
+
+  LAPACKpotri_("L", BLAS_INT(n), factor, LEADING(n), &info);
+  MirrorLowerTriangle(n, factor);
+}
+
+static PetscErrorCode AddSparseGram(Mat M, size_t n, PetscReal *gram)
+{
+  CrispRows rows;
+
+  PetscFunctionBegin;
+  PetscCall(CrispRowsFromMat(M, &rows));
+  for (PetscInt i = 0; i < rows.count; i++)
+    for (PetscInt a = rows.start[i]; a < rows.start[i + 1]; a++)
+      for (PetscInt b = a; b < rows.start[i + 1]; b++)
+        gram[rows.column[a] * n + rows.column[b]] += rows.value[a] * rows.value[b];
+  PetscCall(CrispRowsDestroy(&rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispMatGram(Mat M, PetscReal *gram)
+{
+  CrispMatKind     kind;
+  PetscInt         m, n, lda;
+  PetscReal        one = 1;
+  const PetscReal *entries;
+
+  PetscFunctionBegin;
+  PetscCall(CrispMatGetKind(M, &kind));
+  PetscCall(MatGetLocalSize(M, &m, NULL));
+  PetscCall(MatGetSize(M, NULL, &n));
+  PetscCall(PetscArrayzero(gram, (size_t)n * n));
+  if (kind == CRISP_MAT_DENSE) {
+    PetscCall(MatDenseGetLDA(M, &lda));
+    PetscCall(MatDenseGetArrayRead(M, &entries));
+    if (m > 0) BLASsyrk_("L", "T", BLAS_INT(n), BLAS_INT(m), &one, entries, LEADING(lda), &one, gram, LEADING(n));
+    PetscCall(MatDenseRestoreArrayRead(M, &entries));
+  } else PetscCall(AddSparseGram(M, n, gram));
+  PetscCall(CrispSum(CrispComm(M), n * n, gram));
+  MirrorLowerTriangle(n, gram);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispMatToAll(Mat M, PetscReal *entries)
+{
+  CrispMatKind     kind;
+  PetscInt         m, n, first, last, lda;
+  Mat              copy = NULL;
+  const PetscReal *mine;
+
+  PetscFunctionBegin;
+  PetscCall(CrispMatGetKind(M, &kind));
+  if (kind != CRISP_MAT_DENSE) PetscCall(CrispMatToDense(M, &copy));
+  if (copy) M = copy;
+  PetscCall(MatGetSize(M, &m, &n));
+  PetscCall(MatGetOwnershipRange(M, &first, &last));
+  PetscCall(MatDenseGetLDA(M, &lda));
+  if (last - first < m) PetscCall(PetscArrayzero(entries, (size_t)m * n));
+  PetscCall(MatDenseGetArrayRead(M, &mine));
+  for (size_t j = 0; last > first && j < (size_t)n; j++)
+    PetscCall(PetscArraycpy(entries + j * m + first, mine + j * lda, last - first));
+  PetscCall(MatDenseRestoreArrayRead(M, &mine));
+  PetscCall(CrispSum(CrispComm(M), m * n, entries));
+  PetscCall(MatDestroy(&copy));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

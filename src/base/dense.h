@@ -1,0 +1,24 @@
+/* Small dense matrices that one rank holds, column by column, on BLAS and LAPACK. */
+#ifndef CRISP_BASE_DENSE_H
+#define CRISP_BASE_DENSE_H
+
+#include "base/matrices.h"
+
+/* These are not collective. A transposition is "N" or "T". */
+/* C (m × n) = alpha·op(A)·op(B) + beta·C, with k the inner size. */
+void CrispGemm(const char *ta, const char *tb, PetscInt m, PetscInt n, PetscInt k, PetscReal alpha, const PetscReal *A,
+               PetscInt lda, const PetscReal *B, PetscInt ldb, PetscReal beta, PetscReal *C, PetscInt ldc);
+/* y += alpha·x. */
+void      CrispAxpy(PetscInt n, PetscReal alpha, const PetscReal *x, PetscReal *y);
+PetscReal CrispDot(PetscInt n, const PetscReal *x, const PetscReal *y);
+/* Factorises in place, and returns whether the matrix is positive definite. */
+PetscBool CrispCholesky(PetscInt n, PetscReal *S);
+void      CrispCholeskySolve(PetscInt n, const PetscReal *factor, PetscReal *rhs);
+/* Replaces the factor by the whole inverse. */
+void CrispCholeskyInvert(PetscInt n, PetscReal *factor);
+
+/* These are collective, and give every rank the result. M is sparse or dense, with few columns. */
+PetscErrorCode CrispMatGram(Mat M, PetscReal *gram);
+PetscErrorCode CrispMatToAll(Mat M, PetscReal *entries);
+
+#endif

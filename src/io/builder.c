@@ -1,0 +1,173 @@
+/* Collects a rank's share of an array as a reader finds it, and makes the Mat or Vec. */
+#include "io/reader.h"
+#include <inttypes.h>
+#include <unistd.h>
+
+static PetscBool FitsMemory(PetscReal bytes)
+{
+  return bytes <= (PetscReal)sysconf(_SC_PHYS_PAGES) * (PetscReal)sysconf(_SC_PAGESIZE);
+}
+
+/* PETSC_DECIDE's division, which needs no communication. */
+static PetscInt ShareStart(const CrispBuilder *builder, PetscInt total, PetscInt rank)
+{
+  return total / builder->ranks * rank + PetscMin(rank, total % builder->ranks);
+}
+
+PetscBool CrispBuilderBegin(CrispBuilder *builder, int64_t rows, int64_t columns, int64_t entries)
+{
+  CrispFault *fault = &builder->fault;
+
+#define SHAPE "%" PRId64 " x %" PRId64
+  if (rows <= 0 || columns <= 0) return CrispFaultSet(fault, "the array is empty: its size is " SHAPE, rows, columns);
+  if (builder->vector && rows > 1 && columns > 1)
+    return CrispFaultSet(fault, "a vector is needed, but this is a " SHAPE " matrix", rows, columns);
+  builder->dense = entries < 0 || builder->vector;
+  const PetscReal share = (builder->dense ? (PetscReal)rows * (PetscReal)columns : (PetscReal)entries) / builder->ranks;
+
+  if (rows >= PETSC_MAX_INT || columns >= PETSC_MAX_INT || share >= PETSC_MAX_INT)
+    return CrispFaultSet(fault, "a " SHAPE " array with %.0f entries on each rank exceeds PETSc's %d-bit indices", rows,
+                         columns, share, (int)(8 * sizeof(PetscInt)));
+  if (!FitsMemory(share * (builder->dense ? 16 : 40) + 64.0 * (PetscReal)(rows + columns) / builder->ranks))
+    return CrispFaultSet(fault, "a " SHAPE " array with %.0f entries on each rank does not fit in memory", rows,
+                         columns, share);
+  builder->transposed = builder->vector && columns > 1;
+  builder->rows = (PetscInt)(builder->transposed ? columns : rows);
+  builder->columns = (PetscInt)(builder->transposed ? rows : columns);
+  builder->stored_first = ShareStart(builder, builder->rows, builder->rank);
+  builder->stored_rows = ShareStart(builder, builder->rows, builder->rank + 1) - builder->stored_first;
+  builder->first = builder->transposed ? 0 : builder->stored_first;
+  builder->last = builder->first + (builder->transposed ? 1 : builder->stored_rows);
+  if (builder->dense) builder->values = calloc((size_t)builder->stored_rows * builder->columns + 1, sizeof(PetscReal));
+  return !builder->dense || builder->values || CrispFaultSet(fault, "out of memory");
+}
+
+static PetscBool Resize(void *array, size_t bytes)
+{
+  void *larger = realloc(*(void **)array, bytes);
+
+  if (larger) *(void **)array = larger;
+  return larger != NULL;
+}
+
+static PetscBool Grow(CrispBuilder *builder)
+{
+  const size_t capacity = 2 * builder->capacity + 1024;
+
+  if (builder->count >= PETSC_MAX_INT - 1 || !Resize(&builder->values, capacity * sizeof(PetscReal)) ||
+      !Resize(&builder->row, capacity * sizeof(PetscInt)) || !Resize(&builder->column, capacity * sizeof(PetscInt)))
+    return CrispFaultSet(&builder->fault, "one rank's rows hold more entries than it can store");
+  builder->capacity = capacity;
+  return PETSC_TRUE;
+}
+
+PetscBool CrispBuilderAdd(CrispBuilder *builder, int64_t row, int64_t column, PetscReal value)
+{
+  const int64_t i = builder->transposed ? column : row, j = builder->transposed ? row : column,
+                local = i - builder->stored_first;
+
+#define PLACE "row %" PRId64 ", column %" PRId64
+  if (i < 0 || i >= builder->rows || j < 0 || j >= builder->columns)
+    return CrispFaultSet(&builder->fault, PLACE " lies outside the array", row + 1, column + 1);
+  if (!isfinite(value))
+    return CrispFaultSet(&builder->fault, PLACE " is %s, not a finite number", row + 1, column + 1,
+                         isnan(value) ? "NaN" : "infinite");
+  if (local < 0 || local >= builder->stored_rows || value == 0) return PETSC_TRUE;
+  if (builder->dense) {
+    builder->values[j * builder->stored_rows + local] += value;
+    return PETSC_TRUE;
+  }
+  if (builder->count == builder->capacity && !Grow(builder)) return PETSC_FALSE;
+  builder->row[builder->count] = (PetscInt)local;
+  builder->column[builder->count] = (PetscInt)j;
+  builder->values[builder->count++] = value;
+  return PETSC_TRUE;
+}
+
+void CrispBuilderDestroy(CrispBuilder *builder)
+{
+  free(builder->values);
+  free(builder->row);
+  free(builder->column);
+  builder->values = NULL;
+  builder->row = builder->column = NULL;
+}
+
+/* Sorts each row by column, and adds up repeated entries. */
+static PetscErrorCode Tidy(CrispRows *rows)
+{
+  PetscInt stored = 0, begin = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < rows->count; i++) {
+    const PetscInt end = rows->start[i + 1];
+    PetscBool      sorted;
+
+    PetscCall(PetscSortedInt(end - begin, rows->column + begin, &sorted));
+    if (!sorted) PetscCall(PetscSortIntWithScalarArray(end - begin, rows->column + begin, rows->value + begin));
+    for (PetscInt k = begin; k < end; k++) {
+      if (k > begin && rows->column[k] == rows->column[stored - 1]) rows->value[stored - 1] += rows->value[k];
+      else {
+        rows->column[stored] = rows->column[k];
+        rows->value[stored++] = rows->value[k];
+      }
+    }
+    rows->start[i + 1] = stored;
+    begin = end;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ToSparse(MPI_Comm comm, CrispBuilder *builder, PetscInt local_columns, Mat *A)
+{
+  CrispRows rows;
+  PetscInt *next;
+
+  PetscFunctionBegin;
+  PetscCall(CrispRowsAllocate(builder->stored_rows, (PetscInt)builder->count, &rows));
+  PetscCall(PetscMalloc1(rows.count + 1, &next));
+  for (size_t k = 0; k < builder->count; k++) rows.start[builder->row[k] + 1]++;
+  for (PetscInt i = 0; i < rows.count; i++) rows.start[i + 1] += next[i] = rows.start[i];
+  for (size_t k = 0; k < builder->count; k++) {
+    rows.column[next[builder->row[k]]] = builder->column[k];
+    rows.value[next[builder->row[k]]++] = builder->values[k];
+  }
+  PetscCall(PetscFree(next));
+  CrispBuilderDestroy(builder);
+  PetscCall(Tidy(&rows));
+  PetscCall(CrispRowsToMat(comm, &rows, local_columns, A));
+  PetscCall(CrispRowsDestroy(&rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispBuilderToMat(MPI_Comm comm, CrispBuilder *builder, Mat *A)
+{
+  const PetscInt local_columns =
+      ShareStart(builder, builder->columns, builder->rank + 1) - ShareStart(builder, builder->columns, builder->rank);
+  PetscReal *entries;
+
+  PetscFunctionBegin;
+  if (!builder->dense) {
+    PetscCall(ToSparse(comm, builder, local_columns, A));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(MatCreateDense(comm, builder->stored_rows, local_columns, builder->rows, builder->columns, NULL, A));
+  PetscCall(MatDenseGetArray(*A, &entries));
+  PetscCall(PetscArraycpy(entries, builder->values, (size_t)builder->stored_rows * builder->columns));
+  PetscCall(MatDenseRestoreArray(*A, &entries));
+  PetscCall(MatAssemblyBegin(*A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*A, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispBuilderToVec(MPI_Comm comm, CrispBuilder *builder, Vec *v)
+{
+  PetscReal *entries;
+
+  PetscFunctionBegin;
+  PetscCall(CrispVecCreate(comm, builder->stored_rows, builder->rows, v));
+  PetscCall(VecGetArray(*v, &entries));
+  PetscCall(PetscArraycpy(entries, builder->values, builder->stored_rows));
+  PetscCall(VecRestoreArray(*v, &entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

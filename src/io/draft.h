@@ -1,0 +1,31 @@
+/* A file that is written beside its target and renamed when it is whole. */
+#ifndef CRISP_IO_DRAFT_H
+#define CRISP_IO_DRAFT_H
+
+#include "base/base.h"
+
+typedef struct {
+  MPI_Comm    comm;
+  PetscMPIInt rank;
+  char        target[PETSC_MAX_PATH_LEN], path[PETSC_MAX_PATH_LEN + 32];
+  CrispFault  fault; /* any rank notes a failed write here */
+} CrispDraft;
+
+/* Creates the empty file `draft->path`. */
+PetscErrorCode CrispDraftBegin(MPI_Comm comm, const char *target, CrispDraft *draft);
+/* If any rank has a fault, removes the draft and fails. */
+PetscErrorCode CrispDraftCheck(CrispDraft *draft);
+/* Checks, then flushes the closed file to disk and renames it. */
+PetscErrorCode CrispDraftCommit(CrispDraft *draft);
+PetscErrorCode CrispDraftDiscard(CrispDraft *draft);
+
+/* Fails if the target could not be written. */
+PetscErrorCode CrispCheckWritable(MPI_Comm comm, const char *target);
+/* Not collective. Whether the name ends in one of these blank-separated extensions, in any letter case. */
+PetscBool CrispHasExtension(const char *path, const char *extensions);
+
+/* Writes v alone, in the format that the extension names. */
+#define CRISP_VECTOR_EXTENSIONS ".mtx .csv .txt .npy .bin"
+PetscErrorCode CrispVecSave(Vec v, const char *path);
+
+#endif

@@ -1,0 +1,214 @@
+/* Builds a face and projects onto it. */
+#include "linear/face.h"
+
+enum { MAX_PROJECTIONS = 12 };
+
+static const PetscReal projector_stiffness = 1e11;
+static const PetscReal pin_goal = 1e-15, pin_tolerance = 1e-11; /* relative to the length of the unknowns */
+
+static PetscErrorCode InverseRowSquares(Mat M, const CrispOperand *operand, Vec weights)
+{
+  CrispRows  rows;
+  PetscInt   count;
+  PetscReal *w;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetSize(weights, &count));
+  PetscCall(VecSet(weights, operand->kind == CRISP_MAT_OPERATOR ? operand->trace / count : 0));
+  if (operand->kind != CRISP_MAT_OPERATOR) {
+    PetscCall(CrispRowsFromMat(M, &rows));
+    PetscCall(VecGetArray(weights, &w));
+    for (PetscInt i = 0; i < rows.count; i++)
+      for (PetscInt k = rows.start[i]; k < rows.start[i + 1]; k++) w[i] += PetscSqr(rows.value[k]);
+    PetscCall(VecRestoreArray(weights, &w));
+    PetscCall(CrispRowsDestroy(&rows));
+  }
+  PetscCall(VecReciprocal(weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `mask` is 1 on the rows to pin; NULL pins all. */
+static PetscErrorCode AddPinSet(CrispFace *face, Mat M, const CrispOperand *operand, Vec mask, Vec target)
+{
+  CrispPins *pins = &face->pins[face->pin_sets++];
+
+  PetscFunctionBegin;
+  PetscCall(CrispMatTimesSparse(M, face->R, &pins->M));
+  PetscCall(CrispVecsDuplicate(mask ? mask : target, &pins->weights, &pins->excess));
+  PetscCall(InverseRowSquares(M, operand, pins->weights));
+  if (mask) PetscCall(VecPointwiseMult(pins->weights, pins->weights, mask));
+  pins->target = target;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Overwrites `held`. */
+static PetscErrorCode PinOtherRows(CrispFace *face, Vec held)
+{
+  CrispProblem problem = face->problem;
+  PetscReal   *flags, any;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArray(held, &flags));
+  for (PetscInt i = 0; i < problem->links.rows; i++) flags[i] = flags[i] != 0 && !CrispRowIsLink(&problem->links, i);
+  PetscCall(VecRestoreArray(held, &flags));
+  PetscCall(VecNorm(held, NORM_INFINITY, &any));
+  if (any > 0) PetscCall(AddPinSet(face, problem->L, &problem->l, held, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MarkBound(Vec x, Vec *at_bound)
+{
+  PetscInt   n;
+  PetscReal *flags;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(x, at_bound));
+  PetscCall(VecCopy(x, *at_bound));
+  PetscCall(VecGetLocalSize(x, &n));
+  PetscCall(VecGetArray(*at_bound, &flags));
+  for (PetscInt i = 0; i < n; i++) flags[i] = flags[i] <= 0;
+  PetscCall(VecRestoreArray(*at_bound, &flags));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispFaceCreate(CrispProblem problem, PetscObject parent, Vec x, Vec y, CrispFace **face)
+{
+  Vec held, at_bound = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(face));
+  (*face)->problem = problem;
+  (*face)->parent = parent;
+  PetscCall(CrispVecsDuplicate(y, &held));
+  if (problem->beta > 0) PetscCall(CrispPenaltyKinks(problem->penalty, y, held));
+  if (problem->nonnegative) PetscCall(MarkBound(x, &at_bound));
+  PetscCall(CrispLinksMerge(&problem->links, held, at_bound, &(*face)->R));
+  PetscCall(MatGetSize((*face)->R, NULL, &(*face)->dimension));
+  PetscCall(MatCreateVecs((*face)->R, &(*face)->u, NULL));
+  if ((*face)->dimension > 0 && !problem->links.all) PetscCall(PinOtherRows(*face, held));
+  if ((*face)->dimension > 0 && problem->C) PetscCall(AddPinSet(*face, problem->C, &problem->c, NULL, problem->d));
+  PetscCall(CrispVecsDestroy(&held, &at_bound));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispFaceDestroy(CrispFace **face)
+{
+  PetscFunctionBegin;
+  if (!*face) PetscFunctionReturn(PETSC_SUCCESS);
+  for (CrispPins *pins = (*face)->pins; pins < (*face)->pins + (*face)->pin_sets; pins++) {
+    PetscCall(MatDestroy(&pins->M));
+    PetscCall(CrispVecsDestroy(&pins->weights, &pins->excess));
+  }
+  PetscCall(CrispSystemDestroy(&(*face)->projector));
+  PetscCall(MatDestroy(&(*face)->R));
+  PetscCall(VecDestroy(&(*face)->u));
+  PetscCall(PetscFree(*face));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispFaceAddPins(CrispFace *face, PetscReal stiffness, CrispSystem *system)
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0, index; i < face->pin_sets; i++) {
+    PetscCall(CrispSystemAddTerm(system, face->pins[i].M, &index));
+    PetscCall(CrispSystemSetWeights(system, index, stiffness, face->pins[i].weights));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The gradient of half the pins' squared violation, and that violation. */
+static PetscErrorCode PinForce(CrispFace *face, Vec u, PetscBool homogeneous, Vec force, PetscReal *violation)
+{
+  PetscFunctionBegin;
+  *violation = 0;
+  PetscCall(VecZeroEntries(force));
+  for (CrispPins *pins = face->pins; pins < face->pins + face->pin_sets; pins++) {
+    Vec       weighted;
+    PetscReal square;
+
+    PetscCall(VecDuplicate(pins->excess, &weighted));
+    PetscCall(MatMult(pins->M, u, pins->excess));
+    if (pins->target && !homogeneous) PetscCall(VecAXPY(pins->excess, -1, pins->target));
+    PetscCall(VecPointwiseMult(weighted, pins->excess, pins->weights));
+    PetscCall(VecDot(weighted, pins->excess, &square));
+    PetscCall(CrispMatAddTranspose(pins->M, 1, weighted, face->projector->work, force));
+    PetscCall(VecDestroy(&weighted));
+    *violation = sqrt(PetscSqr(*violation) + square);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Repeated regularised steps tend to the nearest point, also where pins are redundant. */
+static PetscErrorCode MeetPins(CrispFace *face, Vec u, PetscBool homogeneous, PetscBool *reached)
+{
+  Vec       force, step;
+  PetscReal violation, previous = PETSC_MAX_REAL, first_length, length;
+
+  PetscFunctionBegin;
+  if (!face->projector) {
+    PetscCall(CrispSystemCreate(face->parent, "project_", u, &face->projector));
+    PetscCall(CrispSystemAddTerm(face->projector, NULL, NULL));
+    PetscCall(CrispFaceAddPins(face, projector_stiffness, face->projector));
+  }
+  PetscCall(CrispVecsDuplicate(u, &force, &step));
+  PetscCall(VecNorm(u, NORM_2, &first_length));
+  for (PetscInt k = 0;; k++) {
+    PetscCall(PinForce(face, u, homogeneous, force, &violation));
+    PetscCall(VecNorm(u, NORM_2, &length));
+    if (violation <= pin_goal * length || violation > previous / 2 || k == MAX_PROJECTIONS) break;
+    previous = violation;
+    PetscCall(CrispSystemSolve(face->projector, force, 1e-8, step, NULL));
+    PetscCall(VecAXPY(u, -projector_stiffness, step));
+  }
+  /* Pins that leave no freedom leave only rounding noise. */
+  if (length <= pin_tolerance * first_length) PetscCall(VecZeroEntries(u));
+  *reached = violation <= pin_tolerance * PetscMax(length, first_length);
+  PetscCall(CrispVecsDestroy(&force, &step));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispFaceProject(CrispFace *face, Vec x, PetscBool *reached)
+{
+  PetscReal d_norm = 0;
+
+  PetscFunctionBegin;
+  if (face->dimension == 0 && face->problem->C) PetscCall(VecNorm(face->problem->d, NORM_2, &d_norm));
+  *reached = d_norm == 0;
+  PetscCall(MatMultTranspose(face->R, x, face->u));
+  if (face->pin_sets) PetscCall(MeetPins(face, face->u, PETSC_FALSE, reached));
+  PetscCall(MatMult(face->R, face->u, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispFaceProjectDirection(CrispFace *face, Vec direction)
+{
+  PetscBool reached;
+
+  PetscFunctionBegin;
+  if (face->pin_sets) PetscCall(MeetPins(face, direction, PETSC_TRUE, &reached));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispFaceGradient(CrispFace *face, Vec x, Vec y, CrispDerivatives *derivatives, Vec gradient,
+                                 PetscReal *residual)
+{
+  CrispProblem problem = face->problem;
+  Vec          full;
+  PetscReal    data_scale, smooth_scale;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(x, &full));
+  PetscCall(CrispProblemSmoothPart(problem, x, NULL, full));
+  PetscCall(VecNorm(full, NORM_2, &smooth_scale));
+  PetscCall(VecNorm(problem->Atb, NORM_2, &data_scale));
+  PetscCall(CrispPenaltyDifferentiate(problem->penalty, y, derivatives));
+  PetscCall(CrispMatAddTranspose(problem->L, problem->beta, derivatives->gradient, problem->work, full));
+  if (problem->C) PetscCall(VecNorm(full, NORM_2, residual));
+  if (problem->C) smooth_scale = PetscMax(smooth_scale, *residual);
+  PetscCall(MatMultTranspose(face->R, full, gradient));
+  PetscCall(CrispFaceProjectDirection(face, gradient));
+  PetscCall(VecNorm(gradient, NORM_2, residual));
+  if (*residual > 0) *residual /= PetscMax(PetscMax(data_scale, smooth_scale), *residual);
+  PetscCall(VecDestroy(&full));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

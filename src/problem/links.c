@@ -1,0 +1,86 @@
+/* Finds the links among the rows of Λ, from the matrix itself. */
+#include "problem/links.h"
+
+static PetscErrorCode ReadEnds(Mat L, PetscInt *ends)
+{
+  CrispRows rows;
+
+  PetscFunctionBegin;
+  PetscCall(CrispRowsFromMat(L, &rows));
+  for (PetscInt i = 0; i < rows.count; i++, ends += 2) {
+    const PetscInt k = rows.start[i], length = rows.start[i + 1] - k;
+
+    if (length > 2 || (length == 2 && rows.value[k] != -rows.value[k + 1])) continue;
+    ends[0] = length > 0 ? rows.column[k] : CRISP_GROUND;
+    ends[1] = length > 1 ? rows.column[k + 1] : CRISP_GROUND;
+  }
+  PetscCall(CrispRowsDestroy(&rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Turns the ends from column indices into nodes. */
+static PetscErrorCode NumberNodes(PetscLayout layout, CrispLinks *links)
+{
+  const size_t total = links->ends ? 2 * (size_t)links->rows : 0;
+  PetscInt    *ends = links->ends, *ghosts, count = 0;
+
+  PetscFunctionBegin;
+#define IS_GHOST(j) ((j) >= 0 && ((j) < layout->rstart || (j) >= layout->rend))
+  for (size_t k = 0; k < total; k++) count += IS_GHOST(ends[k]);
+  PetscCall(PetscMalloc1(count + 1, &ghosts));
+  for (size_t k = 0; k < total; k++)
+    if (IS_GHOST(ends[k])) ghosts[links->ghosts++] = ends[k];
+  PetscCall(PetscSortRemoveDupsInt(&links->ghosts, ghosts));
+  for (size_t k = 0; k < total; k++) {
+    if (IS_GHOST(ends[k])) {
+      PetscCall(PetscFindInt(ends[k], links->ghosts, ghosts, &ends[k]));
+      ends[k] += links->owned;
+    } else if (ends[k] >= 0) ends[k] -= layout->rstart;
+  }
+  PetscCall(PetscSFCreate(layout->comm, &links->sf));
+  PetscCall(PetscSFSetGraphLayout(links->sf, layout, links->ghosts, NULL, PETSC_COPY_VALUES, ghosts));
+  PetscCall(PetscFree(ghosts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindEnds(Mat L, CrispLinks *links)
+{
+  CrispLinksFunction describe;
+  CrispMatKind       kind;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(L, &links->rows, NULL));
+  PetscCall(PetscMalloc1(2 * (size_t)links->rows + 1, &links->ends));
+  for (size_t k = 0; k < 2 * (size_t)links->rows; k++) links->ends[k] = CRISP_NO_LINK;
+  PetscCall(PetscObjectQueryFunction((PetscObject)L, CRISP_LINKS_FUNCTION, &describe));
+  PetscCall(CrispMatGetKind(L, &kind));
+  if (describe) PetscCall(describe(L, links->ends));
+  else if (kind != CRISP_MAT_OPERATOR) PetscCall(ReadEnds(L, links->ends));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispLinksFind(Mat L, Vec x, CrispLinks *links)
+{
+  PetscLayout layout;
+  PetscBool   other = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(CrispLinksDestroy(links));
+  PetscCall(VecGetLayout(x, &layout));
+  links->rows = links->owned = layout->n;
+  if (L) PetscCall(FindEnds(L, links));
+  for (PetscInt i = 0; i < links->rows; i++) other = other || !CrispRowIsLink(links, i);
+  PetscCall(CrispAny(CrispComm(x), &other));
+  links->all = !other;
+  PetscCall(NumberNodes(layout, links));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispLinksDestroy(CrispLinks *links)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(links->ends));
+  PetscCall(PetscSFDestroy(&links->sf));
+  *links = (CrispLinks){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

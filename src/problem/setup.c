@@ -1,0 +1,155 @@
+/* Checks a problem and studies its matrices. */
+#include "problem/problem.h"
+#include "base/events.h"
+
+/* Half of the 1e-10·|Λ||x| to which a zero of a general row is promised. */
+static const PetscReal row_noise = 5e-11;
+
+static PetscErrorCode RequireLayout(PetscLayout a, PetscLayout b, const char *a_name, const char *b_name)
+{
+  PetscBool differ = a->n != b->n;
+
+  PetscFunctionBegin;
+  CrispRequire(a->N == b->N, a->comm, "The sizes disagree: %" PetscInt_FMT " %s, but %" PetscInt_FMT " %s", a->N,
+               a_name, b->N, b_name);
+  PetscCall(CrispAny(a->comm, &differ));
+  CrispRequire(!differ, a->comm, "The %s and the %s are divided differently among the ranks", a_name, b_name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* M and its right-hand side may each be NULL. */
+static PetscErrorCode CheckShape(Mat A, Mat M, Vec rhs, const char *name, const char *rhs_name)
+{
+  PetscLayout rows, columns, unknowns, entries;
+  char        text[32];
+
+  PetscFunctionBegin;
+  if (!M) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetLayouts(A, NULL, &unknowns));
+  PetscCall(MatGetLayouts(M, &rows, &columns));
+  CrispRequire(rows->N > 0 && columns->N > 0, CrispComm(M), "%s is empty", name);
+  PetscCall(PetscSNPrintf(text, sizeof text, "columns in %s", name));
+  PetscCall(RequireLayout(unknowns, columns, "columns in A", text));
+  if (!rhs) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetLayout(rhs, &entries));
+  PetscCall(PetscSNPrintf(text, sizeof text, "rows in %s", name));
+  PetscCall(RequireLayout(rows, entries, text, rhs_name));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RequireFinite(Vec v, const char *name)
+{
+  PetscReal norm;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(v, NORM_2, &norm));
+  CrispRequire(isfinite(norm), CrispComm(v), "%s holds a value that is not finite, or too large to square", name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool Changed(const CrispOperand *operand)
+{
+  return operand->state != CrispState(operand->given) + 1;
+}
+
+/* Sets *used, the kind and the trace, and leaves the diagonal of MᵀM in `squares`. */
+static PetscErrorCode Study(CrispProblem problem, CrispOperand *operand, const char *name, Mat *used, Vec squares)
+{
+  PetscInt rows;
+
+  PetscFunctionBegin;
+  PetscCall(CrispReplace(used, operand->given));
+  problem->kernel_checked = PETSC_FALSE;
+  operand->kind = CRISP_MAT_SPARSE;
+  operand->trace = problem->n;
+  if (*used) {
+    PetscCall(CrispMatGetKind(*used, &operand->kind));
+    PetscCall(MatGetSize(*used, &rows, NULL));
+    if (operand->kind == CRISP_MAT_OPERATOR && (PetscReal)rows * problem->n <= problem->explicit_limit &&
+        !problem->fast.apply) {
+      PetscCall(MatDestroy(used));
+      PetscCall(operand == &problem->a ? CrispMatToDense(operand->given, used)
+                                       : CrispMatToSparse(operand->given, used));
+      PetscCall(CrispMatGetKind(*used, &operand->kind));
+    }
+    PetscCall(CrispMatColumnSquares(*used, squares));
+    PetscCall(VecSum(squares, &operand->trace));
+  }
+  CrispRequire(isfinite(operand->trace), CrispComm(problem),
+               "%s holds a value that is not finite, or too large to square", name);
+  operand->state = CrispState(operand->given) + 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A link between equal entries is exactly zero, unless a fused multiply-add keeps one product's rounding error. */
+static PetscReal RelativeNoise(const CrispRows *rows, const CrispLinks *links, PetscInt i)
+{
+  int exponent;
+
+  if (!CrispRowIsLink(links, i)) return row_noise;
+  if (rows->start[i + 1] - rows->start[i] < 2 || fabs(frexp(rows->value[rows->start[i]], &exponent)) == 0.5) return 0;
+  return PETSC_MACHINE_EPSILON / 4;
+}
+
+static PetscErrorCode BoundNoise(CrispProblem problem)
+{
+  CrispRows rows;
+  PetscBool noisy = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(MatDestroy(&problem->noise));
+  if (!problem->L || problem->l.kind == CRISP_MAT_OPERATOR) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CrispRowsFromMat(problem->L, &rows));
+  for (PetscInt i = 0; i < rows.count; i++) {
+    const PetscReal noise = RelativeNoise(&rows, &problem->links, i);
+
+    noisy = noisy || noise > 0;
+    for (PetscInt k = rows.start[i]; k < rows.start[i + 1]; k++) rows.value[k] = noise * fabs(rows.value[k]);
+  }
+  PetscCall(CrispAny(CrispComm(problem), &noisy));
+  if (noisy) PetscCall(CrispRowsToMat(CrispComm(problem), &rows, problem->links.owned, &problem->noise));
+  PetscCall(CrispRowsDestroy(&rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode StudyData(CrispProblem problem)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckShape(problem->a.given, problem->a.given, problem->b, "A", "entries in b"));
+  PetscCall(RequireFinite(problem->b, "b"));
+  PetscCall(MatGetSize(problem->a.given, &problem->m, &problem->n));
+  if (!problem->work) {
+    PetscCall(MatCreateVecs(problem->a.given, &problem->work, &problem->misfit));
+    PetscCall(CrispVecsDuplicate(problem->work, &problem->Atb, &problem->squares));
+  }
+  if (Changed(&problem->a)) PetscCall(Study(problem, &problem->a, "A", &problem->A, problem->squares));
+  PetscCall(MatMultTranspose(problem->A, problem->b, problem->Atb));
+  problem->b_state = CrispState(problem->b) + 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode StudyTransform(CrispProblem problem)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckShape(problem->A, problem->l.given, NULL, "L", NULL));
+  PetscCall(Study(problem, &problem->l, "L", &problem->L, problem->work));
+  PetscCall(VecDestroy(&problem->y));
+  PetscCall(CrispProblemCreateVecs(problem, NULL, &problem->y));
+  PetscCall(VecGetSize(problem->y, &problem->r));
+  PetscCall(CrispLinksFind(problem->L, problem->work, &problem->links));
+  PetscCall(BoundNoise(problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispProblemSetUp(CrispProblem problem)
+{
+  PetscFunctionBegin;
+  if (Changed(&problem->a) || problem->b_state != CrispState(problem->b) + 1) PetscCall(StudyData(problem));
+  if (Changed(&problem->l)) PetscCall(StudyTransform(problem));
+  PetscCall(CheckShape(problem->A, problem->c.given, problem->d, "C", "entries in d"));
+  if (Changed(&problem->c)) PetscCall(Study(problem, &problem->c, "C", &problem->C, problem->work));
+  if (problem->d) PetscCall(RequireFinite(problem->d, "d"));
+  PetscCall(CheckShape(problem->A, problem->P, problem->work, "P", "columns in A"));
+  PetscCall(CrispPenaltySetUp(problem->penalty, problem->y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

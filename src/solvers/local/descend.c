@@ -1,0 +1,52 @@
+/* Descent on the local model: refit the support together with the zeros that would gain most by moving.
+
+   Zero is stationary for a penalty of infinite slope, so candidates are ranked by their exact coordinate step. */
+#include "solvers/local/model.h"
+
+enum { MAX_ROUNDS = 1000, REFIT_ROUNDS = 60, FEWEST_ADDED = 8 };
+
+/* Lists the zeros that would move, best first, and returns their number. */
+static PetscErrorCode FindCandidates(CrispModel *model, const PetscBool *banned, const PetscReal *x,
+                                     const PetscReal *pull, PetscReal least_gain, PetscReal *losses, PetscInt *list,
+                                     PetscInt *count)
+{
+  PetscFunctionBegin;
+  *count = 0;
+  for (PetscInt j = 0; j < model->size; j++) {
+    PetscReal gain;
+
+    if (fabs(pull[j]) <= model->threshold[j] || x[j] != 0 || (banned && banned[j])) continue;
+    CrispModelBestEntry(model, j, model->diagonal[j], pull[j], &gain);
+    model->work += 150;
+    losses[*count] = -gain;
+    list[*count] = j;
+    *count += gain > least_gain;
+  }
+  PetscCall(PetscSortRealWithArrayInt(*count, losses, list));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispModelDescend(CrispModel *model, const PetscBool *banned, PetscReal tolerance, PetscReal *x,
+                                 PetscReal *objective)
+{
+  PetscReal *pull, *losses, before = INFINITY;
+  PetscInt  *list;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc3(model->size, &pull, model->size, &losses, model->size + 1, &list));
+  for (PetscInt round = 0; round < MAX_ROUNDS; round++) {
+    const PetscInt nonzeros = CrispModelSupport(model, x, list);
+    PetscInt       candidates;
+
+    PetscCall(CrispModelEvaluate(model, x, pull, objective));
+    PetscCall(FindCandidates(model, banned, x, pull, 1e-6 * tolerance * fabs(*objective), losses, list + nonzeros,
+                             &candidates));
+    if (round > 0 && (candidates == 0 || *objective >= before)) break;
+    before = *objective;
+    const PetscInt added = PetscMin(candidates, PetscMax(FEWEST_ADDED, nonzeros / 2));
+
+    PetscCall(CrispModelRefit(model, nonzeros + added, list, tolerance, REFIT_ROUNDS, x, objective));
+  }
+  PetscCall(PetscFree3(pull, losses, list));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

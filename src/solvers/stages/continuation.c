@@ -1,0 +1,79 @@
+/* Continuation from a convex penalty to the true one, for Λ = I. The convex end has a single minimum, and following it
+   finds far lower minima than descent from zero does. */
+#include "solvers/local/pool.h"
+
+enum { STAGES = 10 };
+
+static const PetscReal search_budget = 1e8; /* at effort 1, in the local model's units of work */
+
+/* The mean size of the nonzeros; if there are none, of the best single entry. */
+static PetscErrorCode TypicalMagnitude(CrispProblem problem, Vec x, PetscReal *typical)
+{
+  PetscInt  nonzeros, column;
+  PetscReal square;
+
+  PetscFunctionBegin;
+  PetscCall(CrispPenaltyMagnitudes(problem->penalty, x, problem->y));
+  PetscCall(CrispVecCountNonzeros(problem->y, &nonzeros));
+  PetscCall(VecNorm(problem->y, NORM_1, typical));
+  *typical /= PetscMax(nonzeros, 1);
+  if (nonzeros > 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCopy(problem->Atb, problem->work));
+  PetscCall(VecAbs(problem->work));
+  PetscCall(VecMax(problem->work, &column, typical));
+  PetscCall(CrispVecFetch(problem->squares, 1, &column, &square));
+  *typical = square > 0 ? *typical / square : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Continue(CrispPool *pool, PetscReal typical, Vec x, PetscReal *objective)
+{
+  PetscErrorCode error = PETSC_SUCCESS;
+
+  PetscFunctionBegin;
+  for (PetscInt stage = STAGES; stage > 0 && !pool->run->stopped && !error; stage--) {
+    CrispPenaltyRelax(pool->problem->penalty, (PetscReal)stage / STAGES, typical);
+    error = CrispPoolDescend(pool, 1e-5, x, objective);
+  }
+  CrispPenaltyRelax(pool->problem->penalty, 0, 0);
+  PetscCall(error);
+  PetscCall(CrispPoolDescend(pool, 1e-8, x, objective));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveNonconvex(CrispPool *pool, PetscReal effort, Vec x)
+{
+  /* Each starts the continuation with another slope. */
+  static const PetscReal factors[] = {1, 3, 0.3};
+  const PetscReal        budget = effort * search_budget;
+  Vec                    trial;
+  PetscReal              best, reached, typical;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(x, &trial));
+  PetscCall(CrispPoolDescend(pool, 1e-6, x, &best));
+  PetscCall(TypicalMagnitude(pool->problem, x, &typical));
+  for (PetscInt i = 0; i < CrispCount(factors) && typical > 0 && !pool->run->stopped; i++) {
+    if (i > 0 && (pool->model.size < pool->problem->n || pool->model.work > budget / 2)) break;
+    PetscCall(VecCopy(x, trial));
+    PetscCall(Continue(pool, factors[i] * typical, trial, &reached));
+    PetscCall(CrispPoolSearch(pool, budget / 2, PETSC_FALSE, trial, &reached));
+    if (reached < best) PetscCall(VecCopy(trial, x));
+    best = PetscMin(best, reached);
+  }
+  PetscCall(CrispPoolSearch(pool, budget, PETSC_TRUE, x, &best));
+  PetscCall(VecDestroy(&trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispContinueAndSearch(CrispRun *run, CrispProblem problem, PetscReal effort, Vec x)
+{
+  CrispPool pool = {.run = run, .problem = problem};
+  PetscReal objective;
+
+  PetscFunctionBegin;
+  if (!CrispProblemIsConvex(problem)) PetscCall(SolveNonconvex(&pool, effort, x));
+  PetscCall(CrispPoolDescend(&pool, 1e-13, x, &objective));
+  PetscCall(CrispPoolDestroy(&pool));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

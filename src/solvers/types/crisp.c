@@ -1,0 +1,99 @@
+/* The default solver. It picks the stages that suit the problem, and returns the lowest point that any of them, the
+   start or x = 0 gives. docs/method.md describes it. */
+#include "solvers/stages/stages.h"
+
+typedef struct {
+  PetscReal     effort;
+  CrispSchedule schedule;
+} Settings;
+
+/* Searches in the variables Λx, from the best point so far. */
+static PetscErrorCode SolveSubstituted(CrispRun *run, const CrispSubstitution *substitution, PetscReal effort, Vec x)
+{
+  Vec u, y;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(x, &u));
+  PetscCall(VecDuplicate(run->y, &y));
+  PetscCall(CrispSubstitutionForward(substitution, run->x, run->y, u));
+  PetscCall(CrispContinueAndSearch(run, substitution->problem, effort, u));
+  PetscCall(CrispSubstitutionBack(substitution, u, x, y));
+  PetscCall(CrispPolish(run, x, y));
+  PetscCall(CrispVecsDestroy(&u, &y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveGeneral(CrispRun *run, const Settings *settings, Vec x)
+{
+  CrispSubstitution substitution;
+
+  PetscFunctionBegin;
+  PetscCall(CrispPolishPoint(run, x));
+  PetscCall(CrispSubstitutionCreate(run->problem, &substitution));
+  if (!substitution.problem || !CrispProblemIsConvex(run->problem))
+    PetscCall(CrispSplitAndPolish(run, &settings->schedule, substitution.problem ? 0 : settings->effort, x));
+  if (substitution.problem && !run->stopped) PetscCall(SolveSubstituted(run, &substitution, settings->effort, x));
+  PetscCall(CrispSubstitutionDestroy(&substitution));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Solve(CrispRun *run, void *context, Vec x)
+{
+  const Settings *settings = context;
+  CrispProblem    problem = run->problem;
+  PetscReal       start_norm;
+
+  PetscFunctionBegin;
+  if (problem->nonnegative) PetscCall(CrispVecClipNegative(x));
+  PetscCall(VecNorm(x, NORM_INFINITY, &start_norm));
+  PetscCall(CrispRunOffer(run, run->x, NULL, 1, NULL));
+  if (start_norm > 0) PetscCall(CrispRunOffer(run, x, NULL, 1, NULL));
+  if (problem->L || problem->C) PetscCall(SolveGeneral(run, settings, x));
+  else {
+    PetscCall(CrispContinueAndSearch(run, problem, settings->effort, x));
+    PetscCall(CrispPolishPoint(run, x));
+  }
+  if (run->residual < 1 || run->stopped || !isfinite(run->objective)) PetscFunctionReturn(PETSC_SUCCESS);
+  /* Nothing has beaten x = 0, which has yet to be measured. */
+  PetscCall(VecCopy(run->x, x));
+  PetscCall(CrispPolishPoint(run, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetFromOptions(void *context, CrispOptionItems PetscOptionsObject)
+{
+  Settings *settings = context;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsReal("-tao_crisp_effort", "Scales the work spent searching for a lower minimum", NULL,
+                             settings->effort, &settings->effort, NULL));
+  CrispRequire(settings->effort >= 0 && settings->effort <= 1e6, PetscOptionsObject->comm,
+               "-tao_crisp_effort must lie in [0, 1e6], but is %g", settings->effort);
+  PetscCall(CrispScheduleSetFromOptions(&settings->schedule, PetscOptionsObject));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode View(const void *context, PetscViewer viewer)
+{
+  const Settings *settings = context;
+
+  PetscFunctionBegin;
+  PetscCall(PetscViewerASCIIPrintf(viewer, "effort %g\n", settings->effort));
+  PetscCall(CrispScheduleView(&settings->schedule, viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TaoCreate_crisp(Tao tao)
+{
+  static const Settings    defaults = {.effort = 1};
+  static const CrispMethod method = {.accepts = CRISP_EVERYTHING,
+                                     .max_it = 100000,
+                                     .gatol = 1e-8,
+                                     .settings_size = sizeof defaults,
+                                     .defaults = &defaults,
+                                     .solve = Solve,
+                                     .set_from_options = SetFromOptions,
+                                     .view = View};
+
+  return CrispTaoCreate(tao, &method);
+}

@@ -1,0 +1,49 @@
+/* A table of named columns, from delimited text or any other format of docs/files.md. */
+#ifndef CRISP_IO_TABLE_H
+#define CRISP_IO_TABLE_H
+
+#include "base/base.h"
+
+/* Describes the whole column, and is the same on every rank. All text is UTF-8. */
+typedef struct {
+  char    *name;             /* V1, V2, ... if the file has none; y, x1, x2, ... for LIBSVM */
+  PetscInt numbers, missing; /* how many cells are such; the others are text */
+  /* A column with any text in it has levels: its distinct cells, sorted. Its values are then indices of levels. */
+  PetscInt level_count;
+  char   **levels;
+  char    *first_text; /* for messages; NULL without text */
+  int64_t  first_text_line;
+} CrispColumn;
+
+typedef struct {
+  MPI_Comm     comm;
+  char        *source;
+  PetscInt     rows, columns;
+  PetscInt     first, local_rows; /* this rank's rows, divided as by PETSC_DECIDE */
+  PetscBool    named;             /* the names come from the file */
+  CrispColumn *column;
+  PetscReal   *values; /* local_rows × columns, column by column; NaN where a cell is missing, finite otherwise */
+} CrispTable;
+
+#define CrispTableValues(table, j) ((table)->values + (size_t)(j) * (size_t)(table)->local_rows)
+
+/* On PETSC_COMM_SELF the rank gets all rows. Row labels, as R and pandas write them, are left out. */
+PetscErrorCode CrispTableLoad(MPI_Comm comm, const char *source, CrispTable *table);
+PetscErrorCode CrispTableDestroy(CrispTable *table);
+
+/* Not collective. The column of exactly this name, else the one with it in another letter case. Gives −1 if there is
+   none, and −2 if there are several. */
+PetscInt CrispTableFind(const CrispTable *table, const char *name);
+/* For a name that the user typed, which may also be a position from 1, or `last`. Fails with a list of the names. */
+PetscErrorCode CrispTableRequire(const CrispTable *table, const char *name, PetscInt *j);
+/* Fails, naming the place, if the column has text, or missing cells when these are not allowed. */
+PetscErrorCode CrispTableRequireNumbers(const CrispTable *table, PetscInt j, PetscBool allow_missing);
+
+#define CRISP_TABLE_HELP                                                                                               \
+  "Text tables, where the file leaves it open\n"                                                                       \
+  "  -table_header BOOL      whether a row names the columns\n"                                                        \
+  "  -table_delimiter NAME   comma, semicolon, tab, space or bar\n"                                                    \
+  "  -table_decimal NAME     point or comma\n"                                                                         \
+  "  -table_encoding NAME    the code page of a file that is not Unicode (windows-1252)\n"
+
+#endif

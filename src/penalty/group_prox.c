@@ -2,7 +2,7 @@
 
    For a given t = ‖z‖_q the best z is a projection of v, which leaves a problem in t alone. For q = 1 and ∞ its data
    term is quadratic in pieces, one piece for each count of entries that the projection keeps or clips. */
-#include "penalty/phi.h"
+#include "penalty/scalar.h"
 
 enum { DESCENT_STEPS = 200 };
 
@@ -30,6 +30,9 @@ static PetscReal LocalMinimum(const CrispPhi *phi, const Piece *piece, PetscReal
   const PetscReal step = tau * piece->stretch;
   PetscReal       t = piece->high;
 
+  /* A φ that cannot name its threshold may have any number of dips. */
+  if (!phi->ops->threshold)
+    return CrispSearchProxBetween(phi, piece->centre - step * phi->linear, step * phi->scale, piece->low, piece->high);
   for (PetscInt k = 0; k < DESCENT_STEPS && t > piece->low; k++) {
     const PetscReal slope = t - piece->centre + step * CrispPhiSlope(phi, t);
     const PetscReal curvature = 1 + step * CrispPhiCurvature(phi, t);

@@ -91,6 +91,7 @@ PetscErrorCode CrispPenaltySetType(CrispPenalty penalty, CrispPenaltyType type)
   PetscTryTypeMethod(penalty, destroy);
   *penalty->ops = (CrispPenaltyOps){0};
   penalty->phi.data = NULL;
+  penalty->shape_option = penalty->shape_help = NULL;
   PetscCall(create(penalty));
   PetscCall(PetscObjectChangeTypeName((PetscObject)penalty, type));
   PetscCall(Changed(penalty));
@@ -120,6 +121,16 @@ PetscErrorCode CrispPenaltySetRadius(CrispPenalty penalty, PetscReal r)
   PetscFunctionBegin;
   CrispRequire(r > 0 && isfinite(r), CrispComm(penalty), "The penalty's r must be positive and finite, but is %g", r);
   penalty->phi.r = r;
+  PetscCall(Changed(penalty));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispPenaltySetShape(CrispPenalty penalty, PetscReal shape)
+{
+  PetscFunctionBegin;
+  CrispRequire(penalty->shape_option, CrispComm(penalty), "The penalty %s has no parameters but p and r",
+               penalty->hdr.type_name);
+  penalty->phi.shape = shape;
   PetscCall(Changed(penalty));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -197,6 +208,12 @@ PetscErrorCode CrispPenaltySetFromOptions(CrispPenalty penalty)
   }
   PetscCall(PetscOptionsReal("-penalty_r", "Where phi levels off", NULL, r, &r, &set));
   if (set) PetscCall(CrispPenaltySetRadius(penalty, r));
+  if (penalty->shape_option) {
+    PetscReal shape = penalty->phi.shape;
+
+    PetscCall(PetscOptionsReal(penalty->shape_option, penalty->shape_help, NULL, shape, &shape, &set));
+    if (set) PetscCall(CrispPenaltySetShape(penalty, shape));
+  }
   PetscCall(PetscOptionsInt("-penalty_group_size", "Consecutive entries in a group", NULL, size, &size, &set));
   if (set) PetscCall(CrispPenaltySetGroupSize(penalty, size));
   PetscCall(PetscOptionsEList("-penalty_q", "The norm of a group", NULL, norm_names, 3, norm_names[norm], &norm, NULL));
@@ -218,6 +235,8 @@ PetscErrorCode CrispPenaltyView(CrispPenalty penalty, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPushTab(viewer));
   if (penalty->exponents) PetscCall(PetscViewerASCIIPrintf(viewer, "one p for each term, r = %g\n", penalty->phi.r));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "p = %g, r = %g\n", penalty->phi.p, penalty->phi.r));
+  if (penalty->shape_option)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "%s %g\n", penalty->shape_option, penalty->phi.shape));
   if (penalty->weights) PetscCall(PetscViewerASCIIPrintf(viewer, "one weight for each term\n"));
   if (CrispPenaltyHasGroups(penalty))
     PetscCall(PetscViewerASCIIPrintf(viewer, "groups in the %s-norm\n", norm_names[NormIndex(penalty)]));

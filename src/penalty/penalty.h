@@ -27,12 +27,13 @@ typedef struct {
 
 struct _p_CrispPenalty {
   PETSCHEADER(CrispPenaltyOps);
-  CrispPhi   phi;
-  Vec        weights, exponents, labels;
-  PetscInt   group_size;
-  NormType   norm;
-  PetscReal  theta, typical; /* see CrispPenaltyRelax() */
-  CrispTerms terms;
+  CrispPhi    phi;
+  const char *shape_option, *shape_help; /* NULL unless the type uses phi.shape */
+  Vec         weights, exponents, labels;
+  PetscInt    group_size;
+  NormType    norm;
+  PetscReal   theta, typical; /* see CrispPenaltyRelax() */
+  CrispTerms  terms;
 };
 
 /* Lays the terms out for vectors shaped like y and checks the parameters. It costs nothing if nothing changed, and

@@ -37,6 +37,12 @@ PetscBool CrispPhiIsConvex(const CrispPhi *phi)
   return phi->scale == 0 || (phi->ops->convex && phi->ops->convex(phi));
 }
 
+PetscReal CrispPhiConcavity(const CrispPhi *phi)
+{
+  if (CrispPhiIsConvex(phi)) return 0;
+  return phi->ops->concavity ? phi->scale * phi->ops->concavity(phi) : INFINITY;
+}
+
 PetscReal CrispPhiSmoothed(const CrispPhi *phi, PetscReal t, PetscReal eps)
 {
   if (t >= eps) return CrispPhiValue(phi, t);

@@ -6,7 +6,7 @@
 
 typedef struct CrispPhi CrispPhi;
 
-/* The operations describe φ itself: they read p, r and data, and leave scale and linear to the wrappers below. */
+/* The operations describe φ itself, and leave scale and linear to the wrappers below. */
 typedef struct {
   PetscReal (*value)(const CrispPhi *, PetscReal t);
   PetscReal (*slope)(const CrispPhi *, PetscReal t); /* from the right; may be infinite at 0 */
@@ -22,6 +22,8 @@ typedef struct {
   void (*prox_array)(const CrispPhi *, PetscInt n, const PetscReal *v, PetscReal tau, PetscReal *z);
   void (*slope_array)(const CrispPhi *, PetscInt n, const PetscReal *t, PetscReal *slopes); /* t > 0 */
   PetscReal (*sum)(const CrispPhi *, PetscInt n, const PetscReal *y);
+  PetscReal (*concavity)(const CrispPhi *); /* see CrispPhiConcavity(); infinite if NULL */
+  PetscBool (*concave)(const CrispPhi *);   /* on t ≥ 0 */
 } CrispPhiOps;
 
 /* The function scale·φ(t) + linear·t. */
@@ -29,6 +31,7 @@ struct CrispPhi {
   const CrispPhiOps *ops;
   PetscReal          p, r, scale, linear;
   void              *data;
+  PetscReal          shape; /* a parameter of the type's own */
 };
 
 PetscReal CrispPhiValue(const CrispPhi *phi, PetscReal t);
@@ -39,6 +42,8 @@ PetscReal CrispPhiProx(const CrispPhi *phi, PetscReal v, PetscReal tau);
 /* A bound on |v| up to which the proximal map is certainly zero. */
 PetscReal CrispPhiThreshold(const CrispPhi *phi, PetscReal tau);
 PetscBool CrispPhiIsConvex(const CrispPhi *phi);
+/* A c ≥ 0 that makes φ(|t|) + ct²/2 convex; infinite if none does. */
+PetscReal CrispPhiConcavity(const CrispPhi *phi);
 /* φ(t) for t ≥ ε, and below ε the parabola that joins it smoothly. */
 PetscReal CrispPhiSmoothed(const CrispPhi *phi, PetscReal t, PetscReal eps);
 

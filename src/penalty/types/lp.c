@@ -3,7 +3,7 @@
    For p < 1 the proximal map jumps from 0 at a known threshold. Above it, u = prox/v is the larger root of
    u − 1 + c·u^(p−1) with c = τp·v^(p−2). That function is convex, so Newton's method from 1 − c falls straight to it.
  */
-#include "penalty/penalty.h"
+#include "penalty/scalar.h"
 
 enum { BATCH = 256, MAX_NEWTON_STEPS = 100, POLYNOMIAL_STEPS = 5 };
 
@@ -229,11 +229,27 @@ static void Relax(CrispPhi *phi, PetscReal theta, PetscReal typical)
   phi->p = q;
 }
 
+static PetscBool Concave(const CrispPhi *phi)
+{
+  return phi->p <= 1;
+}
+
+const CrispPhiOps CrispPowerOps = {.value = Value,
+                                   .slope = Slope,
+                                   .curvature = Curvature,
+                                   .prox = Prox,
+                                   .check = Check,
+                                   .threshold = Threshold,
+                                   .convex = Convex,
+                                   .conjugate = Conjugate,
+                                   .relax = Relax,
+                                   .prox_array = ProxArray,
+                                   .slope_array = SlopeArray,
+                                   .sum = Sum,
+                                   .concave = Concave};
+
 PetscErrorCode CrispPenaltyCreate_lp(CrispPenalty penalty)
 {
-  static const CrispPhiOps ops = {Value,  Slope,     Curvature, Prox,      Check,      Threshold,
-                                  Convex, Conjugate, Relax,     ProxArray, SlopeArray, Sum};
-
-  penalty->phi.ops = &ops;
+  penalty->phi.ops = &CrispPowerOps;
   return PETSC_SUCCESS;
 }

@@ -42,10 +42,18 @@ void CrispCholeskySolve(PetscInt n, const PetscReal *factor, PetscReal *rhs)
   LAPACKpotrs_("L", BLAS_INT(n), BLAS_INT(1), (PetscReal *)factor, LEADING(n), rhs, LEADING(n), &info);
 }
 
-static void MirrorLowerTriangle(PetscInt n, PetscReal *S)
+static void MirrorLowerTriangle(size_t n, PetscReal *S, size_t lds)
 {
-  for (size_t j = 0; j < (size_t)n; j++)
-    for (size_t i = j + 1; i < (size_t)n; i++) S[i * n + j] = S[j * n + i];
+  for (size_t j = 0; j < n; j++)
+    for (size_t i = j + 1; i < n; i++) S[i * lds + j] = S[j * lds + i];
+}
+
+void CrispGram(PetscInt m, PetscInt n, const PetscReal *A, PetscInt lda, PetscReal *G, PetscInt ldg)
+{
+  PetscReal one = 1, zero = 0;
+
+  BLASsyrk_("L", "T", BLAS_INT(n), BLAS_INT(m), &one, A, LEADING(lda), &zero, G, LEADING(ldg));
+  MirrorLowerTriangle(n, G, ldg);
 }
 
 void CrispCholeskyInvert(PetscInt n, PetscReal *factor)
@@ -53,7 +61,7 @@ void CrispCholeskyInvert(PetscInt n, PetscReal *factor)
   PetscBLASInt info;
 
   LAPACKpotri_("L", BLAS_INT(n), factor, LEADING(n), &info);
-  MirrorLowerTriangle(n, factor);
+  MirrorLowerTriangle(n, factor, n);
 }
 
 static PetscErrorCode AddSparseGram(Mat M, size_t n, PetscReal *gram)
@@ -74,7 +82,6 @@ PetscErrorCode CrispMatGram(Mat M, PetscReal *gram)
 {
   CrispMatKind     kind;
   PetscInt         m, n, lda;
-  PetscReal        one = 1;
   const PetscReal *entries;
 
   PetscFunctionBegin;
@@ -85,11 +92,11 @@ PetscErrorCode CrispMatGram(Mat M, PetscReal *gram)
   if (kind == CRISP_MAT_DENSE) {
     PetscCall(MatDenseGetLDA(M, &lda));
     PetscCall(MatDenseGetArrayRead(M, &entries));
-    if (m > 0) BLASsyrk_("L", "T", BLAS_INT(n), BLAS_INT(m), &one, entries, LEADING(lda), &one, gram, LEADING(n));
+    CrispGram(m, n, entries, lda, gram, n);
     PetscCall(MatDenseRestoreArrayRead(M, &entries));
   } else PetscCall(AddSparseGram(M, n, gram));
   PetscCall(CrispSum(CrispComm(M), n * n, gram));
-  MirrorLowerTriangle(n, gram);
+  MirrorLowerTriangle(n, gram, n);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -8,6 +8,8 @@
 /* C (m × n) = alpha·op(A)·op(B) + beta·C, with k the inner size. */
 void CrispGemm(const char *ta, const char *tb, PetscInt m, PetscInt n, PetscInt k, PetscReal alpha, const PetscReal *A,
                PetscInt lda, const PetscReal *B, PetscInt ldb, PetscReal beta, PetscReal *C, PetscInt ldc);
+/* G (n × n) = AᵀA for an m × n matrix A. */
+void CrispGram(PetscInt m, PetscInt n, const PetscReal *A, PetscInt lda, PetscReal *G, PetscInt ldg);
 /* y += alpha·x. */
 void      CrispAxpy(PetscInt n, PetscReal alpha, const PetscReal *x, PetscReal *y);
 PetscReal CrispDot(PetscInt n, const PetscReal *x, const PetscReal *y);

@@ -1,5 +1,5 @@
 /* Conversions and products that work for sparse, dense and matrix-free matrices alike. */
-#include "base/matrices.h"
+#include "base/dense.h"
 
 enum { COLUMN_PROBES = 24 };
 
@@ -214,6 +214,48 @@ static PetscErrorCode SquareColumnNorms(Mat A, Vec squares)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode DenseColumnSquares(Mat A, Vec squares)
+{
+  PetscInt         m, n, lda;
+  PetscReal       *sums;
+  const PetscReal *entries;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(A, &m, NULL));
+  PetscCall(MatGetSize(A, NULL, &n));
+  PetscCall(MatDenseGetLDA(A, &lda));
+  PetscCall(PetscCalloc1(n + 1, &sums));
+  PetscCall(MatDenseGetArrayRead(A, &entries));
+  for (size_t j = 0; m > 0 && j < (size_t)n; j++) sums[j] = CrispDot(m, entries + j * lda, entries + j * lda);
+  PetscCall(MatDenseRestoreArrayRead(A, &entries));
+  PetscCall(CrispSum(CrispComm(A), n, sums));
+  PetscCall(CrispVecFromAll(sums, squares));
+  PetscCall(PetscFree(sums));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispMatRowSquares(Mat A, Vec squares)
+{
+  PetscInt   first, last;
+  PetscReal *sums;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(A, &first, &last));
+  PetscCall(VecGetArrayWrite(squares, &sums));
+  for (PetscInt i = first; i < last; i++) {
+    PetscInt         length;
+    PetscReal        sum = 0;
+    const PetscReal *values;
+
+    PetscCall(MatGetRow(A, i, &length, NULL, &values));
+    for (PetscInt k = 0; k < length; k++) sum += values[k] * values[k];
+    PetscCall(MatRestoreRow(A, i, &length, NULL, &values));
+    sums[i - first] = sum;
+  }
+  PetscCall(VecRestoreArrayWrite(squares, &sums));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispMatColumnSquares(Mat A, Vec squares)
 {
   CrispMatKind kind;
@@ -223,6 +265,7 @@ PetscErrorCode CrispMatColumnSquares(Mat A, Vec squares)
   PetscCall(CrispMatGetKind(A, &kind));
   PetscCall(MatHasOperation(A, MATOP_GET_COLUMN_NORMS, &has_norms));
   if (kind == CRISP_MAT_SPARSE) PetscCall(SparseColumnSquares(A, squares));
+  else if (kind == CRISP_MAT_DENSE) PetscCall(DenseColumnSquares(A, squares));
   else if (has_norms) PetscCall(SquareColumnNorms(A, squares));
   else PetscCall(ProbeColumnSquares(A, squares));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -30,6 +30,8 @@ PetscErrorCode CrispMatToSparse(Mat A, Mat *sparse);
 PetscErrorCode CrispMatTimesSparse(Mat A, Mat R, Mat *product);
 /* The diagonal of AᵀA. For an operator that does not offer MatGetColumnNorms(), an estimate from random probes. */
 PetscErrorCode CrispMatColumnSquares(Mat A, Vec squares);
+/* The diagonal of AAᵀ, for a sparse or dense A. */
+PetscErrorCode CrispMatRowSquares(Mat A, Vec squares);
 /* y = Ax and y = Aᵀx, where a NULL matrix is the identity. */
 PetscErrorCode CrispMatApply(Mat A, Vec x, Vec y);
 PetscErrorCode CrispMatApplyTranspose(Mat A, Vec x, Vec y);

@@ -1,6 +1,8 @@
 /* The crisp command: finds the subcommand, starts PETSc and turns the outcome into an exit code. */
 #include "cli/cli.h"
 #include "registry.h"
+#include <errno.h>
+#include <unistd.h>
 
 #define DECLARE(name) extern const CrispCommand CrispCommand_##name;
 CRISP_COMMANDS(DECLARE)
@@ -69,9 +71,24 @@ static PetscErrorCode Run(const CrispCommand *command, int argc, char **argv, in
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static int RunWithPetsc(const CrispCommand *command, int argc, char **argv)
+/* PETSc reads an option file on rank 0 alone, and would leave the others waiting if it could not. */
+static PetscBool OptionFilesOpen(int argc, char **argv, PetscBool speak)
+{
+  int failed = 0;
+
+  for (int i = 2; speak && !failed && i < argc; i++) {
+    failed = IsFlag(argv[i - 1], "options_file") && access(argv[i], R_OK) != 0;
+    if (failed) fprintf(stderr, "crisp: %s: cannot open it: %s\n", argv[i], strerror(errno));
+  }
+  MPI_Bcast(&failed, 1, MPI_INT, 0, MPI_COMM_WORLD);
+  return !failed;
+}
+
+static int RunWithPetsc(const CrispCommand *command, int argc, char **argv, PetscBool speak)
 {
   int status = CRISP_EXIT_CONVERGED;
+
+  if (!OptionFilesOpen(argc, argv, speak)) return CRISP_EXIT_BAD_INPUT;
 
   if (CrispCatchErrors() || CrispInitialize(&argc, &argv, NULL, NULL) || Run(command, argc, argv, &status) ||
       CrispFinalize()) {
@@ -90,8 +107,8 @@ int main(int argc, char **argv)
   setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
   MPI_Init(&argc, &argv);
   MPI_Comm_rank(MPI_COMM_WORLD, &rank);
-  status =
-      command && !AsksForHelp(argc, argv) ? RunWithPetsc(command, argc, argv) : Explain(command, argc, argv, rank == 0);
+  status = command && !AsksForHelp(argc, argv) ? RunWithPetsc(command, argc, argv, rank == 0)
+                                               : Explain(command, argc, argv, rank == 0);
   fflush(stdout);
   MPI_Finalize();
   return status;

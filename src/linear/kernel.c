@@ -48,7 +48,7 @@ static PetscErrorCode FindKernelVector(CrispSystem *system, PetscInt n, PetscInt
     PetscCall(Visibility(system, &visibility));
     if (visibility <= invisible * length) {
       PetscCall(VecAbs(v));
-      PetscCall(VecMax(v, where, NULL));
+      PetscCall(VecMax(v, where, &length));
       break;
     }
     PetscCall(CrispSystemSolve(system, image, 1e-8, seen, NULL));

@@ -74,6 +74,9 @@ PetscErrorCode CrispSystemViewAll(PetscObject parent, PetscViewer viewer);
 /* Fails if some x ≠ 0 is invisible to A, Λ, C and P together. */
 PetscErrorCode CrispProblemCheckKernel(CrispProblem problem, PetscObject parent);
 
+/* Fails if no x meets Cx = d. */
+PetscErrorCode CrispProblemCheckConstraints(CrispProblem problem, PetscObject parent);
+
 /* For system.c. */
 PetscErrorCode CrispStackUpdate(CrispSystem *system);
 PetscErrorCode CrispStackDestroy(CrispStack *stack);

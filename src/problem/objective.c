@@ -47,10 +47,10 @@ PetscErrorCode CrispProblemSmoothPart(CrispProblem problem, Vec x, PetscReal *va
   PetscReal misfit = 0, quadratic = 0;
 
   PetscFunctionBegin;
-  PetscCall(MatMult(problem->A, x, problem->misfit));
+  PetscCall(CrispProblemApplyA(problem, x, problem->misfit));
   PetscCall(VecAXPY(problem->misfit, -1, problem->b));
   if (value) PetscCall(VecDot(problem->misfit, problem->misfit, &misfit));
-  if (gradient) PetscCall(MatMultTranspose(problem->A, problem->misfit, gradient));
+  if (gradient) PetscCall(CrispProblemApplyAt(problem, problem->misfit, gradient));
   if (problem->eta > 0) {
     PetscCall(CrispProblemApplyQuadratic(problem, x, problem->work));
     if (value) PetscCall(VecDot(problem->work, x, &quadratic));
@@ -63,8 +63,8 @@ PetscErrorCode CrispProblemSmoothPart(CrispProblem problem, Vec x, PetscReal *va
 PetscErrorCode CrispProblemSmoothHessian(CrispProblem problem, Vec v, Vec product)
 {
   PetscFunctionBegin;
-  PetscCall(MatMult(problem->A, v, problem->misfit));
-  PetscCall(MatMultTranspose(problem->A, problem->misfit, product));
+  PetscCall(CrispProblemApplyA(problem, v, problem->misfit));
+  PetscCall(CrispProblemApplyAt(problem, problem->misfit, product));
   if (problem->eta > 0) {
     PetscCall(CrispProblemApplyQuadratic(problem, v, problem->work));
     PetscCall(VecAXPY(product, problem->eta, problem->work));

@@ -33,15 +33,24 @@ PetscErrorCode CrispProblemDestroy(CrispProblem *problem)
   PetscFunctionBegin;
   *problem = NULL;
   if (!gone || --gone->hdr.refct > 0) PetscFunctionReturn(PETSC_SUCCESS);
-  Mat *matrices[] = {&gone->A,       &gone->L,       &gone->C,       &gone->P,
-                     &gone->a.given, &gone->l.given, &gone->c.given, &gone->noise};
+  Mat *matrices[] = {&gone->A,       &gone->L,       &gone->C,     &gone->P, &gone->a.given,
+                     &gone->l.given, &gone->c.given, &gone->noise, &gone->At};
 
+  PetscCall(CrispProblemForget(gone));
   PetscCall(CrispProblemSetFastInverse(gone, &(CrispFastInverse){0}));
   for (PetscInt i = 0; i < CrispCount(matrices); i++) PetscCall(MatDestroy(matrices[i]));
   PetscCall(CrispVecsDestroy(&gone->b, &gone->d, &gone->Atb, &gone->squares, &gone->misfit, &gone->work, &gone->y));
   PetscCall(CrispLinksDestroy(&gone->links));
   PetscCall(CrispPenaltyDestroy(&gone->penalty));
   PetscCall(PetscHeaderDestroy(&gone));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispProblemForget(CrispProblem problem)
+{
+  PetscFunctionBegin;
+  if (problem->memory) PetscCall(problem->forget(problem->memory));
+  problem->memory = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -100,6 +109,7 @@ PetscErrorCode CrispProblemSetConstraints(CrispProblem problem, Mat C, Vec d)
   CrispRequire(!C == !d, CrispComm(problem), "The constraints Cx = d need both C and d");
   PetscCall(SetOperand(problem, &problem->c, C));
   PetscCall(CrispReplace(&problem->d, d));
+  problem->consistent_state = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

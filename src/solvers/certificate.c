@@ -181,7 +181,7 @@ static PetscErrorCode CertifyZeros(CrispRun *run, PetscReal counts[2], PetscReal
 
 static PetscErrorCode Certify(CrispRun *run, PetscReal *items)
 {
-  PetscReal counts[2];
+  PetscReal counts[2], infeasibility;
   PetscBool strict = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -190,7 +190,8 @@ static PetscErrorCode Certify(CrispRun *run, PetscReal *items)
   if (CrispPenaltyHasDerivatives(run->problem->penalty)) PetscCall(CertifyFace(run, items, &strict));
   PetscCall(CertifyZeros(run, counts, &items[CRISP_CERTIFICATE_DUALITY_GAP]));
   items[CRISP_CERTIFICATE_COORDINATE_FAILURES] = counts[0];
-  items[CRISP_CERTIFICATE_STRICT_LOCAL_MINIMUM] = strict && counts[1] == 0;
+  PetscCall(CrispProblemInfeasibility(run->problem, run->x, &infeasibility));
+  items[CRISP_CERTIFICATE_STRICT_LOCAL_MINIMUM] = strict && counts[1] == 0 && infeasibility <= stationary;
   PetscCall(CrispEventEnd("CrispCertify"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -69,6 +69,7 @@ static PetscErrorCode SetUp(Tao tao)
   PetscCall(RefuseFeatures(tao, CrispProblemFeatures(problem) & ~solver->method->accepts));
   if (solver->method->check) PetscCall(solver->method->check(problem, solver->settings));
   PetscCall(CrispProblemCheckKernel(problem, (PetscObject)tao));
+  PetscCall(CrispProblemCheckConstraints(problem, (PetscObject)tao));
   PetscCall(CrispEventEnd("CrispSetUp"));
   PetscCall(PetscTime(&end));
   solver->setup_seconds += end - start;

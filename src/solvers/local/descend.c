@@ -31,6 +31,7 @@ PetscErrorCode CrispModelDescend(CrispModel *model, const PetscBool *banned, Pet
 {
   PetscReal *pull, *losses, before = INFINITY;
   PetscInt  *list;
+  PetscBool  rough = PETSC_TRUE;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc3(model->size, &pull, model->size, &losses, model->size + 1, &list));
@@ -41,11 +42,16 @@ PetscErrorCode CrispModelDescend(CrispModel *model, const PetscBool *banned, Pet
     PetscCall(CrispModelEvaluate(model, x, pull, objective));
     PetscCall(FindCandidates(model, banned, x, pull, 1e-6 * tolerance * fabs(*objective), losses, list + nonzeros,
                              &candidates));
-    if (round > 0 && (candidates == 0 || *objective >= before)) break;
+    if (!rough && (candidates == 0 || *objective >= before)) break;
+    if (*objective >= before) candidates = 0;
     before = *objective;
     const PetscInt added = PetscMin(candidates, PetscMax(FEWEST_ADDED, nonzeros / 2));
 
-    PetscCall(CrispModelRefit(model, nonzeros + added, list, tolerance, REFIT_ROUNDS, x, objective));
+    /* While the support still changes, a refit need not outdo what the next candidates will bring. */
+    rough = added > 0 && -losses[0] > 1e3 * tolerance * fabs(before);
+    PetscCall(PetscSortInt(nonzeros + added, list));
+    PetscCall(CrispModelRefit(model, nonzeros + added, list, rough ? -losses[0] / fabs(before) : tolerance,
+                              rough ? 2 : REFIT_ROUNDS, x, objective));
   }
   PetscCall(PetscFree3(pull, losses, list));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -36,6 +36,7 @@ static PetscErrorCode FitColumns(Scan *scan, PetscBool *regular)
   PetscReal   *columns;
 
   PetscFunctionBegin;
+  PetscCall(CrispModelNeedColumns(model, scan->k, scan->support));
   PetscCall(PetscMalloc1(size * k + 1, &columns));
   for (size_t a = 0; a < k; a++) {
     const PetscInt j = scan->support[a];
@@ -57,7 +58,7 @@ static PetscErrorCode FitColumns(Scan *scan, PetscBool *regular)
 
     scan->remainder[j] = closed ? INFINITY : PetscMax(scan->remainder[j], dependent * model->diagonal[j]);
   }
-  model->work += (PetscReal)(size * k) * (4 + 0.05 * (PetscReal)k);
+  model->work += CrispModelScanWork(size, scan->k);
   PetscCall(PetscFree(columns));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,130 +1,42 @@
-/* A small problem is one pool. A large one's pool is its support and the zeros that are nearest to moving. */
+/* Runs the local model on the distributed x. */
 #include "solvers/local/pool.h"
 #include "base/events.h"
 
-enum { BINS = 2048, SMALLEST_POOL = 256, WHOLE_ORDER = 1500, MAX_ROUNDS = 200, MAX_SEARCH_ROUNDS = 4 };
+enum { MAX_ROUNDS = 200, MAX_SEARCH_ROUNDS = 4 };
 
-/* This rank's entries, ranked into bins: the support in the last one, then the zeros that would move. */
-typedef struct {
-  PetscInt *bin;
-  PetscReal histogram[BINS];
-  PetscReal nonzeros, moving; /* over all ranks */
-  PetscReal missing;          /* of those two kinds, the entries that the pool lacks */
-} Ranking;
+static const PetscReal descent_spare = 0.3, search_spare = 3;
 
-PetscErrorCode CrispPoolDestroy(CrispPool *pool)
+static PetscErrorCode Destroy(void *context)
 {
-  return CrispModelDestroy(&pool->model);
+  CrispPool *pool = context;
+
+  PetscFunctionBegin;
+  PetscCall(CrispModelDestroy(&pool->model));
+  PetscCall(CrispVecsDestroy(&pool->point, &pool->gradient));
+  PetscCall(PetscFree(pool->member));
+  PetscCall(PetscFree(pool));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispPoolGet(CrispRun *run, CrispProblem problem, CrispPool **pool)
+{
+  PetscFunctionBegin;
+  *pool = problem->memory;
+  if (!*pool || (*pool)->eta != problem->eta || problem->P) {
+    PetscCall(CrispProblemForget(problem));
+    PetscCall(PetscNew(pool));
+    **pool = (CrispPool){.problem = problem, .eta = problem->eta};
+    problem->memory = *pool;
+    problem->forget = Destroy;
+    PetscCall(PetscCalloc1(problem->links.owned + 1, &(*pool)->member));
+  }
+  (*pool)->run = run;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscBool HasModel(CrispProblem problem)
 {
   return !(CrispProblemFeatures(problem) & ~(CRISP_NONNEGATIVE | CRISP_RIDGE));
-}
-
-static PetscBool IsWhole(CrispProblem problem)
-{
-  const PetscReal m = problem->m, n = problem->n;
-  const PetscBool cheap_gram = n <= WHOLE_ORDER && (problem->a.kind == CRISP_MAT_SPARSE || m * n * n <= 4e9);
-
-  return CrispModelFits(problem, problem->n) && (cheap_gram || m * n <= 1 << 20);
-}
-
-/* The lower half of the bins is for zeros that stay, by how near they come to their threshold. */
-static PetscInt Bin(CrispProblem problem, PetscInt i, PetscReal curvature, PetscReal pull, PetscReal b_norm)
-{
-  if (!(curvature > 0)) return 0;
-  const CrispPhi  phi = CrispPenaltyTerm(problem->penalty, i);
-  const PetscReal v = (problem->nonnegative ? PetscMax(pull, 0) : fabs(pull)) / curvature,
-                  tau = problem->beta / curvature;
-  const PetscReal threshold = CrispPhiThreshold(&phi, tau),
-                  ratio = threshold > 0 ? v / threshold : v * sqrt(curvature) / b_norm;
-  const PetscInt half = BINS / 2;
-
-  if (v > threshold * (1 + 1e-10) && CrispPhiProx(&phi, v, tau) != 0)
-    return half + (PetscInt)((half - 2) * (1 - 1 / (1 + ratio)));
-  return ratio > 0 ? (PetscInt)((half - 1) * PetscMin(ratio, 1)) : 0;
-}
-
-static PetscErrorCode Rank(CrispPool *pool, Vec x, Ranking *ranking)
-{
-  CrispProblem     problem = pool->problem;
-  Vec              gradient;
-  PetscInt         first, member = 0;
-  PetscReal        b_norm, missing = 0;
-  const PetscReal *values, *slopes, *squares;
-
-  PetscFunctionBegin;
-  PetscCall(VecDuplicate(x, &gradient));
-  PetscCall(CrispProblemSmoothPart(problem, x, NULL, gradient));
-  PetscCall(VecNorm(problem->b, NORM_2, &b_norm));
-  PetscCall(VecGetOwnershipRange(x, &first, NULL));
-  PetscCall(PetscArrayzero(ranking->histogram, BINS));
-  PetscCall(VecGetArrayRead(x, &values));
-  PetscCall(VecGetArrayRead(gradient, &slopes));
-  PetscCall(VecGetArrayRead(problem->squares, &squares));
-  for (PetscInt i = 0; i < problem->links.owned; i++) {
-    ranking->bin[i] = values[i] != 0 ? BINS - 1 : Bin(problem, i, squares[i] + problem->eta, -slopes[i], b_norm);
-    ranking->histogram[ranking->bin[i]]++;
-    while (member < pool->model.size && pool->model.index[member] < first + i) member++;
-    missing += ranking->bin[i] >= BINS / 2 && (member == pool->model.size || pool->model.index[member] != first + i);
-  }
-  PetscCall(VecRestoreArrayRead(problem->squares, &squares));
-  PetscCall(VecRestoreArrayRead(gradient, &slopes));
-  PetscCall(VecRestoreArrayRead(x, &values));
-  PetscCall(VecDestroy(&gradient));
-  ranking->histogram[0] = missing; /* the lowest bin's count is never read, so this shares its reduction */
-  PetscCall(CrispSum(CrispComm(x), BINS, ranking->histogram));
-  ranking->missing = ranking->histogram[0];
-  ranking->nonzeros = ranking->histogram[BINS - 1];
-  ranking->moving = 0;
-  for (PetscInt bin = BINS / 2; bin < BINS - 1; bin++) ranking->moving += ranking->histogram[bin];
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Fills the pool from the top bin down. The bin that does not fit gives its first entries. */
-static PetscErrorCode Fill(CrispPool *pool, Ranking *ranking, PetscInt size)
-{
-  const PetscInt owned = pool->problem->links.owned;
-  PetscInt       last = BINS - 1, in_last = 0, before, count = 0, *mine;
-
-  PetscFunctionBegin;
-  while (last > 0 && ranking->histogram[last] <= size) size -= (PetscInt)ranking->histogram[last--];
-  for (PetscInt i = 0; i < owned; i++) in_last += ranking->bin[i] == last;
-  PetscCallMPI(MPI_Scan(&in_last, &before, 1, MPIU_INT, MPI_SUM, CrispComm(pool->problem)));
-  size -= before - in_last;
-  PetscCall(PetscMalloc1(owned + 1, &mine));
-  for (PetscInt i = 0; i < owned; i++)
-    if (ranking->bin[i] > last || (ranking->bin[i] == last && size-- > 0)) mine[count++] = i;
-  PetscCall(CrispModelDestroy(&pool->model));
-  PetscCall(CrispModelCreate(pool->problem, count, mine, &pool->model));
-  PetscCall(PetscFree(mine));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-typedef enum { KEPT, REBUILT, TOO_LARGE } Outcome;
-
-/* Makes the pool hold the support and the best zeros. Unless `afresh`, one that lacks nothing is kept. */
-static PetscErrorCode Refresh(CrispPool *pool, Vec x, PetscBool afresh, Outcome *outcome)
-{
-  CrispProblem problem = pool->problem;
-  Ranking      ranking;
-  PetscInt     size = problem->n;
-
-  PetscFunctionBegin;
-  *outcome = KEPT;
-  if (pool->model.size == problem->n) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscMalloc1(problem->links.owned + 1, &ranking.bin));
-  PetscCall(Rank(pool, x, &ranking));
-  if (!IsWhole(problem))
-    size = (PetscInt)PetscMin(size, SMALLEST_POOL + (afresh ? 4 : 1.5) * ranking.nonzeros +
-                                        PetscMin(ranking.moving, ranking.nonzeros));
-  while (!CrispModelFits(problem, size) && size > 1.3 * ranking.nonzeros + 16) size -= size / 10;
-  if (afresh || ranking.missing > 0 || pool->model.size == 0)
-    *outcome = CrispModelFits(problem, size) ? REBUILT : TOO_LARGE;
-  if (*outcome == REBUILT) PetscCall(Fill(pool, &ranking, size));
-  PetscCall(PetscFree(ranking.bin));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 typedef struct {
@@ -133,11 +45,22 @@ typedef struct {
   PetscBool kicks;
 } Task;
 
-static PetscErrorCode Perform(CrispModel *model, Task task, PetscReal *x, PetscReal *objective)
+/* `figures` receives J, and the norm of its gradient on the support. */
+static PetscErrorCode Perform(CrispModel *model, Task task, PetscReal *x, PetscReal figures[2])
 {
-  if (task.tolerance > 0) return CrispModelDescend(model, NULL, task.tolerance, x, objective);
-  if (task.kicks) return CrispModelSearch(model, task.budget, x, objective);
-  return CrispModelExchange(model, NULL, model->work + task.budget, x, objective);
+  PetscReal *pull;
+
+  PetscFunctionBegin;
+  if (task.tolerance > 0) PetscCall(CrispModelDescend(model, NULL, task.tolerance, x, figures));
+  else if (task.kicks) PetscCall(CrispModelSearch(model, task.budget, x, figures));
+  else PetscCall(CrispModelExchange(model, NULL, model->work + task.budget, x, figures));
+  PetscCall(PetscMalloc1(model->size, &pull));
+  PetscCall(CrispModelEvaluate(model, x, pull, figures));
+  for (PetscInt j = 0; j < model->size; j++)
+    if (x[j] != 0) figures[1] += PetscSqr(pull[j] - copysign(1, x[j]) * CrispPhiSlope(&model->phi[j], fabs(x[j])));
+  figures[1] = sqrt(figures[1]);
+  PetscCall(PetscFree(pull));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Every rank does the same work, but processors of different kinds could round differently, so rank 0's result counts.
@@ -146,41 +69,46 @@ static PetscErrorCode Work(CrispPool *pool, Task task, Vec x, PetscReal *objecti
 {
   CrispModel *model = &pool->model;
   PetscInt    first, last;
-  PetscReal  *local, *values;
+  PetscReal  *local, *values, scale;
 
   PetscFunctionBegin;
   PetscCall(CrispEventBegin(task.tolerance > 0 ? "CrispDescend" : "CrispSearch"));
-  PetscCall(PetscCalloc1(model->size + 1, &local));
+  PetscCall(PetscCalloc1(model->size + 3, &local));
   PetscCall(VecGetOwnershipRange(x, &first, &last));
   PetscCall(VecGetArray(x, &values));
 #define IS_MINE(j) (model->index[j] >= first && model->index[j] < last)
   for (PetscInt j = 0; j < model->size; j++) local[j] = IS_MINE(j) ? values[model->index[j] - first] : 0;
   PetscCall(CrispSum(CrispComm(x), model->size, local));
-  CrispModelSetPenalty(model, pool->problem);
-  PetscCall(Perform(model, task, local, &local[model->size]));
-  PetscCallMPI(MPI_Bcast(local, (PetscMPIInt)model->size + 1, MPIU_REAL, 0, CrispComm(x)));
+  PetscCall(CrispModelSetPenalty(model, pool->problem));
+  PetscCall(Perform(model, task, local, local + model->size));
+  local[model->size + 2] = model->work;
+  PetscCallMPI(MPI_Bcast(local, (PetscMPIInt)model->size + 3, MPIU_REAL, 0, CrispComm(x)));
   for (PetscInt j = 0; j < model->size; j++)
     if (IS_MINE(j)) values[model->index[j] - first] = local[j];
-  *objective = local[model->size];
   PetscCall(VecRestoreArray(x, &values));
+  PetscCall(VecNorm(pool->problem->Atb, NORM_2, &scale));
+  *objective = local[model->size];
+  pool->residual = local[model->size + 1] > 0 ? PetscMin(local[model->size + 1] / scale, 1) : 0;
+  model->work = local[model->size + 2];
   PetscCall(PetscFree(local));
   PetscCall(CrispEventEnd(task.tolerance > 0 ? "CrispDescend" : "CrispSearch"));
-  /* Only the polish measures a residual. */
-  PetscCall(CrispRunStep(pool->run, pool->problem == pool->run->problem ? x : NULL, *objective, 1));
+  PetscCall(CrispRunStep(pool->run, pool->problem == pool->run->problem ? x : NULL, *objective, pool->residual));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispPoolDescend(CrispPool *pool, PetscReal tolerance, Vec x, PetscReal *objective)
+PetscErrorCode CrispPoolDescend(CrispPool *pool, PetscReal tolerance, PetscBool rough, Vec x, PetscReal *objective)
 {
-  Outcome outcome = HasModel(pool->problem) ? REBUILT : TOO_LARGE;
+  CrispPoolChange change = HasModel(pool->problem) ? CRISP_POOL_GROWN : CRISP_POOL_TOO_LARGE;
 
   PetscFunctionBegin;
-  for (PetscInt round = 0; round < MAX_ROUNDS && outcome != TOO_LARGE && (round == 0 || !pool->run->stopped); round++) {
-    PetscCall(Refresh(pool, x, PETSC_FALSE, &outcome));
-    if (outcome == TOO_LARGE || (outcome == KEPT && round > 0)) break;
+  for (PetscInt round = 0; round < MAX_ROUNDS && change != CRISP_POOL_TOO_LARGE; round++) {
+    if (round > 0 && (rough || pool->run->stopped)) break;
+    PetscCall(CrispPoolRefresh(pool, x, round == 0 ? descent_spare : 0, &change));
+    if (change == CRISP_POOL_TOO_LARGE || (change == CRISP_POOL_KEPT && round > 0)) break;
     PetscCall(Work(pool, (Task){.tolerance = tolerance}, x, objective));
   }
-  if (outcome != TOO_LARGE) PetscFunctionReturn(PETSC_SUCCESS);
+  if (change != CRISP_POOL_TOO_LARGE) PetscFunctionReturn(PETSC_SUCCESS);
+  pool->residual = 1;
   PetscCall(CrispProximalDescent(pool->run, pool->problem, PetscMax(10 * tolerance, pool->run->tao->gatol / 2), x));
   PetscCall(CrispProblemObjective(pool->problem, x, x, objective));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -188,31 +116,39 @@ PetscErrorCode CrispPoolDescend(CrispPool *pool, PetscReal tolerance, Vec x, Pet
 
 PetscErrorCode CrispPoolSearch(CrispPool *pool, PetscReal budget, PetscBool kicks, Vec x, PetscReal *objective)
 {
-  Outcome outcome;
+  CrispPoolChange change;
+  PetscInt        nonzeros;
 
   PetscFunctionBegin;
-  for (PetscInt round = 0; round < MAX_SEARCH_ROUNDS && HasModel(pool->problem) && budget > 0 && !pool->run->stopped;
-       round++) {
+  for (PetscInt round = 0; round < MAX_SEARCH_ROUNDS && HasModel(pool->problem) && !pool->run->stopped;
+       round++, budget /= 2) {
     const PetscReal before = *objective;
 
-    PetscCall(Refresh(pool, x, PETSC_TRUE, &outcome));
-    if (outcome == TOO_LARGE) break;
-    PetscCall(Work(pool, (Task){.budget = outcome == KEPT ? budget : budget / 2, .kicks = kicks}, x, objective));
-    if (pool->model.size == pool->problem->n) break;
-    PetscCall(CrispPoolDescend(pool, 1e-8, x, objective));
-    if (*objective > before * (1 - 1e-4)) break;
-    budget /= 2;
+    PetscCall(CrispVecCountNonzeros(x, &nonzeros));
+    if (CrispModelScanWork(PetscMax(pool->model.size, PetscMin(4.0 * nonzeros, pool->problem->n)), nonzeros) >= budget)
+      break;
+    PetscCall(CrispPoolRefresh(pool, x, search_spare, &change));
+    if (change == CRISP_POOL_TOO_LARGE) break;
+    const PetscBool whole = pool->model.size == pool->problem->n;
+
+    PetscCall(Work(pool, (Task){.budget = whole ? budget : budget / 2, .kicks = kicks}, x, objective));
+    if (whole || *objective > before * (1 - 1e-4)) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode CrispCoordinateDescent(CrispRun *run, CrispProblem problem, Vec x)
 {
-  CrispPool pool = {.run = run, .problem = problem};
-  PetscReal objective;
+  const PetscReal goal = run->tao->gatol;
+  CrispPool      *pool;
+  PetscReal       objective;
 
   PetscFunctionBegin;
-  PetscCall(CrispPoolDescend(&pool, 1e-13, x, &objective));
-  PetscCall(CrispPoolDestroy(&pool));
+  PetscCall(CrispPoolGet(run, problem, &pool));
+  /* What is left of J is about the square of the residual. */
+  PetscCall(CrispPoolDescend(pool, PetscClipInterval(10 * goal * goal, 1e-20, 1e-4), PETSC_FALSE, x, &objective));
+  if (problem != run->problem) PetscFunctionReturn(PETSC_SUCCESS);
+  if (pool->residual <= goal) PetscCall(CrispRunOffer(run, x, x, pool->residual, NULL));
+  else PetscCall(CrispPolishPoint(run, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

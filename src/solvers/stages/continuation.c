@@ -33,11 +33,11 @@ static PetscErrorCode Continue(CrispPool *pool, PetscReal typical, Vec x, PetscR
   PetscFunctionBegin;
   for (PetscInt stage = STAGES; stage > 0 && !pool->run->stopped && !error; stage--) {
     CrispPenaltyRelax(pool->problem->penalty, (PetscReal)stage / STAGES, typical);
-    error = CrispPoolDescend(pool, 1e-5, x, objective);
+    error = CrispPoolDescend(pool, 1e-4, stage < STAGES, x, objective);
   }
   CrispPenaltyRelax(pool->problem->penalty, 0, 0);
   PetscCall(error);
-  PetscCall(CrispPoolDescend(pool, 1e-8, x, objective));
+  PetscCall(CrispPoolDescend(pool, 1e-6, PETSC_FALSE, x, objective));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -45,16 +45,16 @@ static PetscErrorCode SolveNonconvex(CrispPool *pool, PetscReal effort, Vec x)
 {
   /* Each starts the continuation with another slope. */
   static const PetscReal factors[] = {1, 3, 0.3};
-  const PetscReal        budget = effort * search_budget;
+  const PetscReal        budget = effort * search_budget, spent = pool->model.work;
   Vec                    trial;
   PetscReal              best, reached, typical;
 
   PetscFunctionBegin;
   PetscCall(VecDuplicate(x, &trial));
-  PetscCall(CrispPoolDescend(pool, 1e-6, x, &best));
+  PetscCall(CrispPoolDescend(pool, 1e-5, PETSC_FALSE, x, &best));
   PetscCall(TypicalMagnitude(pool->problem, x, &typical));
   for (PetscInt i = 0; i < CrispCount(factors) && typical > 0 && !pool->run->stopped; i++) {
-    if (i > 0 && (pool->model.size < pool->problem->n || pool->model.work > budget / 2)) break;
+    if (i > 0 && (pool->model.size < pool->problem->n || pool->model.work - spent > budget / 2)) break;
     PetscCall(VecCopy(x, trial));
     PetscCall(Continue(pool, factors[i] * typical, trial, &reached));
     PetscCall(CrispPoolSearch(pool, budget / 2, PETSC_FALSE, trial, &reached));
@@ -68,12 +68,11 @@ static PetscErrorCode SolveNonconvex(CrispPool *pool, PetscReal effort, Vec x)
 
 PetscErrorCode CrispContinueAndSearch(CrispRun *run, CrispProblem problem, PetscReal effort, Vec x)
 {
-  CrispPool pool = {.run = run, .problem = problem};
-  PetscReal objective;
+  CrispPool *pool;
 
   PetscFunctionBegin;
-  if (!CrispProblemIsConvex(problem)) PetscCall(SolveNonconvex(&pool, effort, x));
-  PetscCall(CrispPoolDescend(&pool, 1e-13, x, &objective));
-  PetscCall(CrispPoolDestroy(&pool));
+  PetscCall(CrispPoolGet(run, problem, &pool));
+  if (!CrispProblemIsConvex(problem) && effort > 0) PetscCall(SolveNonconvex(pool, effort, x));
+  PetscCall(CrispCoordinateDescent(run, problem, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

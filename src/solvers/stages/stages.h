@@ -29,7 +29,7 @@ PetscErrorCode CrispSplitAndPolish(CrispRun *run, const CrispSchedule *schedule,
 /* The rest are for Λ = I without constraints. */
 /* Accelerated proximal gradient steps, until one moves x by less than this relative tolerance. */
 PetscErrorCode CrispProximalDescent(CrispRun *run, CrispProblem problem, PetscReal tolerance, Vec x);
-/* A coordinate-wise minimiser near x. */
+/* A coordinate-wise minimiser near x. This and the next polish and offer their result, if the problem is the run's. */
 PetscErrorCode CrispCoordinateDescent(CrispRun *run, CrispProblem problem, Vec x);
 /* The lowest of descent from x and continuation from the convex penalty, improved by a search over supports. */
 PetscErrorCode CrispContinueAndSearch(CrispRun *run, CrispProblem problem, PetscReal effort, Vec x);

@@ -7,7 +7,6 @@ static PetscErrorCode Solve(CrispRun *run, PETSC_UNUSED void *settings, Vec x)
   PetscFunctionBegin;
   if (run->problem->nonnegative) PetscCall(CrispVecClipNegative(x));
   PetscCall(CrispCoordinateDescent(run, run->problem, x));
-  PetscCall(CrispPolishPoint(run, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,0 +1,172 @@
+/* Chooses the pool's columns. A small problem is one pool. In a large one the columns are ranked into bins, whose
+   counts take one reduction however many ranks there are. */
+#include "base/events.h"
+#include "solvers/local/pool.h"
+#include "solvers/local/thresholds.h"
+
+/* The lower half of the bins is for zeros that stay, the upper half for those that would move, and the last for the
+   support. */
+enum { BINS = 1024, MOVING = BINS / 2, SUPPORT = BINS - 1, FEWEST = 64 };
+
+typedef struct {
+  unsigned short *bin;
+  PetscReal       counts[2][BINS]; /* outside the pool, and inside */
+  PetscReal       nonzeros, moving, missing;
+} Ranking;
+
+static PetscErrorCode UpdateGradient(CrispPool *pool, Vec x)
+{
+  PetscBool same = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (!pool->point) {
+    PetscCall(CrispVecsDuplicate(x, &pool->point, &pool->gradient));
+    PetscCall(VecAXPY(pool->gradient, -1, pool->problem->Atb));
+  }
+  PetscCall(VecEqual(x, pool->point, &same));
+  if (same) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CrispProblemSmoothPart(pool->problem, x, NULL, pool->gradient));
+  PetscCall(VecCopy(x, pool->point));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscInt BinOfZero(CrispThresholds *thresholds, PetscInt i, PetscReal curvature, PetscReal pull,
+                          PetscReal b_norm)
+{
+  CrispProblem      problem = thresholds->problem;
+  const CrispTerms *terms = &problem->penalty->terms;
+  const PetscReal   threshold = CrispThresholdOf(thresholds, curvature, terms->weight ? terms->weight[i] : 1,
+                                               terms->exponent ? terms->exponent[i] : problem->penalty->phi.p);
+  const PetscReal   ratio = threshold > 0 ? pull / threshold : pull / (sqrt(curvature) * b_norm);
+
+  if (!(pull > threshold * (1 + 1e-10))) return ratio > 0 ? (PetscInt)((MOVING - 1) * PetscMin(ratio, 1)) : 0;
+  const CrispPhi phi = CrispPenaltyTerm(problem->penalty, i);
+
+  /* The tabulated threshold errs by less than this factor, so most entries are spared the proximal map. */
+  if ((ratio < 1.05 || !phi.ops->threshold) && CrispPhiProx(&phi, pull / curvature, problem->beta / curvature) == 0)
+    return (PetscInt)((MOVING - 1) * PetscMin(ratio, 1));
+  return MOVING + (PetscInt)((MOVING - 2) * (threshold > 0 ? 1 - 1 / ratio : PetscMin(ratio, 1)));
+}
+
+static PetscErrorCode Rank(CrispPool *pool, Vec x, Ranking *ranking)
+{
+  CrispProblem     problem = pool->problem;
+  CrispThresholds  thresholds;
+  PetscReal        b_norm;
+  const PetscReal *values, *slopes, *squares;
+
+  PetscFunctionBegin;
+  PetscCall(UpdateGradient(pool, x));
+  PetscCall(VecNorm(problem->b, NORM_2, &b_norm));
+  CrispThresholdsInit(problem, &thresholds);
+  PetscCall(VecGetArrayRead(x, &values));
+  PetscCall(VecGetArrayRead(pool->gradient, &slopes));
+  PetscCall(VecGetArrayRead(problem->squares, &squares));
+  for (PetscInt i = 0; i < problem->links.owned; i++) {
+    const PetscReal pull = problem->nonnegative ? -slopes[i] : fabs(slopes[i]);
+
+    ranking->bin[i] = values[i] != 0 ? SUPPORT : BinOfZero(&thresholds, i, squares[i] + problem->eta, pull, b_norm);
+    ranking->counts[pool->member[i] != 0][ranking->bin[i]]++;
+  }
+  PetscCall(VecRestoreArrayRead(problem->squares, &squares));
+  PetscCall(VecRestoreArrayRead(pool->gradient, &slopes));
+  PetscCall(VecRestoreArrayRead(x, &values));
+  PetscCall(CrispSum(CrispComm(x), 2 * BINS, ranking->counts[0]));
+  for (PetscInt bin = MOVING; bin < BINS; bin++) {
+    ranking->missing += ranking->counts[0][bin];
+    *(bin == SUPPORT ? &ranking->nonzeros : &ranking->moving) += ranking->counts[0][bin] + ranking->counts[1][bin];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds this many outside columns, from the top bin down. The bin that does not fit gives its first entries. */
+static PetscErrorCode Take(CrispPool *pool, const Ranking *ranking, PetscInt room)
+{
+  const PetscInt owned = pool->problem->links.owned;
+  PetscInt       last = SUPPORT, in_last = 0, before, count = 0, *mine;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(PetscMin(owned, room) + 1, &mine));
+  while (last > 0 && ranking->counts[0][last] <= room) room -= (PetscInt)ranking->counts[0][last--];
+  for (PetscInt i = 0; i < owned; i++) in_last += ranking->bin[i] == last && !pool->member[i];
+  PetscCallMPI(MPI_Scan(&in_last, &before, 1, MPIU_INT, MPI_SUM, CrispComm(pool->problem)));
+  room -= before - in_last;
+  for (PetscInt i = 0; i < owned; i++)
+    if (ranking->bin[i] >= last && !pool->member[i] && (ranking->bin[i] > last || room-- > 0))
+      pool->member[mine[count++] = i] = 1;
+  PetscCall(CrispModelAppend(&pool->model, pool->problem, count, mine));
+  PetscCall(PetscFree(mine));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* How many of the best `wanted` columns lie outside the pool. */
+static PetscInt CountOutside(const Ranking *ranking, PetscReal wanted)
+{
+  PetscReal outside = 0;
+
+  for (PetscInt bin = SUPPORT; bin >= 0 && wanted > 0; bin--) {
+    outside += PetscMin(ranking->counts[0][bin], wanted);
+    wanted -= ranking->counts[0][bin] + ranking->counts[1][bin];
+  }
+  return (PetscInt)outside;
+}
+
+static PetscErrorCode Empty(CrispPool *pool, Ranking *ranking)
+{
+  PetscFunctionBegin;
+  PetscCall(CrispModelDestroy(&pool->model));
+  PetscCall(PetscArrayzero(pool->member, pool->problem->links.owned));
+  for (PetscInt bin = 0; bin < BINS; bin++) {
+    ranking->counts[0][bin] += ranking->counts[1][bin];
+    ranking->counts[1][bin] = 0;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A sparse column costs little to hold, beside the pass over all of A that its absence may cause. */
+static PetscReal WantedSize(const CrispPool *pool, const Ranking *ranking, PetscReal spare)
+{
+  CrispProblem    problem = pool->problem;
+  const PetscReal few =
+      problem->At ? FEWEST + PetscMin(problem->n / 50.0, problem->m) : FEWEST + PetscMin(problem->n / 80.0, 256);
+  const PetscReal nonzeros = ranking->nonzeros;
+  PetscReal       wanted =
+      nonzeros + few + PetscMax(spare, problem->At ? 1.5 : 0.3) * nonzeros + PetscMin(ranking->moving, nonzeros);
+
+  wanted = CrispModelTakesAll(problem) ? problem->n : PetscMin(wanted, problem->n);
+  while (!CrispModelFits(problem, (PetscInt)wanted) && wanted > 1.2 * nonzeros + 16) wanted *= 0.9;
+  return wanted;
+}
+
+static PetscErrorCode Grow(CrispPool *pool, Ranking *ranking, PetscReal spare, CrispPoolChange *change)
+{
+  const PetscReal wanted = WantedSize(pool, ranking, spare);
+  const PetscInt  outside = PetscMax(CountOutside(ranking, wanted), (PetscInt)PetscMin(ranking->missing, FEWEST)),
+                 size = pool->model.size + outside;
+
+  PetscFunctionBegin;
+  *change = CrispModelFits(pool->problem, (PetscInt)wanted) ? CRISP_POOL_GROWN : CRISP_POOL_TOO_LARGE;
+  if (*change == CRISP_POOL_TOO_LARGE) PetscFunctionReturn(PETSC_SUCCESS);
+  /* Columns that have fallen out of use are shed all at once. */
+  const PetscBool afresh = size > 3 * wanted + 512 || !CrispModelFits(pool->problem, size);
+
+  if (afresh) PetscCall(Empty(pool, ranking));
+  PetscCall(Take(pool, ranking, afresh ? (PetscInt)wanted : outside));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispPoolRefresh(CrispPool *pool, Vec x, PetscReal spare, CrispPoolChange *change)
+{
+  Ranking ranking = {0};
+
+  PetscFunctionBegin;
+  *change = CRISP_POOL_KEPT;
+  if (pool->model.size == pool->problem->n) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CrispEventBegin("CrispRank"));
+  PetscCall(PetscMalloc1(pool->problem->links.owned + 1, &ranking.bin));
+  PetscCall(Rank(pool, x, &ranking));
+  PetscCall(CrispEventEnd("CrispRank"));
+  if (spare > 0 || ranking.missing > 0 || pool->model.size == 0) PetscCall(Grow(pool, &ranking, spare, change));
+  PetscCall(PetscFree(ranking.bin));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

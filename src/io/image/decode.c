@@ -1,0 +1,137 @@
+/* Tells an image's format from its content, and turns the decoded rows into a field. */
+#include "io/image/codec.h"
+#include <errno.h>
+#include <unistd.h>
+
+enum { HEAD_BYTES = 1032 };
+
+typedef struct {
+  const char *magic;
+  size_t      offset, length;
+  PetscBool (*decode)(const CrispSource *, CrispDecoding *);
+} Format;
+
+static const Format formats[] = {
+    {"\x89PNG", 0, 4, CrispDecodePNG},
+    {"\xff\xd8\xff", 0, 3, CrispDecodeJPEG},
+    {"II*\0", 0, 4, CrispDecodeTIFF},
+    {"MM\0*", 0, 4, CrispDecodeTIFF},
+    {"II+\0", 0, 4, CrispDecodeTIFF},
+    {"MM\0+", 0, 4, CrispDecodeTIFF},
+    {"P5", 0, 2, CrispDecodePNM},
+    {"P6", 0, 2, CrispDecodePNM},
+    {"\x89HDF\r\n\x1a\n", 0, 8, CrispDecodeHDF5},
+    {"\x89HDF\r\n\x1a\n", 512, 8, CrispDecodeHDF5},
+    {"\x89HDF\r\n\x1a\n", 1024, 8, CrispDecodeHDF5},
+};
+
+PetscBool CrispDecodingBegin(CrispDecoding *decoding, int64_t rows, int64_t columns, int64_t channels, PetscBool alpha)
+{
+  CrispGrid   *grid = &decoding->image.grid;
+  const double entries = (double)rows * (double)columns * ((double)channels + 1);
+  const double memory = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
+
+  if (rows < 1 || columns < 1 || channels < 1) return CrispFaultSet(&decoding->fault, "the image is empty");
+  if (channels > CRISP_MAX_CHANNELS)
+    return CrispFaultSet(&decoding->fault, "it has %lld channels; an image is rows x columns x at most %d channels",
+                         (long long)channels, CRISP_MAX_CHANNELS);
+  if (entries > (double)PETSC_MAX_INT)
+    return CrispFaultSet(&decoding->fault, "%lld x %lld pixels are too many for PETSc's %d-bit indices",
+                         (long long)rows, (long long)columns, (int)(8 * sizeof(PetscInt)));
+  *grid = CrispGridMake(grid->comm, (PetscInt)rows, (PetscInt)columns, (PetscInt)channels);
+  decoding->samples = grid->channels + (alpha ? 1 : 0);
+  const size_t count = (size_t)grid->count * grid->columns * decoding->samples;
+
+  if (2.0 * (double)count * sizeof(PetscReal) < memory) decoding->values = calloc(count + 1, sizeof(PetscReal));
+  return decoding->values || CrispFaultSet(&decoding->fault, "%lld x %lld pixels do not fit in memory", (long long)rows,
+                                           (long long)columns);
+}
+
+PetscReal *CrispDecodingRow(const CrispDecoding *decoding, int64_t row)
+{
+  const CrispGrid *grid = &decoding->image.grid;
+
+  if (row < grid->first || row >= grid->first + grid->count) return NULL;
+  return decoding->values + (size_t)(row - grid->first) * grid->columns * decoding->samples;
+}
+
+void CrispDecodingPut(CrispDecoding *decoding, int64_t row, const unsigned char *bytes, int sample_bytes)
+{
+  PetscReal *values = CrispDecodingRow(decoding, row);
+
+  for (size_t k = 0; values && k < (size_t)decoding->image.grid.columns * decoding->samples; k++)
+    values[k] = sample_bytes == 1 ? bytes[k] : 256 * bytes[2 * k] + bytes[2 * k + 1];
+}
+
+static PetscBool Decode(const CrispSource *source, CrispDecoding *decoding)
+{
+  char  head[HEAD_BYTES] = {0};
+  FILE *file = fopen(source->path, "rb");
+
+  if (!file) return CrispFaultSet(&decoding->fault, "cannot open it: %s", strerror(errno));
+  const size_t length = fread(head, 1, sizeof head, file);
+
+  fclose(file);
+  for (const Format *format = formats; format < formats + CrispCount(formats); format++) {
+    if (format->offset + format->length > length || memcmp(head + format->offset, format->magic, format->length) != 0)
+      continue;
+    if (source->name && format->decode != CrispDecodeHDF5)
+      return CrispFaultSet(&decoding->fault, "this file holds one image without a name; leave out ':%s'", source->name);
+    return format->decode(source, decoding);
+  }
+  return CrispFaultSet(&decoding->fault, "it is not a PNG, JPEG, TIFF, binary PGM or PPM, or HDF5 image");
+}
+
+static void Scale(CrispDecoding *decoding)
+{
+  const CrispImage *image = &decoding->image;
+  const size_t      width = (size_t)image->grid.columns * decoding->samples;
+  const PetscReal   range = ldexp(1, (int)image->bits), black = image->kind == CRISP_SIGNED ? -range / 2 : 0;
+  const PetscReal   span = decoding->white > 0 ? decoding->white : range - 1;
+
+  for (size_t k = 0; k < image->grid.count * width; k++) {
+    if (image->kind != CRISP_FLOAT) decoding->values[k] = (decoding->values[k] - black) / span;
+    else if (!isfinite(decoding->values[k]))
+      CrispFaultSet(&decoding->fault, "the pixel in row %zu, column %zu (from 0) is not finite",
+                    image->grid.first + k / width, k % width / decoding->samples);
+  }
+}
+
+static PetscErrorCode TakeChannels(const CrispDecoding *decoding, PetscInt first, PetscInt channels, Vec *field)
+{
+  CrispGrid  grid = decoding->image.grid;
+  PetscReal *values;
+
+  PetscFunctionBegin;
+  grid.channels = channels;
+  PetscCall(CrispGridCreateVec(&grid, field));
+  PetscCall(VecGetArrayWrite(*field, &values));
+  for (size_t k = 0; k < (size_t)grid.count * grid.columns; k++)
+    for (PetscInt c = 0; c < channels; c++)
+      values[k * channels + c] = decoding->values[k * decoding->samples + first + c];
+  PetscCall(VecRestoreArrayWrite(*field, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispImageLoad(MPI_Comm comm, const char *text, CrispImage *image)
+{
+  CrispDecoding decoding = {.image.grid.comm = comm};
+  CrispSource   source;
+
+  PetscFunctionBegin;
+  if (CrispSourceOpen(text, "x", &source, &decoding.fault) && Decode(&source, &decoding)) Scale(&decoding);
+  PetscCall(CrispFaultShare(comm, &decoding.fault));
+  if (CrispFaulted(&decoding.fault)) free(decoding.values);
+  CrispRequire(!CrispFaulted(&decoding.fault), comm, "%s: %s", text, decoding.fault.text);
+  *image = decoding.image;
+  PetscCall(TakeChannels(&decoding, 0, image->grid.channels, &image->pixels));
+  if (decoding.samples > image->grid.channels)
+    PetscCall(TakeChannels(&decoding, image->grid.channels, 1, &image->alpha));
+  free(decoding.values);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispImageDestroy(CrispImage *image)
+{
+  return CrispVecsDestroy(&image->pixels, &image->alpha);
+}

@@ -1,5 +1,5 @@
 /* The system object: its terms, its operator and its solve. */
-#include "linear/system.h"
+#include "linear/state.h"
 
 static PetscErrorCode ShellMult(Mat shell, Vec v, Vec product)
 {
@@ -54,6 +54,7 @@ PetscErrorCode CrispSystemDestroy(CrispSystem **system)
   PetscCall(CrispStackDestroy(&(*system)->stack));
   /* The parent keeps the KSP for its view, which needs the settings but not the factors. */
   PetscCall(KSPReset((*system)->ksp));
+  PetscCall(CrispSaddleDestroy(&(*system)->saddle));
   PetscCall(KSPDestroy(&(*system)->ksp));
   PetscCall(MatDestroy(&(*system)->shell));
   PetscCall(VecDestroy(&(*system)->work));
@@ -103,10 +104,13 @@ static PetscErrorCode RestrictSymmetric(Mat P, Mat R, Mat *restricted)
 PetscErrorCode CrispSystemAddSmoothPart(CrispSystem *system, CrispProblem problem, Mat R)
 {
   PetscInt index;
-  Mat      restricted = NULL;
+  Mat      restricted = NULL, gram;
 
   PetscFunctionBegin;
-  PetscCall(CrispSystemAddProduct(system, problem->A, R, NULL));
+  PetscCall(CrispStateGram(problem, R, &gram));
+  PetscCall(gram ? CrispSystemAddTerm(system, gram, &index) : CrispSystemAddProduct(system, problem->A, R, &index));
+  system->terms[index].symmetric = gram != NULL;
+  PetscCall(MatDestroy(&gram));
   if (problem->eta == 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (problem->P && R) PetscCall(RestrictSymmetric(problem->P, R, &restricted));
   PetscCall(CrispSystemAddTerm(system, restricted ? restricted : problem->P, &index));
@@ -144,6 +148,7 @@ PetscErrorCode CrispSystemMult(CrispSystem *system, Vec v, Vec product)
 PetscErrorCode CrispSystemSetUp(CrispSystem *system)
 {
   PetscFunctionBegin;
+  PetscCall(CrispSaddleSetUp(system));
   if (!system->ready) PetscCall(CrispSystemChooseSolver(system));
   else if (system->stale && system->stack.product) PetscCall(CrispStackUpdate(system));
   system->ready = PETSC_TRUE;
@@ -161,7 +166,7 @@ PetscErrorCode CrispSystemSolve(CrispSystem *system, Vec rhs, PetscReal rtol, Ve
   PetscCall(CrispSystemSetUp(system));
   PetscCall(PetscOptionsHasName(ksp->options, ksp->prefix, "-ksp_rtol", &user_rtol));
   if (!user_rtol) PetscCall(KSPSetTolerances(system->ksp, rtol, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
-  PetscCall(KSPSolve(system->ksp, rhs, x));
+  PetscCall(system->saddle ? CrispSaddleSolve(system, rhs, x) : KSPSolve(system->ksp, rhs, x));
   PetscCall(KSPGetConvergedReason(system->ksp, &outcome));
   if (outcome == KSP_DIVERGED_PC_FAILED || outcome == KSP_DIVERGED_NANORINF) PetscCall(VecZeroEntries(x));
   if (reason) *reason = outcome;

@@ -39,6 +39,8 @@ typedef struct {
   PetscBool       ready, stale;
   PetscBool       direct; /* after set-up: the preconditioner inverts the terms' sum */
 
+  struct CrispSaddle *saddle; /* NULL, or the form in which the KSP sees the system; see state.h */
+
   /* These may be set before the first solve. */
   PetscBool  trust_direct; /* apply a direct solver once, without checking its residual */
   CrispApply apply;        /* the operator, if the terms only precondition it */

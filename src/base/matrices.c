@@ -260,11 +260,14 @@ PetscErrorCode CrispMatColumnSquares(Mat A, Vec squares)
 {
   CrispMatKind kind;
   PetscBool    has_norms;
+  PetscErrorCode (*own)(Mat, Vec);
 
   PetscFunctionBegin;
   PetscCall(CrispMatGetKind(A, &kind));
   PetscCall(MatHasOperation(A, MATOP_GET_COLUMN_NORMS, &has_norms));
-  if (kind == CRISP_MAT_SPARSE) PetscCall(SparseColumnSquares(A, squares));
+  PetscCall(PetscObjectQueryFunction((PetscObject)A, CRISP_SQUARES_FUNCTION, &own));
+  if (own) PetscCall(own(A, squares));
+  else if (kind == CRISP_MAT_SPARSE) PetscCall(SparseColumnSquares(A, squares));
   else if (kind == CRISP_MAT_DENSE) PetscCall(DenseColumnSquares(A, squares));
   else if (has_norms) PetscCall(SquareColumnNorms(A, squares));
   else PetscCall(ProbeColumnSquares(A, squares));

@@ -28,7 +28,9 @@ PetscErrorCode CrispMatToDense(Mat A, Mat *dense);
 PetscErrorCode CrispMatToSparse(Mat A, Mat *sparse);
 /* A·R for a sparse R, of A's kind. */
 PetscErrorCode CrispMatTimesSparse(Mat A, Mat R, Mat *product);
-/* The diagonal of AᵀA. For an operator that does not offer MatGetColumnNorms(), an estimate from random probes. */
+/* The diagonal of AᵀA. An operator may offer it by MatGetColumnNorms(), or by composing a function like this one under
+   the name below. Otherwise it is estimated from random probes. */
+#define CRISP_SQUARES_FUNCTION "CrispMatColumnSquares_C"
 PetscErrorCode CrispMatColumnSquares(Mat A, Vec squares);
 /* The diagonal of AAᵀ, for a sparse or dense A. */
 PetscErrorCode CrispMatRowSquares(Mat A, Vec squares);

@@ -13,6 +13,9 @@ PetscErrorCode CrispPolish(CrispRun *run, Vec x, Vec y);
 /* The same with the zeros that x has. */
 PetscErrorCode CrispPolishPoint(CrispRun *run, Vec x);
 
+/* Polishes the run's best point if it was offered without a residual, as x = 0 is. x is scratch. */
+PetscErrorCode CrispMeasureBest(CrispRun *run, Vec x);
+
 /* Zero leaves a setting to be chosen from the problem. */
 typedef struct {
   PetscReal rho;       /* the first coupling weight */

@@ -3,9 +3,13 @@
 
 static PetscErrorCode Solve(CrispRun *run, void *schedule, Vec x)
 {
+  PetscReal start_norm;
+
   PetscFunctionBegin;
-  PetscCall(CrispPolishPoint(run, x));
+  PetscCall(VecNorm(x, NORM_INFINITY, &start_norm));
+  PetscCall(start_norm > 0 ? CrispPolishPoint(run, x) : CrispRunOffer(run, x, NULL, 1, NULL));
   PetscCall(CrispSplitAndPolish(run, schedule, 0, x));
+  PetscCall(CrispMeasureBest(run, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

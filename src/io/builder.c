@@ -1,12 +1,5 @@
 /* Collects a rank's share of an array as a reader finds it, and makes the Mat or Vec. */
 #include "io/reader.h"
-#include <inttypes.h>
-#include <unistd.h>
-
-static PetscBool FitsMemory(PetscReal bytes)
-{
-  return bytes <= (PetscReal)sysconf(_SC_PHYS_PAGES) * (PetscReal)sysconf(_SC_PAGESIZE);
-}
 
 /* PETSC_DECIDE's division, which needs no communication. */
 static PetscInt ShareStart(const CrispBuilder *builder, PetscInt total, PetscInt rank)
@@ -22,16 +15,22 @@ PetscBool CrispBuilderBegin(CrispBuilder *builder, int64_t rows, int64_t columns
   if (rows <= 0 || columns <= 0) return CrispFaultSet(fault, "the array is empty: its size is " SHAPE, rows, columns);
   if (builder->vector && rows > 1 && columns > 1)
     return CrispFaultSet(fault, "a vector is needed, but this is a " SHAPE " matrix", rows, columns);
-  builder->dense = entries < 0 || builder->vector;
+  builder->dense = entries < 0 || builder->vector || builder->table;
   const PetscReal share = (builder->dense ? (PetscReal)rows * (PetscReal)columns : (PetscReal)entries) / builder->ranks;
 
   if (rows >= PETSC_MAX_INT || columns >= PETSC_MAX_INT || share >= PETSC_MAX_INT)
     return CrispFaultSet(fault, "a " SHAPE " array with %.0f entries on each rank exceeds PETSc's %d-bit indices", rows,
                          columns, share, (int)(8 * sizeof(PetscInt)));
-  if (!FitsMemory(share * (builder->dense ? 16 : 40) + 64.0 * (PetscReal)(rows + columns) / builder->ranks))
-    return CrispFaultSet(fault, "a " SHAPE " array with %.0f entries on each rank does not fit in memory", rows,
-                         columns, share);
-  builder->transposed = builder->vector && columns > 1;
+  /* The builder and the Mat exist together for a moment. Each row and column costs a few vector entries, or a name. */
+  const PetscReal bytes = share * (builder->dense ? 16 : 40) +
+                          64 * ((PetscReal)rows + (PetscReal)columns) / builder->ranks +
+                          (builder->table ? 160 * (PetscReal)columns : 0);
+
+  if (bytes > builder->memory)
+    return CrispFaultSet(fault,
+                         "a " SHAPE " array does not fit in memory: it needs %.3g GB on each rank, which has %.3g GB",
+                         rows, columns, 1e-9 * bytes, 1e-9 * builder->memory);
+  builder->transposed = (builder->vector || builder->upright) && rows == 1 && columns > 1;
   builder->rows = (PetscInt)(builder->transposed ? columns : rows);
   builder->columns = (PetscInt)(builder->transposed ? rows : columns);
   builder->stored_first = ShareStart(builder, builder->rows, builder->rank);
@@ -42,21 +41,17 @@ PetscBool CrispBuilderBegin(CrispBuilder *builder, int64_t rows, int64_t columns
   return !builder->dense || builder->values || CrispFaultSet(fault, "out of memory");
 }
 
-static PetscBool Resize(void *array, size_t bytes)
-{
-  void *larger = realloc(*(void **)array, bytes);
-
-  if (larger) *(void **)array = larger;
-  return larger != NULL;
-}
-
 static PetscBool Grow(CrispBuilder *builder)
 {
-  const size_t capacity = 2 * builder->capacity + 1024;
+  const size_t capacity = PetscMin(2 * builder->capacity + 1024, (size_t)PETSC_MAX_INT - 1);
+  CrispFault  *fault = &builder->fault;
 
-  if (builder->count >= PETSC_MAX_INT - 1 || !Resize(&builder->values, capacity * sizeof(PetscReal)) ||
-      !Resize(&builder->row, capacity * sizeof(PetscInt)) || !Resize(&builder->column, capacity * sizeof(PetscInt)))
-    return CrispFaultSet(&builder->fault, "one rank's rows hold more entries than it can store");
+  if (builder->count >= PETSC_MAX_INT - 1)
+    return CrispFaultSet(fault, "one rank's rows hold more entries than PETSc's indices can count");
+  if (!CrispResize(&builder->values, capacity * sizeof(PetscReal), fault) ||
+      !CrispResize(&builder->row, capacity * sizeof(PetscInt), fault) ||
+      !CrispResize(&builder->column, capacity * sizeof(PetscInt), fault))
+    return PETSC_FALSE;
   builder->capacity = capacity;
   return PETSC_TRUE;
 }
@@ -69,7 +64,7 @@ PetscBool CrispBuilderAdd(CrispBuilder *builder, int64_t row, int64_t column, Pe
 #define PLACE "row %" PRId64 ", column %" PRId64
   if (i < 0 || i >= builder->rows || j < 0 || j >= builder->columns)
     return CrispFaultSet(&builder->fault, PLACE " lies outside the array", row + 1, column + 1);
-  if (!isfinite(value))
+  if (!isfinite(value) && !(builder->table && isnan(value)))
     return CrispFaultSet(&builder->fault, PLACE " is %s, not a finite number", row + 1, column + 1,
                          isnan(value) ? "NaN" : "infinite");
   if (local < 0 || local >= builder->stored_rows || value == 0) return PETSC_TRUE;
@@ -86,6 +81,7 @@ PetscBool CrispBuilderAdd(CrispBuilder *builder, int64_t row, int64_t column, Pe
 
 void CrispBuilderDestroy(CrispBuilder *builder)
 {
+  CrispColumnsDestroy(&builder->description);
   free(builder->values);
   free(builder->row);
   free(builder->column);

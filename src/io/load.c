@@ -1,61 +1,55 @@
-/* Tells a file's format from its content, and loads it. */
+/* Loads a matrix or a vector, and makes one rank's complaint that of all. */
 #include "io/reader.h"
 #include <crisp/io.h>
-#include <errno.h>
-#include <sys/stat.h>
-#include <zlib.h>
+#include <strings.h>
 
-enum { HEAD_BYTES = 1032 };
-
-typedef struct {
-  const char *magic;
-  size_t      offset, length;
-  PetscBool   has_names;
-  PetscBool (*read)(const CrispSource *, CrispBuilder *);
-} Format;
-
-static const Format formats[] = {
-    {"\x89HDF\r\n\x1a\n", 0, 8, PETSC_TRUE, CrispReadHDF5},
-    {"\x89HDF\r\n\x1a\n", 512, 8, PETSC_TRUE, CrispReadHDF5},
-    {"\x89HDF\r\n\x1a\n", 1024, 8, PETSC_TRUE, CrispReadHDF5},
-    {"\0\x12\x7b", 0, 3, PETSC_FALSE, CrispReadPetscBinary},
-    {"\0\0\0\0\0\x12\x7b", 0, 7, PETSC_FALSE, CrispReadPetscBinary},
-    {"", 0, 0, PETSC_FALSE, CrispReadMatrixMarket},
-};
-
-PetscBool CrispSourceOpen(const char *text, const char *default_name, CrispSource *source, CrispFault *fault)
+/* The option may give the mark itself, or the word at its place in `words`. */
+static PetscErrorCode GetMark(MPI_Comm comm, const char *option, const char *marks, const char *const *words,
+                              const char *choices, char *mark)
 {
-  struct stat status;
+  char      text[32] = "";
+  PetscBool set;
 
-  *source = (CrispSource){.default_name = default_name};
-  if (strlen(text) >= sizeof source->path) return CrispFaultSet(fault, "the name is too long");
-  memcpy(source->path, text, strlen(text));
-  while (stat(source->path, &status) != 0) {
-    char *colon = strrchr(source->path, ':');
-
-    if (!colon) return CrispFaultSet(fault, "cannot open it: %s", strerror(errno));
-    *colon = 0;
-    source->name = text + (colon - source->path) + 1;
-  }
-  source->bytes = status.st_size;
-  if (!S_ISREG(status.st_mode))
-    return CrispFaultSet(fault, "it is %s", S_ISDIR(status.st_mode) ? "a folder, not a file" : "not a regular file");
-  return source->bytes > 0 || CrispFaultSet(fault, "the file is empty");
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsGetString(NULL, NULL, option, text, sizeof text, &set));
+  for (int i = 0; marks[i]; i++)
+    if (strcasecmp(text, words[i]) == 0 || (text[0] == marks[i] && !text[1])) *mark = marks[i];
+  CrispRequire(*mark || !set, comm, "The option %s must be %s, not '%s'", option, choices, text);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool Read(const CrispSource *source, CrispBuilder *builder)
+static PetscErrorCode GetTextOptions(MPI_Comm comm, CrispTextOptions *options)
 {
-  char          head[HEAD_BYTES] = {0};
-  const Format *format = formats;
-  gzFile        file = gzopen(source->path, "rb");
+  static const char *const delimiters[] = {"comma", "semicolon", "tab", "space", "bar"}, *const decimals[] = {"point",
+                                                                                                              "comma"};
+  PetscBool header = PETSC_FALSE, set;
 
-  if (!file) return CrispFaultSet(&builder->fault, "cannot open it: %s", strerror(errno));
-  gzread(file, head, sizeof head);
-  gzclose(file);
-  while (memcmp(head + format->offset, format->magic, format->length) != 0) format++;
-  if (source->name && !format->has_names)
-    return CrispFaultSet(&builder->fault, "this file holds one array without a name; leave out ':%s'", source->name);
-  return format->read(source, builder);
+  PetscFunctionBegin;
+  PetscCall(GetMark(comm, "-table_delimiter", ",;\t |", delimiters, "comma, semicolon, tab, space or bar",
+                    &options->delimiter));
+  PetscCall(GetMark(comm, "-table_decimal", ".,", decimals, "point or comma", &options->decimal));
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-table_encoding", options->encoding, sizeof options->encoding, NULL));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-table_header", &header, &set));
+  if (set) options->header = header ? PETSC_BOOL3_TRUE : PETSC_BOOL3_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispLoadBegin(MPI_Comm comm, const char *text, const char *default_name, CrispSource *source,
+                              CrispBuilder *builder)
+{
+  MPI_Comm    machine;
+  PetscMPIInt neighbours;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(comm, &builder->rank));
+  PetscCallMPI(MPI_Comm_size(comm, &builder->ranks));
+  PetscCallMPI(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine));
+  PetscCallMPI(MPI_Comm_size(machine, &neighbours));
+  PetscCallMPI(MPI_Comm_free(&machine));
+  builder->memory = CrispMemoryLimit(neighbours);
+  CrispSourceOpen(text, default_name, source, &builder->fault);
+  PetscCall(GetTextOptions(comm, &source->text));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Load(MPI_Comm comm, const char *text, const char *default_name, CrispBuilder *builder)
@@ -63,9 +57,8 @@ static PetscErrorCode Load(MPI_Comm comm, const char *text, const char *default_
   CrispSource source;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_rank(comm, &builder->rank));
-  PetscCallMPI(MPI_Comm_size(comm, &builder->ranks));
-  if (CrispSourceOpen(text, default_name, &source, &builder->fault)) Read(&source, builder);
+  PetscCall(CrispLoadBegin(comm, text, default_name, &source, builder));
+  if (!CrispFaulted(&builder->fault)) CrispRead(&source, builder);
   PetscCall(CrispFaultShare(comm, &builder->fault));
   if (CrispFaulted(&builder->fault)) CrispBuilderDestroy(builder);
   CrispRequire(!CrispFaulted(&builder->fault), comm, "%s: %s", text, builder->fault.text);

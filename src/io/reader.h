@@ -6,20 +6,47 @@
 #define CRISP_IO_READER_H
 
 #include "base/matrices.h"
+#include "io/columns.h"
+#include <inttypes.h>
+
+enum { CRISP_NAME_BYTES = 256 };
+
+/* What the user has said of a text file. Zero leaves it to the reader, as does PETSC_BOOL3_UNKNOWN. */
+typedef struct {
+  char       delimiter, decimal, encoding[64];
+  PetscBool3 header;
+} CrispTextOptions;
 
 typedef struct {
-  char        path[PETSC_MAX_PATH_LEN];
-  const char *name;         /* after the colon, or NULL */
-  const char *default_name; /* may be NULL */
-  int64_t     bytes;        /* the file's length */
+  char             path[PETSC_MAX_PATH_LEN];
+  const char      *name;         /* after the colon, or NULL */
+  const char      *default_name; /* may be NULL */
+  int64_t          bytes;        /* the file's length */
+  CrispTextOptions text;
 } CrispSource;
+
+/* Splits FILE:NAME, unless a file has that whole name, and checks that the file can be read. */
+PetscBool CrispSourceOpen(const char *text, const char *default_name, CrispSource *source, CrispFault *fault);
+
+/* The arrays in a file. Start from {0}. */
+typedef struct {
+  int count;
+  char (*name)[CRISP_NAME_BYTES];
+} CrispNames;
+
+PetscBool CrispNamesAdd(CrispNames *names, const char *name, size_t length, CrispFault *fault);
+void      CrispNamesDestroy(CrispNames *names);
 
 typedef struct {
   PetscMPIInt rank, ranks;
-  PetscBool   vector; /* one row or one column is wanted */
+  PetscReal   memory;  /* the bytes that this rank can hope for */
+  PetscBool   vector;  /* one row or one column is wanted */
+  PetscBool   table;   /* dense, with NaN for a missing cell */
+  PetscBool   upright; /* a single row is taken as a column, as it is for a vector */
+  CrispNames *several; /* if not NULL, gets the names when more than one array is meant, and nothing is read */
   CrispFault  fault;
 
-  /* Set by CrispBuilderBegin(). A vector is stored as a column, whichever way the file has it. */
+  /* Set by CrispBuilderBegin(). */
   PetscInt   rows, columns;
   PetscInt   first, last; /* the file's rows that this rank keeps; a reader may skip the others */
   PetscBool  dense, transposed;
@@ -27,6 +54,8 @@ typedef struct {
   PetscReal *values;       /* column by column if dense */
   PetscInt  *row, *column; /* of each value otherwise */
   size_t     count, capacity;
+
+  CrispColumns description; /* set by a format that names its columns */
 } CrispBuilder;
 
 /* `entries` is the most that a sparse array will add, or −1 for a dense one. Refuses what the index type or the memory
@@ -39,11 +68,32 @@ void      CrispBuilderDestroy(CrispBuilder *builder);
 PetscErrorCode CrispBuilderToMat(MPI_Comm comm, CrispBuilder *builder, Mat *A);
 PetscErrorCode CrispBuilderToVec(MPI_Comm comm, CrispBuilder *builder, Vec *v);
 
-PetscBool CrispReadMatrixMarket(const CrispSource *source, CrispBuilder *builder);
+/* Collective. Opens the source, reads the options for text, and tells the builder its share of the machine. */
+PetscErrorCode CrispLoadBegin(MPI_Comm comm, const char *text, const char *default_name, CrispSource *source,
+                              CrispBuilder *builder);
+/* Not collective. The bytes that one of so many ranks on this machine may use, within the limits set for the job. */
+PetscReal CrispMemoryLimit(int ranks);
+/* Runs the reader that the file's content calls for. */
+PetscBool CrispRead(const CrispSource *source, CrispBuilder *builder);
+
+PetscBool CrispReadDelimited(const CrispSource *source, CrispBuilder *builder);
 PetscBool CrispReadHDF5(const CrispSource *source, CrispBuilder *builder);
+PetscBool CrispReadLibsvm(const CrispSource *source, CrispBuilder *builder);
+PetscBool CrispReadMatlab(const CrispSource *source, CrispBuilder *builder);
+PetscBool CrispReadMatrixMarket(const CrispSource *source, CrispBuilder *builder);
+PetscBool CrispReadNpy(const CrispSource *source, CrispBuilder *builder);
+PetscBool CrispReadNpz(const CrispSource *source, CrispBuilder *builder);
 PetscBool CrispReadPetscBinary(const CrispSource *source, CrispBuilder *builder);
 
-/* Splits FILE:NAME, unless a file has that whole name, and checks that the file can be read. */
-PetscBool CrispSourceOpen(const char *text, const char *default_name, CrispSource *source, CrispFault *fault);
+/* Whether the line is a label and index:value pairs. */
+PetscBool CrispIsLibsvmLine(const char *line);
+
+/* Which of a file's arrays is meant: its index, or −1 after a fault or after filling `builder->several`. */
+int CrispChooseArray(const CrispSource *source, const CrispNames *names, CrispBuilder *builder);
+
+/* realloc() of the array that `array` points to, which stays as it is on failure. */
+PetscBool CrispResize(void *array, size_t bytes, CrispFault *fault);
+/* Puts a place and a colon before the complaint, if there is one. Returns false. */
+PetscBool CrispFaultPrefix(CrispFault *fault, const char *format, ...) __attribute__((format(printf, 2, 3)));
 
 #endif

@@ -1,0 +1,164 @@
+/* Makes a table of one array, or of several that stand side by side. */
+#include "io/text/lines.h"
+
+static CrispColumns ColumnsOf(const CrispTable *table)
+{
+  return (CrispColumns){.count = table->columns, .named = table->named, .column = table->column};
+}
+
+/* Columns without names of their own are called after their array: y for a vector, and X1, X2, ... for a matrix. */
+static PetscBool NameColumns(CrispBuilder *builder, const char *array)
+{
+  char name[CRISP_NAME_BYTES + 32] = "";
+
+  if (builder->description.column) return PETSC_TRUE;
+  if (!CrispColumnsCreate(builder->columns, &builder->description, &builder->fault)) return PETSC_FALSE;
+  for (PetscInt j = 0; j < builder->columns; j++) {
+    if (array) snprintf(name, sizeof name, builder->columns > 1 ? "%s%" PetscInt_FMT : "%s", array, j + 1);
+    if (!CrispColumnsName(&builder->description, j, name, &builder->fault)) return PETSC_FALSE;
+  }
+  return PETSC_TRUE;
+}
+
+/* Moves the builder's columns to the right of the table's. */
+static PetscBool Append(CrispTable *table, CrispBuilder *builder, const char *array)
+{
+  CrispFault  *fault = &builder->fault;
+  const size_t rows = builder->stored_rows, columns = (size_t)table->columns + builder->columns;
+
+  if (table->columns > 0 && table->rows != builder->rows)
+    return CrispFaultSet(fault,
+                         "the array '%s' has %" PetscInt_FMT " rows, but those before it have %" PetscInt_FMT
+                         ". Name the arrays of the table, as in FILE:X,y",
+                         array, builder->rows, table->rows);
+  if (!NameColumns(builder, array) ||
+      !CrispColumnsSortLevels(&builder->description, builder->stored_rows, builder->values, fault) ||
+      !CrispResize(&table->column, columns * sizeof *table->column, fault))
+    return PETSC_FALSE;
+  if (table->columns == 0) {
+    table->values = builder->values;
+    builder->values = NULL;
+  } else {
+    if (!CrispResize(&table->values, (rows * columns + 1) * sizeof(PetscReal), fault)) return PETSC_FALSE;
+    memcpy(CrispTableValues(table, table->columns), builder->values, rows * builder->columns * sizeof(PetscReal));
+  }
+  memcpy(table->column + table->columns, builder->description.column, builder->columns * sizeof *table->column);
+  builder->description.count = 0;
+  table->named |= builder->description.named;
+  table->columns = (PetscInt)columns;
+  table->rows = builder->rows;
+  table->first = builder->stored_first;
+  table->local_rows = builder->stored_rows;
+  return PETSC_TRUE;
+}
+
+static void ReadArrays(CrispSource source, const CrispBuilder *blank, CrispNames *names, CrispTable *table,
+                       CrispFault *fault)
+{
+  for (int i = 0; i < names->count && !CrispFaulted(fault); i++) {
+    CrispBuilder builder = *blank;
+
+    builder.upright = PETSC_TRUE;
+    source.name = names->name[i];
+    if (CrispRead(&source, &builder)) Append(table, &builder, source.name);
+    else CrispFaultPrefix(&builder.fault, "array '%s'", source.name);
+    *fault = builder.fault;
+    CrispBuilderDestroy(&builder);
+  }
+}
+
+static void Read(const CrispSource *source, const CrispBuilder *blank, CrispTable *table, CrispFault *fault)
+{
+  CrispBuilder builder = *blank;
+  CrispNames   several = {0};
+
+  builder.several = &several;
+  if (CrispRead(source, &builder)) Append(table, &builder, NULL);
+  *fault = builder.fault;
+  CrispBuilderDestroy(&builder);
+  ReadArrays(*source, blank, &several, table, fault);
+  CrispNamesDestroy(&several);
+}
+
+static PetscErrorCode CountCells(CrispTable *table)
+{
+  PetscReal *missing;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(table->columns, &missing));
+  for (PetscInt j = 0; j < table->columns; j++)
+    for (PetscInt i = 0; i < table->local_rows; i++) missing[j] += isnan(CrispTableValues(table, j)[i]) != 0;
+  PetscCall(CrispSum(table->comm, table->columns, missing));
+  for (PetscInt j = 0; j < table->columns; j++) {
+    table->column[j].missing = (PetscInt)missing[j];
+    if (table->column[j].level_count == 0) table->column[j].numbers = table->rows - table->column[j].missing;
+  }
+  PetscCall(PetscFree(missing));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispTableLoad(MPI_Comm comm, const char *text, CrispTable *table)
+{
+  CrispBuilder blank = {.table = PETSC_TRUE};
+  CrispSource  source;
+  CrispFault   fault;
+
+  PetscFunctionBegin;
+  *table = (CrispTable){.comm = comm};
+  PetscCall(CrispLoadBegin(comm, text, NULL, &source, &blank));
+  fault = blank.fault;
+  if (!CrispFaulted(&fault)) Read(&source, &blank, table, &fault);
+  PetscCall(CrispFaultShare(comm, &fault));
+  if (CrispFaulted(&fault)) PetscCall(CrispTableDestroy(table));
+  CrispRequire(!CrispFaulted(&fault), comm, "%s: %s", text, fault.text);
+  PetscCall(PetscStrallocpy(text, &table->source));
+  PetscCall(CountCells(table));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispTableDestroy(CrispTable *table)
+{
+  CrispColumns columns = ColumnsOf(table);
+
+  PetscFunctionBegin;
+  CrispColumnsDestroy(&columns);
+  free(table->values);
+  PetscCall(PetscFree(table->source));
+  *table = (CrispTable){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscInt CrispTableFind(const CrispTable *table, const char *name)
+{
+  const CrispColumns columns = ColumnsOf(table);
+
+  return CrispColumnsFind(&columns, name);
+}
+
+PetscErrorCode CrispTableRequire(const CrispTable *table, const char *name, PetscInt *j)
+{
+  const CrispColumns columns = ColumnsOf(table);
+  CrispFault         fault = {0};
+
+  PetscFunctionBegin;
+  CrispRequire(CrispColumnsLookUp(&columns, name, j, &fault), table->comm, "%s: %s", table->source, fault.text);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispTableRequireNumbers(const CrispTable *table, PetscInt j, PetscBool allow_missing)
+{
+  const CrispColumn *column = &table->column[j];
+  CrispFault         fault = {0};
+
+  PetscFunctionBegin;
+  CrispRequire(column->level_count == 0, table->comm, "%s: line %" PRId64 ", column %s: %s is not a finite number",
+               table->source, column->first_text_line, CrispQuote(column->name).text,
+               CrispQuote(column->first_text).text);
+  if (allow_missing || column->missing == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt i = 0; i < table->local_rows; i++)
+    if (isnan(CrispTableValues(table, j)[i]))
+      CrispFaultSet(&fault, "%s: column %s has no value in row %" PetscInt_FMT " of the data", table->source,
+                    CrispQuote(column->name).text, table->first + i + 1);
+  PetscCall(CrispFaultRaise(table->comm, &fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -2,6 +2,7 @@
 #include "cli/cli.h"
 #include "registry.h"
 #include <errno.h>
+#include <signal.h>
 #include <unistd.h>
 
 #define DECLARE(name) extern const CrispCommand CrispCommand_##name;
@@ -65,6 +66,7 @@ static PetscErrorCode Run(const CrispCommand *command, int argc, char **argv, in
   const char *input = command->input ? argv[2] : NULL;
 
   PetscFunctionBegin;
+  signal(SIGPIPE, SIG_IGN); /* a closed pipe on stdout must not cost the result */
   PetscCall(CrispCheckArguments(command, argc, argv));
   PetscCall(command->run(input, status));
   PetscCall(CrispWarnOfUnusedOptions());

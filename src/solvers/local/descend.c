@@ -42,13 +42,14 @@ PetscErrorCode CrispModelDescend(CrispModel *model, const PetscBool *banned, Pet
     PetscCall(CrispModelEvaluate(model, x, pull, objective));
     PetscCall(FindCandidates(model, banned, x, pull, 1e-6 * tolerance * fabs(*objective), losses, list + nonzeros,
                              &candidates));
-    if (!rough && (candidates == 0 || *objective >= before)) break;
-    if (*objective >= before) candidates = 0;
+    const PetscBool stalled = before - *objective <= 0.1 * tolerance * fabs(*objective);
+
+    if (!rough && (candidates == 0 || stalled)) break;
     before = *objective;
     const PetscInt added = PetscMin(candidates, PetscMax(FEWEST_ADDED, nonzeros / 2));
 
     /* While the support still changes, a refit need not outdo what the next candidates will bring. */
-    rough = added > 0 && -losses[0] > 1e3 * tolerance * fabs(before);
+    rough = added > 0 && !stalled && -losses[0] > 1e3 * tolerance * fabs(before);
     PetscCall(PetscSortInt(nonzeros + added, list));
     PetscCall(CrispModelRefit(model, nonzeros + added, list, rough ? -losses[0] / fabs(before) : tolerance,
                               rough ? 2 : REFIT_ROUNDS, x, objective));

@@ -5,7 +5,11 @@
    refitted in earnest. */
 #include "solvers/local/model.h"
 
-enum { NONE = -1, PARTNERS = 4, ADDITIONS = 24, FAILURES = 12, TRIAL_ROUNDS = 3 };
+enum { NONE = -1, MOST_PARTNERS = 64, TRIAL_ROUNDS = 3 };
+
+/* A small support is cheap to refit, and so gets more candidates and more trials. */
+#define PARTNERS(k) PetscClipInterval(160 / ((k) + 1), 4, MOST_PARTNERS)
+#define FAILURES(k) (10 + 100 / ((k) + 1))
 
 static const PetscReal dependent =
     1e-12; /* a column with less than this share of its square outside the support's span */
@@ -16,17 +20,17 @@ typedef struct {
 } Move;
 
 typedef struct {
-  CrispModel      *model;
-  const PetscBool *banned;
-  PetscInt         k, *support;
-  PetscReal       *x, *pull;  /* the point that was scanned */
-  PetscReal       *inverse;   /* of the support's Gram matrix */
-  PetscReal       *fit;       /* size × k: each column's least-squares coefficients on the support */
-  PetscReal       *remainder; /* the square of what that fit leaves; infinite for a column that may not enter */
-  PetscReal       *score;
-  PetscInt         count, *order;
-  Move            *moves;
-  PetscReal       *change; /* predicted, for each move */
+  CrispModel *model;
+
+  PetscInt   k, *support;
+  PetscReal *x, *pull;  /* the point that was scanned */
+  PetscReal *inverse;   /* of the support's Gram matrix */
+  PetscReal *fit;       /* size × k: each column's least-squares coefficients on the support */
+  PetscReal *remainder; /* the square of what that fit leaves; infinite for a column that may not enter */
+  PetscReal *score;
+  PetscInt   count, *order;
+  Move      *moves;
+  PetscReal *change; /* predicted, for each move */
 } Scan;
 
 static PetscErrorCode FitColumns(Scan *scan, PetscBool *regular)
@@ -54,7 +58,7 @@ static PetscErrorCode FitColumns(Scan *scan, PetscBool *regular)
   for (size_t a = 0; a < k; a++)
     for (size_t j = 0; j < size; j++) scan->remainder[j] -= columns[a * size + j] * scan->fit[a * size + j];
   for (size_t j = 0; j < size; j++) {
-    const PetscBool closed = scan->x[j] != 0 || model->diagonal[j] == 0 || (scan->banned && scan->banned[j]);
+    const PetscBool closed = scan->x[j] != 0 || model->diagonal[j] == 0;
 
     scan->remainder[j] = closed ? INFINITY : PetscMax(scan->remainder[j], dependent * model->diagonal[j]);
   }
@@ -105,7 +109,7 @@ static void ProposeMoves(Scan *scan, PetscInt out)
   CrispModel      *model = scan->model;
   const PetscReal *fit = out == NONE ? scan->pull : scan->fit + (size_t)out * model->size;
   PetscReal        x = 0, stiffness = 0, cost = 0;
-  PetscInt         best[ADDITIONS];
+  PetscInt         best[MOST_PARTNERS];
 
   if (out != NONE) {
     const CrispPhi *phi = &model->phi[scan->support[out]];
@@ -117,7 +121,7 @@ static void ProposeMoves(Scan *scan, PetscInt out)
     Propose(scan, (Move){out, NONE, 0}, cost);
   }
   Score(model->size, scan->pull, scan->remainder, fit, x, stiffness, scan->score);
-  const PetscInt count = Largest(model->size, scan->score, out == NONE ? ADDITIONS : PARTNERS, best);
+  const PetscInt count = Largest(model->size, scan->score, out == NONE ? MOST_PARTNERS : PARTNERS(scan->k), best);
 
   for (PetscInt i = 0; i < count; i++) {
     const PetscInt  j = best[i];
@@ -164,8 +168,8 @@ static PetscErrorCode TryMoves(Scan *scan, PetscReal work_limit, PetscReal *x, P
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(model->size, &list));
   PetscCall(PetscSortRealWithArrayInt(scan->count, scan->change, scan->order));
-  for (PetscInt i = 0, failures = 0; i < scan->count && failures < FAILURES && model->work < work_limit; i++) {
-    if (improved && (scan->change[i] >= 0 || failures >= FAILURES / 4)) break;
+  for (PetscInt i = 0, failures = 0; i < scan->count && failures < FAILURES(scan->k) && model->work < work_limit; i++) {
+    if (improved && (scan->change[i] >= 0 || failures >= 3)) break;
     PetscCall(PetscArraycpy(trial, x, model->size));
     if (!Apply(scan, scan->moves[scan->order[i]], trial)) continue;
     PetscCall(CrispModelRefit(model, CrispModelSupport(model, trial, list), list, 1e-6, TRIAL_ROUNDS, trial, &reached));
@@ -180,11 +184,10 @@ static PetscErrorCode TryMoves(Scan *scan, PetscReal work_limit, PetscReal *x, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ScanAndMove(CrispModel *model, const PetscBool *banned, PetscReal work_limit, PetscReal *x,
-                                  PetscReal *objective)
+static PetscErrorCode ScanAndMove(CrispModel *model, PetscReal work_limit, PetscReal *x, PetscReal *objective)
 {
   const size_t size = model->size;
-  Scan         scan = {.model = model, .banned = banned};
+  Scan         scan = {.model = model};
   PetscBool    regular = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -193,7 +196,7 @@ static PetscErrorCode ScanAndMove(CrispModel *model, const PetscBool *banned, Pe
   PetscCall(PetscArraycpy(scan.x, x, size));
   PetscCall(CrispModelEvaluate(model, x, scan.pull, objective));
   scan.k = CrispModelSupport(model, x, scan.support);
-  const size_t k = scan.k, most = ADDITIONS + k * (PARTNERS + 1);
+  const size_t k = scan.k, most = MOST_PARTNERS + k * (PARTNERS(k) + 1);
 
   PetscCall(PetscMalloc5(k * k + 1, &scan.inverse, size * k + 1, &scan.fit, most, &scan.moves, most, &scan.change, most,
                          &scan.order));
@@ -205,17 +208,16 @@ static PetscErrorCode ScanAndMove(CrispModel *model, const PetscBool *banned, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispModelExchange(CrispModel *model, const PetscBool *banned, PetscReal work_limit, PetscReal *x,
-                                  PetscReal *objective)
+PetscErrorCode CrispModelExchange(CrispModel *model, PetscReal work_limit, PetscReal *x, PetscReal *objective)
 {
   PetscFunctionBegin;
   while (PETSC_TRUE) {
-    PetscCall(CrispModelDescend(model, banned, 1e-8, x, objective));
+    PetscCall(CrispModelDescend(model, NULL, 1e-6, x, objective));
     const PetscReal before = *objective;
 
     if (model->work >= work_limit) break;
-    PetscCall(ScanAndMove(model, banned, work_limit, x, objective));
-    if (*objective >= before - CrispModelNoise(model, before)) break;
+    PetscCall(ScanAndMove(model, work_limit, x, objective));
+    if (*objective >= before * (1 - 1e-6) - CrispModelNoise(model, before)) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

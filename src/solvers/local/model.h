@@ -76,8 +76,7 @@ PetscErrorCode CrispModelRefit(CrispModel *model, PetscInt count, const PetscInt
 PetscErrorCode CrispModelDescend(CrispModel *model, const PetscBool *banned, PetscReal tolerance, PetscReal *x,
                                  PetscReal *objective);
 /* Adds, drops and swaps entries while J falls and the model's work is below the limit. */
-PetscErrorCode CrispModelExchange(CrispModel *model, const PetscBool *banned, PetscReal work_limit, PetscReal *x,
-                                  PetscReal *objective);
+PetscErrorCode CrispModelExchange(CrispModel *model, PetscReal work_limit, PetscReal *x, PetscReal *objective);
 /* The work of ranking all exchanges once. */
 #define CrispModelScanWork(size, nonzeros) ((PetscReal)(size) * (nonzeros) * (5 + 0.05 * (nonzeros)))
 /* Exchanges, then tries to leave the minimum by removing several entries at once, within a budget of work. */

@@ -53,7 +53,7 @@ static PetscErrorCode Perform(CrispModel *model, Task task, PetscReal *x, PetscR
   PetscFunctionBegin;
   if (task.tolerance > 0) PetscCall(CrispModelDescend(model, NULL, task.tolerance, x, figures));
   else if (task.kicks) PetscCall(CrispModelSearch(model, task.budget, x, figures));
-  else PetscCall(CrispModelExchange(model, NULL, model->work + task.budget, x, figures));
+  else PetscCall(CrispModelExchange(model, model->work + task.budget, x, figures));
   PetscCall(PetscMalloc1(model->size, &pull));
   PetscCall(CrispModelEvaluate(model, x, pull, figures));
   for (PetscInt j = 0; j < model->size; j++)

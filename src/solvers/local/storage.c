@@ -10,6 +10,9 @@ enum {
   MAX_COPIED_ENTRIES = 1 << 24
 };
 
+/* Rounding leaves a singular Gram matrix slightly indefinite, and a search would follow that to huge entries of x. */
+static const PetscReal inflation = 1 + 1e-13;
+
 /* The new columns take the places from `old` on, and this rank's those from `first` on. */
 typedef struct {
   PetscInt        old, added, first, count;
@@ -140,7 +143,8 @@ static PetscErrorCode AppendSparse(CrispModel *model, CrispProblem problem, cons
   PetscCall(CrispSum(CrispComm(problem), added, sparse->value + kept));
   for (PetscInt j = batch->old; j < end; j++) {
     model->diagonal[j] = model->ridge;
-    for (PetscInt k = sparse->start[j]; k < sparse->start[j + 1]; k++) model->diagonal[j] += PetscSqr(sparse->value[k]);
+    for (PetscInt k = sparse->start[j]; k < sparse->start[j + 1]; k++)
+      model->diagonal[j] += PetscSqr(sparse->value[k]) * inflation;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -223,7 +227,7 @@ static PetscErrorCode AppendGram(CrispModel *model, CrispProblem problem, const 
   PetscCall(FormGramColumns(model, problem, batch, (PetscInt)from, fresh));
   for (size_t j = from; j < size; j++) {
     PetscCall(PetscArraycpy(model->column[j], fresh + (j - from) * size, size));
-    model->diagonal[j] = model->column[j][j] += model->ridge;
+    model->diagonal[j] = model->column[j][j] = model->column[j][j] * inflation + model->ridge;
   }
   for (size_t i = 0; i < from; i++)
     for (size_t j = from; j < size; j++) model->column[i][j] = fresh[(j - from) * size + i];
@@ -239,7 +243,7 @@ static PetscErrorCode CopyFactor(CrispModel *model, CrispProblem problem)
   PetscCall(PetscMalloc1(m * problem->n, &model->dense));
   PetscCall(CrispMatToAll(problem->A, model->dense));
   for (size_t j = 0; j < (size_t)problem->n; j++)
-    model->diagonal[j] = CrispDot(problem->m, model->dense + j * m, model->dense + j * m) + model->ridge;
+    model->diagonal[j] = CrispDot(problem->m, model->dense + j * m, model->dense + j * m) * inflation + model->ridge;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -24,6 +24,49 @@ PetscReal CrispGroupNorm(NormType norm, PetscInt n, const PetscReal *y)
   return norm == NORM_2 ? sqrt(total) : total;
 }
 
+static PetscReal DualNorm(NormType norm, PetscInt n, const PetscReal *z)
+{
+  return CrispGroupNorm(norm == NORM_2 ? NORM_2 : norm == NORM_1 ? NORM_INFINITY : NORM_1, n, z);
+}
+
+/* Shrinks each entry by the level for q = 1, and clips it there for q = ∞. */
+static void ApplyLevel(NormType norm, PetscInt n, PetscReal *z, PetscReal level)
+{
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal size = norm == NORM_1 ? fabs(z[i]) - level : PetscMin(fabs(z[i]), level);
+
+    z[i] = size > 0 ? copysign(size, z[i]) : 0;
+  }
+}
+
+/* The level above which the entries add up to τ. Each pass drops the entries below it, and so raises it. */
+static PetscReal ClippingLevel(PetscInt n, const PetscReal *z, PetscReal tau)
+{
+  PetscReal level = 0;
+
+  for (PetscInt before = n + 1;;) {
+    PetscReal sum = 0;
+    PetscInt  count = 0;
+
+    for (PetscInt i = 0; i < n; i++)
+      if (fabs(z[i]) > level) sum += fabs(z[i]), count++;
+    if (count == 0 || count >= before || sum <= tau) return level;
+    level = (sum - tau) / count;
+    before = count;
+  }
+}
+
+void CrispGroupShrink(NormType norm, PetscInt n, PetscReal *z, PetscReal tau)
+{
+  if (norm != NORM_2) {
+    ApplyLevel(norm, n, z, norm == NORM_1 ? tau : ClippingLevel(n, z, tau));
+    return;
+  }
+  const PetscReal length = CrispGroupNorm(norm, n, z);
+
+  for (PetscInt i = 0; i < n; i++) z[i] = length > tau ? z[i] * (1 - tau / length) : 0;
+}
+
 /* The piece's parabola may prefer a point outside the piece although a local minimum lies within: walk down to it. */
 static PetscReal LocalMinimum(const CrispPhi *phi, const Piece *piece, PetscReal tau)
 {
@@ -85,20 +128,20 @@ static PetscReal FindLevel(const CrispPhi *phi, NormType norm, PetscInt n, const
 
 void CrispPhiGroupProx(const CrispPhi *phi, NormType norm, PetscInt n, PetscReal *z, PetscReal tau, PetscReal *work)
 {
-  PetscReal level;
+  /* ‖z‖₂² ≥ ‖z‖_q²/stretch bounds the cost below by a scalar problem's, which settles most zeros without sorting. */
+  const PetscReal stretch = norm == NORM_1 ? n : 1;
 
   if (norm == NORM_2 || n <= 1) {
     const PetscReal length = CrispGroupNorm(norm, n, z), kept = CrispPhiProx(phi, length, tau);
 
     for (PetscInt i = 0; i < n; i++) z[i] = kept > 0 ? z[i] * (kept / length) : 0;
-    return;
-  }
-  for (PetscInt i = 0; i < n; i++) work[i] = fabs(z[i]);
-  (void)PetscSortReal(n, work);
-  level = FindLevel(phi, norm, n, work, tau);
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscReal size = norm == NORM_1 ? fabs(z[i]) - level : PetscMin(fabs(z[i]), level);
-
-    z[i] = size > 0 ? copysign(size, z[i]) : 0;
+  } else if (stretch * DualNorm(norm, n, z) <= CrispPhiThreshold(phi, stretch * tau)) {
+    for (PetscInt i = 0; i < n; i++) z[i] = 0;
+  } else if (phi->scale == 0 || (CrispPhiIsConvex(phi) && CrispPhiSlope(phi, 0) == CrispPhiSlope(phi, INFINITY))) {
+    CrispGroupShrink(norm, n, z, tau * CrispPhiSlope(phi, 0));
+  } else {
+    for (PetscInt i = 0; i < n; i++) work[i] = fabs(z[i]);
+    (void)PetscSortReal(n, work);
+    ApplyLevel(norm, n, z, FindLevel(phi, norm, n, work, tau));
   }
 }

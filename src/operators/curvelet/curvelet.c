@@ -6,7 +6,7 @@
    mirrored wedge would give the conjugates, so one wedge's real and imaginary parts, times √2, stand for both. Each
    band lives on one rank. */
 #include "base/events.h"
-#include "operators/curvelet/spectrum.h"
+#include "operators/curvelet/fourier.h"
 #include "operators/curvelet/tiling.h"
 #include <crisp/joint.h>
 #include <petscsf.h>
@@ -21,7 +21,7 @@ typedef struct {
 } Tile;
 
 typedef struct {
-  CrispSpectrum spectrum;
+  CrispFourier  spectrum;
   PetscInt      channels, tile_count, size; /* this rank has `size` curvelets */
   Tile         *tiles;
   PetscSF       sf;      /* from the spectrum to the points */
@@ -69,13 +69,13 @@ static PetscErrorCode Multiply(Mat C, Vec image, Vec coefficients)
   PetscFunctionBegin;
   PetscCall(CrispEventBegin("CrispCurvelet"));
   PetscCall(MatShellGetContext(C, &c));
-  CrispSpectrum *spectrum = &c->spectrum;
+  CrispFourier *spectrum = &c->spectrum;
 
   PetscCall(VecGetArrayRead(image, &in));
   PetscCall(VecGetArrayWrite(coefficients, &out));
   for (PetscInt l = 0; l < c->channels; l++) {
     for (PetscInt i = 0; i < spectrum->rows->n * spectrum->columns; i++) spectrum->pixels[i] = in[i * c->channels + l];
-    PetscCall(CrispSpectrumForward(spectrum));
+    PetscCall(CrispFourierForward(spectrum));
     PetscCall(PetscSFBcastBegin(c->sf, spectrum->pair, spectrum->values, c->points, MPI_REPLACE));
     PetscCall(PetscSFBcastEnd(c->sf, spectrum->pair, spectrum->values, c->points, MPI_REPLACE));
     for (PetscInt t = 0, first = l; t < c->tile_count; first += TileSize(&c->tiles[t]) * c->channels, t++)
@@ -96,7 +96,7 @@ static PetscErrorCode MultiplyTranspose(Mat C, Vec coefficients, Vec image)
   PetscFunctionBegin;
   PetscCall(CrispEventBegin("CrispCurvelet"));
   PetscCall(MatShellGetContext(C, &c));
-  CrispSpectrum *spectrum = &c->spectrum;
+  CrispFourier *spectrum = &c->spectrum;
 
   PetscCall(VecGetArrayRead(coefficients, &in));
   PetscCall(VecGetArrayWrite(image, &out));
@@ -106,7 +106,7 @@ static PetscErrorCode MultiplyTranspose(Mat C, Vec coefficients, Vec image)
     PetscCall(PetscArrayzero(spectrum->values, spectrum->lines->n * spectrum->rows->N));
     PetscCall(PetscSFReduceBegin(c->sf, spectrum->pair, c->points, spectrum->values, MPI_SUM));
     PetscCall(PetscSFReduceEnd(c->sf, spectrum->pair, c->points, spectrum->values, MPI_SUM));
-    PetscCall(CrispSpectrumAdjoint(spectrum));
+    PetscCall(CrispFourierAdjoint(spectrum));
     for (PetscInt i = 0; i < spectrum->rows->n * spectrum->columns; i++) out[i * c->channels + l] = spectrum->pixels[i];
   }
   PetscCall(VecRestoreArrayWrite(image, &out));
@@ -125,7 +125,7 @@ static PetscErrorCode Destroy(Mat C)
     for (int k = 0; k < 2; k++) fftw_destroy_plan(c->tiles[t].plans[k]);
   for (int k = 0; k < 2; k++) fftw_free(c->box[k]);
   PetscCall(PetscSFDestroy(&c->sf));
-  PetscCall(CrispSpectrumDestroy(&c->spectrum));
+  PetscCall(CrispFourierDestroy(&c->spectrum));
   PetscCall(PetscFree3(c->slots, c->weights, c->points));
   PetscCall(PetscFree(c->tiles));
   PetscCall(PetscFree(c));
@@ -180,10 +180,10 @@ static void FillTile(Curvelet *c, Tile *tile, CrispBandPoint *list, PetscInt *so
 
 static PetscErrorCode FillTiles(Curvelet *c)
 {
-  const CrispSpectrum *spectrum = &c->spectrum;
-  PetscInt             room = 0, largest = 0, count = 0, *sources;
-  CrispBandPoint      *list;
-  PetscLayout          entries;
+  const CrispFourier *spectrum = &c->spectrum;
+  PetscInt            room = 0, largest = 0, count = 0, *sources;
+  CrispBandPoint     *list;
+  PetscLayout         entries;
 
   PetscFunctionBegin;
   for (PetscInt t = 0; t < c->tile_count; t++) {
@@ -222,7 +222,7 @@ PetscErrorCode CrispMatCreateCurvelet(MPI_Comm comm, PetscInt local_rows, PetscI
                MAX_SCALES, scales);
   PetscCall(PetscNew(&c));
   c->channels = channels;
-  PetscCall(CrispSpectrumCreate(comm, local_rows, rows, columns, &c->spectrum));
+  PetscCall(CrispFourierCreate(comm, local_rows, rows, columns, &c->spectrum));
   PetscCall(TakeBands(c, scales));
   PetscCall(FillTiles(c));
   PetscCall(MatCreateShell(comm, c->size * channels, c->spectrum.rows->n * columns * channels, PETSC_DETERMINE,

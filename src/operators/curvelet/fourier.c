@@ -1,5 +1,5 @@
 /* Transforms the rows, exchanges them for lines of equal frequency, and transforms those. */
-#include "operators/curvelet/spectrum.h"
+#include "operators/curvelet/fourier.h"
 
 enum { ROW_COUNTS, ROW_OFFSETS, LINE_COUNTS, LINE_OFFSETS, TABLES };
 
@@ -14,7 +14,7 @@ PetscErrorCode CrispFourierAllocate(size_t count, fftw_complex **array)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PlanExchange(CrispSpectrum *spectrum)
+static PetscErrorCode PlanExchange(CrispFourier *spectrum)
 {
   const PetscLayout rows = spectrum->rows, lines = spectrum->lines;
 
@@ -32,7 +32,7 @@ static PetscErrorCode PlanExchange(CrispSpectrum *spectrum)
 }
 
 /* The transformed rows are stored transposed, so that what goes to one rank is contiguous. */
-static void PlanTransforms(CrispSpectrum *s)
+static void PlanTransforms(CrispFourier *s)
 {
   const int rows = (int)s->rows->N, columns = (int)s->columns, local = (int)s->rows->n;
 
@@ -45,13 +45,13 @@ static void PlanTransforms(CrispSpectrum *s)
                                           rows, k ? FFTW_BACKWARD : FFTW_FORWARD, FFTW_ESTIMATE);
 }
 
-PetscErrorCode CrispSpectrumCreate(MPI_Comm comm, PetscInt local_rows, PetscInt rows, PetscInt columns,
-                                   CrispSpectrum *spectrum)
+PetscErrorCode CrispFourierCreate(MPI_Comm comm, PetscInt local_rows, PetscInt rows, PetscInt columns,
+                                  CrispFourier *spectrum)
 {
   fftw_complex *pixels;
 
   PetscFunctionBegin;
-  *spectrum = (CrispSpectrum){.columns = columns};
+  *spectrum = (CrispFourier){.columns = columns};
   PetscCall(PetscLayoutCreateFromSizes(comm, local_rows, rows, 1, &spectrum->rows));
   PetscCall(PetscLayoutCreateFromSizes(comm, PETSC_DECIDE, columns / 2 + 1, 1, &spectrum->lines));
   const size_t by_row = (size_t)spectrum->rows->n * spectrum->lines->N, by_line = (size_t)spectrum->lines->n * rows;
@@ -69,7 +69,7 @@ PetscErrorCode CrispSpectrumCreate(MPI_Comm comm, PetscInt local_rows, PetscInt 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispSpectrumDestroy(CrispSpectrum *spectrum)
+PetscErrorCode CrispFourierDestroy(CrispFourier *spectrum)
 {
   PetscFunctionBegin;
   for (int k = 0; k < 2; k++) {
@@ -88,7 +88,7 @@ PetscErrorCode CrispSpectrumDestroy(CrispSpectrum *spectrum)
 }
 
 /* In transit, the pieces of all lines that one rank has rows for lie together. */
-static void Sort(CrispSpectrum *spectrum, PetscBool into_lines)
+static void Sort(CrispFourier *spectrum, PetscBool into_lines)
 {
   const PetscInt *range = spectrum->rows->range;
   fftw_complex   *transit = spectrum->in_transit;
@@ -101,7 +101,7 @@ static void Sort(CrispSpectrum *spectrum, PetscBool into_lines)
     }
 }
 
-PetscErrorCode CrispSpectrumForward(CrispSpectrum *spectrum)
+PetscErrorCode CrispFourierForward(CrispFourier *spectrum)
 {
   PetscFunctionBegin;
   if (spectrum->rows->n > 0) fftw_execute(spectrum->row_plans[0]);
@@ -116,7 +116,7 @@ PetscErrorCode CrispSpectrumForward(CrispSpectrum *spectrum)
 }
 
 /* FFTW's real inverse adds each line's mirror image, which the adjoint must not. Two lines are their own. */
-static void UndoMirroring(CrispSpectrum *spectrum)
+static void UndoMirroring(CrispFourier *spectrum)
 {
   for (PetscInt k = spectrum->lines->rstart; k < spectrum->lines->rend; k++) {
     fftw_complex   *line = spectrum->values + (size_t)(k - spectrum->lines->rstart) * spectrum->rows->N;
@@ -130,7 +130,7 @@ static void UndoMirroring(CrispSpectrum *spectrum)
   }
 }
 
-PetscErrorCode CrispSpectrumAdjoint(CrispSpectrum *spectrum)
+PetscErrorCode CrispFourierAdjoint(CrispFourier *spectrum)
 {
   PetscFunctionBegin;
   if (spectrum->lines->n > 0) fftw_execute(spectrum->line_plans[1]);

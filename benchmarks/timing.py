@@ -40,11 +40,13 @@ def launch(program: Path, *arguments: object, ranks: int = 1) -> str:
     return done.stdout
 
 
-def crisp(*arguments: object, output: Path, ranks: int = 1, repeats: int = REPEATS) -> SimpleNamespace:
+def crisp(
+    *arguments: object, output: Path, ranks: int = 1, repeats: int = REPEATS, program: Path = BUILD / "crisp"
+) -> SimpleNamespace:
     """Runs `crisp ARGUMENTS -o OUTPUT`. Returns the fastest run's attributes and datasets, and its `stdout`."""
     results = []
     for _ in range(repeats):
-        stdout = launch(BUILD / "crisp", *arguments, "-o", output, ranks=ranks)
+        stdout = launch(program, *arguments, "-o", output, ranks=ranks)
         with h5py.File(output) as file:
             datasets = {name: item[()] for name, item in file.items() if isinstance(item, h5py.Dataset)}
             results.append(SimpleNamespace(**{**file.attrs, **datasets, "stdout": stdout}))

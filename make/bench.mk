@@ -1,0 +1,27 @@
+# make bench: every benchmark, with the peers in an environment of their own. make scaling: the scaling studies.
+
+BENCH_ENV      ?= build/bench-env
+BENCHMARKS     ?= $(filter-out timing designs scaling%,$(basename $(notdir $(wildcard benchmarks/*.py))))
+BENCH_PROGRAMS := $(patsubst %.c,$(BUILD)/%,$(wildcard benchmarks/*.c))
+SCALING_RANKS  ?= 1 2
+
+.PHONY: bench scaling bench-programs
+bench-programs: all $(BENCH_PROGRAMS)
+
+$(BENCH_PROGRAMS): $(BUILD)/benchmarks/%: $(BUILD)/obj/benchmarks/%.o $(BUILD)/libcrisp-internal.a
+	@mkdir -p $(@D)
+	$(call show,LD)$(CC) -o $@ $^ $(LIBS)
+
+# prox_tv has no wheels, and compiles against LAPACKE.
+$(BENCH_ENV)/ready:
+	scripts/install-deps.sh python3-venv python3-dev g++ liblapacke-dev
+	$(PYTHON) -m venv $(BENCH_ENV)
+	$(BENCH_ENV)/bin/pip install -q -r benchmarks/requirements.txt
+	@touch $@
+
+bench: bench-programs $(BENCH_ENV)/ready
+	@for name in $(BENCHMARKS); do CRISP_BUILD=$(BUILD) $(BENCH_ENV)/bin/python -B benchmarks/$$name.py || exit; done
+
+scaling: bench-programs $(BENCH_ENV)/ready
+	@CRISP_BUILD=$(BUILD) MPIEXEC='$(MPIEXEC)' $(BENCH_ENV)/bin/python -B benchmarks/scaling.py \
+	  --output $(BUILD)/scaling --ranks $(SCALING_RANKS) $(SCALING_OPTIONS)

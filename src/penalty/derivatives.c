@@ -29,6 +29,16 @@ PetscErrorCode CrispPenaltyGroupSums(CrispPenalty penalty, Vec y, Vec sums)
   return CrispPenaltyMap(penalty, y, Total, NULL, sums);
 }
 
+static void TermValue(const CrispPhi *phi, NormType norm, PetscInt n, PetscReal *y, PETSC_UNUSED void *context)
+{
+  Fill(n, y, CrispPhiValue(phi, CrispGroupNorm(norm, n, y)));
+}
+
+PetscErrorCode CrispPenaltyTermValues(CrispPenalty penalty, Vec y, Vec values)
+{
+  return CrispPenaltyMap(penalty, y, TermValue, NULL, values);
+}
+
 static void Slope(const CrispPhi *phi, NormType norm, PetscInt n, PetscReal *y, void *shift)
 {
   Fill(n, y, CrispPhiSlope(phi, CrispGroupNorm(norm, n, y) + *(PetscReal *)shift));

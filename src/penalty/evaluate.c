@@ -92,6 +92,32 @@ static void ProxTerm(const CrispPhi *phi, NormType norm, PetscInt n, PetscReal *
   else CrispPhiGroupProx(phi, norm, n, z, prox->tau, prox->work);
 }
 
+typedef struct {
+  ProxContext      prox;
+  const PetscReal *metric; /* at the next term */
+} MetricContext;
+
+static void ProxTermInMetric(const CrispPhi *phi, NormType norm, PetscInt n, PetscReal *z, void *context)
+{
+  MetricContext *c = context;
+
+  ProxTerm(phi, norm, n, z, &(ProxContext){c->prox.tau / c->metric[0], c->prox.work});
+  c->metric += n;
+}
+
+PetscErrorCode CrispPenaltyProxInMetric(CrispPenalty penalty, Vec v, PetscReal tau, Vec metric, Vec z)
+{
+  PetscReal *ordered;
+
+  PetscFunctionBegin;
+  PetscCall(CrispPenaltySetUp(penalty, v));
+  PetscCall(PetscMalloc1(penalty->terms.size + 1, &ordered));
+  PetscCall(CrispPenaltyGather(penalty, metric, ordered));
+  PetscCall(CrispPenaltyMap(penalty, v, ProxTermInMetric, &(MetricContext){{tau, penalty->terms.work}, ordered}, z));
+  PetscCall(PetscFree(ordered));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Groups of one size in the 2-norm: the array map acts on a batch of their lengths. */
 static void ProxEqualGroups(const CrispPhi *phi, PetscInt count, PetscInt size, const PetscReal *v, PetscReal tau,
                             PetscReal *z)

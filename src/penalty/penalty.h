@@ -68,6 +68,8 @@ PetscErrorCode CrispPenaltyMap(CrispPenalty penalty, Vec v, CrispTermMap map, vo
 /* The norm, or the sum, of the entry's term. */
 PetscErrorCode CrispPenaltyMagnitudes(CrispPenalty penalty, Vec y, Vec magnitudes);
 PetscErrorCode CrispPenaltyGroupSums(CrispPenalty penalty, Vec y, Vec sums);
+/* The penalty of the entry's term. */
+PetscErrorCode CrispPenaltyTermValues(CrispPenalty penalty, Vec y, Vec values);
 /* w φ'(t)/t with t = max(ε, the term's norm): the curvature of the parabola that majorises the smoothed penalty. */
 PetscErrorCode CrispPenaltyReweight(CrispPenalty penalty, Vec y, PetscReal eps, Vec weights);
 /* w φ'(t) with t = shift + the term's norm. */
@@ -76,6 +78,9 @@ PetscErrorCode CrispPenaltySlopes(CrispPenalty penalty, Vec y, PetscReal shift, 
 PetscErrorCode CrispPenaltyKinks(CrispPenalty penalty, Vec y, Vec slopes);
 /* y with the terms that have a kink and a norm below ε set to zero. */
 PetscErrorCode CrispPenaltyTruncate(CrispPenalty penalty, Vec y, PetscReal eps, Vec truncated);
+
+/* z minimises ½Σ metric_i (z_i − v_i)² + τ·penalty(z). The metric is positive, and constant within a group. */
+PetscErrorCode CrispPenaltyProxInMetric(CrispPenalty penalty, Vec v, PetscReal tau, Vec metric, Vec z);
 
 /* The penalty with CrispPhiSmoothed() in place of φ. */
 PetscErrorCode CrispPenaltySmoothedValue(CrispPenalty penalty, Vec y, PetscReal eps, PetscReal *value);

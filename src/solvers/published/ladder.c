@@ -1,0 +1,73 @@
+/* Continuation in ε and β. */
+#include "solvers/published/published.h"
+
+static PetscErrorCode ReadReal(const char *type, const char *name, const char *help, PetscReal *value, PetscBool *set,
+                               CrispOptionItems PetscOptionsObject)
+{
+  char option[64];
+
+  PetscFunctionBegin;
+  PetscCall(PetscSNPrintf(option, sizeof option, "-tao_%s_%s", type, name));
+  PetscCall(PetscOptionsReal(option, help, NULL, *value, value, set));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispLadderSetFromOptions(CrispLadder *s, const char *type, CrispOptionItems PetscOptionsObject)
+{
+  MPI_Comm  comm = PetscOptionsObject->comm;
+  PetscReal fixed = s->eps_end;
+  PetscBool is_fixed, has_start, has_end;
+
+  PetscFunctionBegin;
+  PetscCall(ReadReal(type, "eps", "One eps throughout", &fixed, &is_fixed, PetscOptionsObject));
+  if (is_fixed) s->eps_start = s->eps_end = fixed;
+  PetscCall(ReadReal(type, "eps_start", "The first eps", &s->eps_start, &has_start, PetscOptionsObject));
+  PetscCall(ReadReal(type, "eps_end", "The last one", &s->eps_end, &has_end, PetscOptionsObject));
+  PetscCall(ReadReal(type, "eps_factor", "The ratio of one to the next", &s->eps_factor, NULL, PetscOptionsObject));
+  PetscCall(ReadReal(type, "beta_start", "Continue from this beta", &s->beta_start, NULL, PetscOptionsObject));
+  PetscCall(
+      ReadReal(type, "beta_factor", "The ratio of one beta to the next", &s->beta_factor, NULL, PetscOptionsObject));
+  /* An end that the user left alone gives way to the other. */
+  if (has_end && !has_start) s->eps_start = PetscMax(s->eps_start, s->eps_end);
+  if (has_start && !has_end && (s->eps_end == 0 || s->eps_end > s->eps_start)) s->eps_end = s->eps_start;
+  CrispRequire((s->eps_end > 0 || s->eps_start == 0) && s->eps_end >= 0 && s->eps_start >= s->eps_end &&
+                   isfinite(s->eps_start),
+               comm, "-tao_%s_eps_end (%g) must be positive and at most -tao_%s_eps_start (%g)", type, s->eps_end, type,
+               s->eps_start);
+  CrispRequire(s->eps_factor > 1 && s->beta_factor > 1, comm,
+               "-tao_%s_eps_factor and -tao_%s_beta_factor must exceed 1", type, type);
+  CrispRequire(s->beta_start >= 0 && isfinite(s->beta_start), comm,
+               "-tao_%s_beta_start must be finite and not negative", type);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispLadderView(const CrispLadder *s, PetscViewer viewer)
+{
+  PetscFunctionBegin;
+  if (s->eps_start > 0)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "eps from %g to %g, by factors of %g\n", s->eps_start, s->eps_end,
+                                     s->eps_factor));
+  if (s->beta_start > 0)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "beta from %g, by factors of %g\n", s->beta_start, s->beta_factor));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+CrispRung CrispLadderFirst(const CrispLadder *ladder, PetscReal beta)
+{
+  return (CrispRung){ladder->beta_start > 0 && beta > 0 ? ladder->beta_start : beta, ladder->eps_start};
+}
+
+/* The next value on a geometric way that ends exactly at `last`. */
+static PetscReal Towards(PetscReal value, PetscReal last, PetscReal factor)
+{
+  if (fabs(log(last / value)) <= log(factor) * (1 + 1e-9)) return last;
+  return last > value ? value * factor : value / factor;
+}
+
+PetscBool CrispLadderNext(const CrispLadder *ladder, PetscReal beta, CrispRung *rung)
+{
+  if (rung->eps != ladder->eps_end) rung->eps = Towards(rung->eps, ladder->eps_end, ladder->eps_factor);
+  else if (rung->beta != beta) *rung = (CrispRung){Towards(rung->beta, beta, ladder->beta_factor), ladder->eps_start};
+  else return PETSC_FALSE;
+  return PETSC_TRUE;
+}

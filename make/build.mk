@@ -9,7 +9,7 @@ PYTHON  ?= $(firstword $(wildcard /usr/bin/python3) python3)
 first_package = $(firstword $(foreach name,$(1),$(shell pkg-config --exists $(name) 2>/dev/null && echo $(name))))
 PETSC_PACKAGE := $(call first_package,petsc PETSc)
 PACKAGES      := $(call first_package,slepc SLEPc) $(PETSC_PACKAGE) $(call first_package,hdf5-openmpi hdf5-mpi hdf5) \
-                 $(foreach name,zlib libpng libtiff-4 libjpeg fftw3 matio,$(call first_package,$(name)))
+                 $(foreach name,zlib libpng libtiff-4 libjpeg fftw3 libzip,$(call first_package,$(name)))
 ifeq ($(PETSC_PACKAGE)$(filter clean,$(MAKECMDGOALS)),)
 $(error PETSc was not found: run `make deps`, or set PETSC_DIR)
 endif
@@ -20,7 +20,10 @@ endif
 
 comma            := ,
 package_includes := $(patsubst -I%,-isystem %,$(shell pkg-config --cflags-only-I $(PACKAGES) 2>/dev/null))
-package_libs     := $(shell pkg-config --libs $(PACKAGES) 2>/dev/null)
+# libmatio's own flags would bring in a serial HDF5 beside the parallel one.
+matio_prefix     := $(filter-out /usr,$(shell pkg-config --variable=prefix matio 2>/dev/null))
+package_includes += $(matio_prefix:%=-isystem %/include)
+package_libs     := $(shell pkg-config --libs $(PACKAGES) 2>/dev/null) $(matio_prefix:%=-L%/lib) -lmatio
 sanitizers       := $(if $(SANITIZE),-fsanitize=address$(comma)undefined -fno-sanitize-recover=undefined)
 
 PUBLIC_FLAGS  := -std=c11 -D_XOPEN_SOURCE=700 -Wall -Wextra $(if $(WERROR),-Werror) -Iinclude $(package_includes)

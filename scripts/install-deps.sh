@@ -20,6 +20,7 @@ libtiff-dev          has_library libtiff-4
 libjpeg-dev          has_library libjpeg
 libfftw3-dev         has_library fftw3
 libmatio-dev         has_library matio
+libzip-dev           has_library libzip
 python3-pytest       has_module pytest
 python3-scipy        has_module scipy
 python3-h5py         has_module h5py

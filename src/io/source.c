@@ -41,14 +41,26 @@ void CrispNamesDestroy(CrispNames *names)
   *names = (CrispNames){0};
 }
 
-/* The array of this name, else the only one that has it in another letter case, else −1. */
-static int Find(const CrispNames *names, const char *name, PetscBool any_case)
+/* STRUCT.FIELD is another way to write GROUP/NAME. */
+static PetscBool SameButForSpelling(const char *stored, const char *name)
+{
+  for (; *stored && *name; stored++, name++)
+    if (strncasecmp(stored, name, 1) != 0 && !(*stored == '/' && *name == '.')) return PETSC_FALSE;
+  return !*stored && !*name;
+}
+
+/* The array of this name, else the only one that has it inside a group or, if the user typed it, in another spelling.
+ */
+static int Find(const CrispNames *names, const char *name, PetscBool typed)
 {
   int found = -1, count = 0;
 
   for (int i = 0; name && i < names->count; i++) {
+    const char *slash = strrchr(names->name[i], '/');
+
     if (strcmp(names->name[i], name) == 0) return i;
-    if (any_case && strcasecmp(names->name[i], name) == 0) found = i, count++;
+    if ((slash && strcmp(slash + 1, name) == 0) || (typed && SameButForSpelling(names->name[i], name)))
+      found = i, count++;
   }
   return count == 1 ? found : -1;
 }

@@ -27,10 +27,8 @@ static PetscBool Append(CrispTable *table, CrispBuilder *builder, const char *ar
   const size_t rows = builder->stored_rows, columns = (size_t)table->columns + builder->columns;
 
   if (table->columns > 0 && table->rows != builder->rows)
-    return CrispFaultSet(fault,
-                         "the array '%s' has %" PetscInt_FMT " rows, but those before it have %" PetscInt_FMT
-                         ". Name the arrays of the table, as in FILE:X,y",
-                         array, builder->rows, table->rows);
+    return CrispFaultSet(fault, "it has %" PetscInt_FMT " rows, but the arrays before it have %" PetscInt_FMT,
+                         builder->rows, table->rows);
   if (!NameColumns(builder, array) ||
       !CrispColumnsSortLevels(&builder->description, builder->stored_rows, builder->values, fault) ||
       !CrispResize(&table->column, columns * sizeof *table->column, fault))
@@ -55,14 +53,17 @@ static PetscBool Append(CrispTable *table, CrispBuilder *builder, const char *ar
 static void ReadArrays(CrispSource source, const CrispBuilder *blank, CrispNames *names, CrispTable *table,
                        CrispFault *fault)
 {
+  const PetscBool chosen = source.name != NULL;
+
   for (int i = 0; i < names->count && !CrispFaulted(fault); i++) {
     CrispBuilder builder = *blank;
 
     builder.upright = PETSC_TRUE;
     source.name = names->name[i];
     if (CrispRead(&source, &builder)) Append(table, &builder, source.name);
-    else CrispFaultPrefix(&builder.fault, "array '%s'", source.name);
-    *fault = builder.fault;
+    if (CrispFaulted(&builder.fault))
+      CrispFaultSet(fault, "array %s: %s%s", CrispQuote(source.name).text, builder.fault.text,
+                    chosen ? "" : ". The table is made of all arrays, unless you name some, as in FILE:X,y");
     CrispBuilderDestroy(&builder);
   }
 }

@@ -1,6 +1,6 @@
 /* The default solver. It picks the stages that suit the problem, and returns the lowest point that any of them, the
    start or x = 0 gives. docs/method.md describes it. */
-#include "solvers/stages/stages.h"
+#include "solvers/stages/borders.h"
 
 typedef struct {
   PetscReal     effort;
@@ -23,16 +23,17 @@ static PetscErrorCode SolveSubstituted(CrispRun *run, const CrispSubstitution *s
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SolveGeneral(CrispRun *run, const Settings *settings, Vec x)
+static PetscErrorCode SolveGeneral(CrispRun *run, const Settings *settings, PetscBool warm, Vec x)
 {
   CrispSubstitution substitution;
 
   PetscFunctionBegin;
-  PetscCall(CrispPolishPoint(run, x));
+  if (warm) PetscCall(CrispPolishPoint(run, x));
   PetscCall(CrispSubstitutionCreate(run->problem, &substitution));
   if (!substitution.problem || !CrispProblemIsConvex(run->problem))
     PetscCall(CrispSplitAndPolish(run, &settings->schedule, substitution.problem ? 0 : settings->effort, x));
   if (substitution.problem && !run->stopped) PetscCall(SolveSubstituted(run, &substitution, settings->effort, x));
+  if (!substitution.problem) PetscCall(CrispMoveBorders(run, settings->effort, x));
   PetscCall(CrispSubstitutionDestroy(&substitution));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -48,15 +49,9 @@ static PetscErrorCode Solve(CrispRun *run, void *context, Vec x)
   PetscCall(VecNorm(x, NORM_INFINITY, &start_norm));
   PetscCall(CrispRunOffer(run, run->x, NULL, 1, NULL));
   if (start_norm > 0) PetscCall(CrispRunOffer(run, x, NULL, 1, NULL));
-  if (problem->L || problem->C) PetscCall(SolveGeneral(run, settings, x));
-  else {
-    PetscCall(CrispContinueAndSearch(run, problem, settings->effort, x));
-    PetscCall(CrispPolishPoint(run, x));
-  }
-  if (run->residual < 1 || run->stopped || !isfinite(run->objective)) PetscFunctionReturn(PETSC_SUCCESS);
-  /* Nothing has beaten x = 0, which has yet to be measured. */
-  PetscCall(VecCopy(run->x, x));
-  PetscCall(CrispPolishPoint(run, x));
+  if (problem->L || problem->C) PetscCall(SolveGeneral(run, settings, start_norm > 0, x));
+  else PetscCall(CrispContinueAndSearch(run, problem, settings->effort, x));
+  PetscCall(CrispMeasureBest(run, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

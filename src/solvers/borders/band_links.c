@@ -1,0 +1,117 @@
+/* Gives every rank the links of the band, and what each of them costs. */
+#include "solvers/borders/band.h"
+
+enum { LINK_FIELDS = 3 }; /* two nodes and a weight */
+
+PetscErrorCode CrispBandConcatenate(MPI_Comm comm, PetscInt count, const PetscReal *mine, PetscInt *total,
+                                    PetscReal **all)
+{
+  PetscMPIInt size, own = (PetscMPIInt)count, *counts, *offsets;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(comm, &size));
+  PetscCall(PetscCalloc2(size, &counts, size + 1, &offsets));
+  PetscCallMPI(MPI_Allgather(&own, 1, MPI_INT, counts, 1, MPI_INT, comm));
+  for (PetscMPIInt r = 0; r < size; r++) offsets[r + 1] = offsets[r] + counts[r];
+  *total = offsets[size];
+  PetscCall(PetscMalloc1(*total + 1, all));
+  PetscCallMPI(MPI_Allgatherv(mine, own, MPIU_REAL, *all, counts, offsets, MPIU_REAL, comm));
+  PetscCall(PetscFree2(counts, offsets));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscInt NodeAt(const CrispBand *band, PetscInt end)
+{
+  return end == CRISP_GROUND ? band->m : band->node[end];
+}
+
+/* A link is a·(x_i − x_j). Λ applied to the nodes' numbers gives a wherever the two ends are different nodes. */
+static PetscErrorCode ApplyToNumbers(CrispProblem problem, const CrispBand *band, Vec product)
+{
+  PetscReal *numbers;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayWrite(problem->work, &numbers));
+  for (PetscInt i = 0; i < problem->links.owned; i++) numbers[i] = band->node[i] - band->m;
+  PetscCall(VecRestoreArrayWrite(problem->work, &numbers));
+  PetscCall(MatMult(problem->L, problem->work, product));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* All links share one φ, so that a border's cost follows from its total weight. The weight makes a link's cost right
+   at its present size, or at a typical one; for a power of t it is then right at every size. */
+static PetscReal Weight(const CrispBand *band, const CrispPhi *own, PetscReal coefficient, PetscReal size)
+{
+  const PetscReal shared = CrispBandCost(band, size / coefficient);
+
+  return shared > 0 ? CrispPhiValue(own, size) / shared : 0;
+}
+
+static PetscErrorCode ListOwnLinks(CrispProblem problem, Vec y, const CrispBand *band, PetscInt *count, PetscReal *list)
+{
+  const PetscInt  *ends = problem->links.ends;
+  const PetscReal *sizes, *differences;
+  PetscInt         nonzeros;
+  PetscReal        sum;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(y, NORM_1, &sum));
+  PetscCall(CrispVecCountNonzeros(y, &nonzeros));
+  PetscCall(ApplyToNumbers(problem, band, problem->y));
+  PetscCall(VecGetArrayRead(y, &sizes));
+  PetscCall(VecGetArrayRead(problem->y, &differences));
+  for (PetscInt row = 0; row < problem->links.rows; row++, ends += 2) {
+    const PetscInt a = NodeAt(band, ends[0]), b = NodeAt(band, ends[1]);
+
+    if (a == b || PetscMin(a, b) >= band->m || differences[row] == 0) continue;
+    const CrispPhi  own = CrispPenaltyTerm(problem->penalty, row);
+    const PetscReal size = sizes[row] != 0 ? fabs(sizes[row]) : nonzeros ? sum / nonzeros : 1;
+
+    list[(*count)++] = a;
+    list[(*count)++] = b;
+    list[(*count)++] = problem->beta * Weight(band, &own, fabs(differences[row] / (a - b)), size);
+  }
+  PetscCall(VecRestoreArrayRead(problem->y, &differences));
+  PetscCall(VecRestoreArrayRead(y, &sizes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode IndexByNode(PetscInt count, const PetscReal *list, CrispBand *band)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc3(band->m + 2, &band->start, count, &band->neighbour, count, &band->weight));
+  for (const PetscReal *link = list; link < list + count; link += LINK_FIELDS) {
+    if (link[2] > 0) band->lightest = PetscMin(band->lightest, link[2]);
+    for (PetscInt side = 0; side < 2; side++)
+      if (link[side] < band->m) band->start[(PetscInt)link[side] + 2]++;
+  }
+  for (PetscInt i = 0; i < band->m; i++) band->start[i + 2] += band->start[i + 1];
+  for (const PetscReal *link = list; link < list + count; link += LINK_FIELDS) {
+    for (PetscInt side = 0; side < 2; side++) {
+      if (link[side] >= band->m) continue;
+      const PetscInt e = band->start[(PetscInt)link[side] + 1]++;
+
+      band->neighbour[e] = (PetscInt)link[1 - side];
+      band->weight[e] = link[2];
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispBandGatherLinks(CrispProblem problem, Vec y, CrispBand *band)
+{
+  PetscInt   count = 0, total;
+  PetscReal *mine, *all;
+
+  PetscFunctionBegin;
+  band->phi = CrispPenaltyTermWith(problem->penalty, problem->beta, problem->penalty->phi.p);
+  band->stretch = sqrt(problem->l.trace / (2 * problem->r));
+  band->lightest = PETSC_MAX_REAL;
+  PetscCall(PetscMalloc1(LINK_FIELDS * (size_t)problem->links.rows + 1, &mine));
+  PetscCall(ListOwnLinks(problem, y, band, &count, mine));
+  PetscCall(CrispBandConcatenate(CrispComm(y), count, mine, &total, &all));
+  PetscCall(IndexByNode(total, all, band));
+  PetscCall(PetscFree(mine));
+  PetscCall(PetscFree(all));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

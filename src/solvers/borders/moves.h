@@ -1,0 +1,49 @@
+/* Local search on a partition. Nothing here is collective. */
+#ifndef CRISP_SOLVERS_MOVES_H
+#define CRISP_SOLVERS_MOVES_H
+
+#include "solvers/borders/band.h"
+
+typedef struct {
+  const CrispBand *band;
+  CrispPartition  *now;
+  CrispPartition   undo;
+  PetscReal        objective; /* of `now` */
+  PetscReal        work;      /* a rough count of the operations so far */
+
+  /* The quadratic in the levels that majorises J. The ground and empty regions have rows of the identity. */
+  PetscReal *hessian, *slope, *factor, *inverse;
+  PetscReal *stiffness; /* of each node: J's curvature in that entry of x, when the levels follow it */
+
+  PetscReal *shift, *best_levels, *column, *product; /* scratch */
+  PetscReal *jump, *cost, *prices;                   /* see slide.c */
+  PetscInt  *target, *moved, *origin;
+} CrispMoves;
+
+/* The search works on the caller's partition. */
+PetscErrorCode CrispMovesCreate(CrispPartition *partition, CrispMoves *moves);
+PetscErrorCode CrispMovesDestroy(CrispMoves *moves);
+
+/* One reweighted step in the levels. A stale factor, from a nearby partition, is cheaper and still descends. */
+void CrispMovesRefit(CrispMoves *moves, PetscBool refactor);
+/* Such steps until J settles. */
+void CrispMovesSettle(CrispMoves *moves);
+/* Brings `inverse` up to date, with zero rows for the ground and empty regions; and then `stiffness`. */
+void CrispMovesInvert(CrispMoves *moves);
+void CrispMovesMeasureStiffness(CrispMoves *moves);
+
+/* Each returns whether it has lowered J. */
+/* Moves nodes across borders, one by one and through a rise in J if need be. */
+PetscBool CrispMovesSlide(CrispMoves *moves);
+/* Joins regions, and makes a single node a region. */
+PetscBool CrispMovesMerge(CrispMoves *moves);
+PetscBool CrispMovesSeed(CrispMoves *moves);
+
+/* A random change, too large for the moves above, that usually raises J. Returns false if it found nothing to change.
+ */
+PetscBool CrispMovesKick(CrispMoves *moves, uint64_t seed);
+
+/* Whether J has fallen by more than the search cares about. */
+#define CrispMovesFell(before, after) ((after) < (before) * (1 - 1e-5))
+
+#endif

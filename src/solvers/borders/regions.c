@@ -1,0 +1,223 @@
+/* Moves that change which regions there are, and the kicks that shake a partition out of a local minimum. */
+#include "solvers/borders/moves.h"
+#include <float.h>
+
+enum { MERGE_TRIALS = 3 };
+
+static void Remember(CrispMoves *moves)
+{
+  moves->work += 2.0 * moves->now->reals;
+  CrispPartitionCopy(moves->now, &moves->undo);
+}
+
+/* Settles the levels, and goes back to the remembered partition unless J is now below `before`. */
+static PetscBool Judge(CrispMoves *moves, PetscReal before)
+{
+  CrispMovesSettle(moves);
+  if (moves->objective < before) return PETSC_TRUE;
+  CrispPartitionCopy(&moves->undo, moves->now);
+  moves->objective = before;
+  return PETSC_FALSE;
+}
+
+/* How far a unit force moves the jump between two regions. */
+static PetscReal Compliance(const CrispMoves *moves, PetscInt a, PetscInt b)
+{
+  const PetscInt k = moves->band->regions;
+
+  return moves->inverse[a * k + a] + moves->inverse[b * k + b] - 2 * moves->inverse[a * k + b];
+}
+
+/* Closes the jump between regions a > b at the least cost, and joins them. */
+static void Join(CrispMoves *moves, PetscInt a, PetscInt b)
+{
+  CrispPartition *p = moves->now;
+  const PetscInt  k = moves->band->regions;
+  const PetscReal compliance = Compliance(moves, a, b);
+  const PetscReal force = compliance > 0 ? (p->level[b] - p->level[a]) / compliance : 0;
+
+  for (PetscInt r = 0; r < k; r++) {
+    moves->shift[r] = force * (moves->inverse[a * k + r] - moves->inverse[b * k + r]);
+    if (moves->band->nonnegative) moves->shift[r] = PetscMax(moves->shift[r], -p->level[r]);
+  }
+  moves->shift[a] = p->level[b] + moves->shift[b] - p->level[a];
+  CrispPartitionShiftLevels(p, moves->shift);
+  CrispPartitionJoin(p, a, b);
+}
+
+/* Leaves in `prices` an estimate of the change in J for each pair of neighbours. The majorising quadratic has a spring
+   across their own border, which the true cost of that border replaces. */
+static void EstimateMerges(CrispMoves *moves)
+{
+  const CrispPartition *p = moves->now;
+  const PetscInt        k = moves->band->regions;
+
+  for (PetscInt a = 0; a < k; a++) {
+    for (PetscInt b = 0; b < k; b++) {
+      moves->prices[a * k + b] = INFINITY;
+      if (b >= a || !CrispRegionsTouch(p, a, b)) continue;
+      const PetscReal jump = p->level[a] - p->level[b], t = moves->band->stretch * fabs(jump);
+      const PetscReal spring = t > 0 ? t * CrispPhiSlope(&moves->band->phi, t) / 2 : 0;
+
+      moves->prices[a * k + b] = jump * jump / (2 * PetscMax(Compliance(moves, a, b), DBL_MIN)) -
+                                 p->border[a * k + b] * (CrispBandCost(moves->band, jump) + spring);
+    }
+  }
+}
+
+static PetscInt IndexOfLowest(PetscInt count, const PetscReal *values)
+{
+  PetscInt lowest = 0;
+
+  for (PetscInt i = 1; i < count; i++) lowest = values[i] < values[lowest] ? i : lowest;
+  return lowest;
+}
+
+static PetscBool MergeOnePair(CrispMoves *moves)
+{
+  const PetscInt k = moves->band->regions;
+
+  CrispMovesInvert(moves);
+  EstimateMerges(moves);
+  Remember(moves);
+  for (PetscInt trial = 0; trial < MERGE_TRIALS; trial++) {
+    const PetscInt  pair = IndexOfLowest(k * k, moves->prices);
+    const PetscReal before = moves->objective;
+
+    if (!isfinite(moves->prices[pair])) break;
+    moves->prices[pair] = INFINITY;
+    Join(moves, pair / k, pair % k);
+    if (Judge(moves, before)) return PETSC_TRUE;
+  }
+  return PETSC_FALSE;
+}
+
+PetscBool CrispMovesMerge(CrispMoves *moves)
+{
+  const PetscReal before = moves->objective;
+
+  while (MergeOnePair(moves)) continue;
+  return CrispMovesFell(before, moves->objective);
+}
+
+/* An empty region, put at this level; or 0 if there is none. */
+static PetscInt NewRegion(CrispMoves *moves, PetscReal level)
+{
+  PetscInt region = moves->band->regions - 1;
+
+  while (region > 0 && moves->now->size[region] > 0) region--;
+  if (region > 0) moves->now->level[region] = moves->band->nonnegative ? PetscMax(level, 0) : level;
+  return region;
+}
+
+/* Frees the node whose own level would save the most, the savings in the data term being counted `eagerness` times. */
+static PetscBool FreeBestNode(CrispMoves *moves, PetscReal eagerness)
+{
+  const CrispBand *band = moves->band;
+  CrispPartition  *p = moves->now;
+
+  CrispMovesMeasureStiffness(moves);
+  moves->work += 100.0 * band->m;
+  for (PetscInt i = 0; i < band->m; i++) {
+    PetscReal weight = 0, jump = moves->stiffness[i] > 0 ? -p->gradient[i] / moves->stiffness[i] : 0;
+
+    if (band->nonnegative) jump = PetscMax(jump, -p->level[p->label[i]]);
+    for (PetscInt e = band->start[i]; e < band->start[i + 1]; e++)
+      if (p->label[band->neighbour[e]] == p->label[i]) weight += band->weight[e];
+    moves->jump[i] = jump;
+    moves->cost[i] = eagerness * jump * (p->gradient[i] + jump * moves->stiffness[i] / 2);
+    moves->cost[i] += p->size[p->label[i]] > 1 ? weight * CrispBandCost(band, jump) : INFINITY;
+  }
+  const PetscInt node = IndexOfLowest(band->m, moves->cost);
+  const PetscInt region = moves->cost[node] < 0 ? NewRegion(moves, p->level[p->label[node]] + moves->jump[node]) : 0;
+
+  if (region > 0) CrispPartitionMoveNode(p, node, region, moves->column);
+  return region > 0;
+}
+
+PetscBool CrispMovesSeed(CrispMoves *moves)
+{
+  const PetscReal before = moves->objective;
+
+  Remember(moves);
+  return FreeBestNode(moves, 1) && Judge(moves, before) && CrispMovesFell(before, moves->objective);
+}
+
+/* A node of the band that has a neighbour in another region, and that region. Returns −1 if there is none. */
+static PetscInt DrawBorderNode(const CrispMoves *moves, PetscReal draw, PetscInt *other)
+{
+  const CrispBand *band = moves->band;
+  const PetscInt  *label = moves->now->label;
+  PetscInt         count = 0;
+
+  for (PetscInt i = 0; i < band->m; i++) {
+    for (PetscInt e = band->start[i]; e < band->start[i + 1]; e++) {
+      if (label[band->neighbour[e]] == label[i]) continue;
+      moves->moved[count] = i;
+      moves->origin[count++] = label[band->neighbour[e]];
+      break;
+    }
+  }
+  if (count == 0) return -1;
+  *other = moves->origin[(PetscInt)(draw * count)];
+  return moves->moved[(PetscInt)(draw * count)];
+}
+
+static PetscBool Faces(const CrispMoves *moves, PetscInt node, PetscInt region)
+{
+  for (PetscInt e = moves->band->start[node]; e < moves->band->start[node + 1]; e++)
+    if (moves->now->label[moves->band->neighbour[e]] == region) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+/* Lists in `moved` the nodes of the first one's region that face another: all of them, or those that hang together
+   with the first, up to a number. */
+static PetscInt ListLayer(CrispMoves *moves, PetscInt first, PetscInt other, PetscBool all, PetscInt most)
+{
+  const CrispBand *band = moves->band;
+  PetscInt        *waiting = moves->target, count = 0;
+
+  for (PetscInt i = 0; i < band->m; i++) {
+    waiting[i] = moves->now->label[i] == moves->now->label[first] && Faces(moves, i, other);
+    if (!waiting[i] || (!all && i != first)) continue;
+    moves->moved[count++] = i;
+    waiting[i] = 0;
+  }
+  for (PetscInt next = 0; next < count && count < most; next++) {
+    for (PetscInt e = band->start[moves->moved[next]]; e < band->start[moves->moved[next] + 1]; e++) {
+      if (band->neighbour[e] >= band->m || !waiting[band->neighbour[e]]) continue;
+      waiting[band->neighbour[e]] = 0;
+      moves->moved[count++] = band->neighbour[e];
+    }
+  }
+  return count;
+}
+
+typedef enum { KICK_MERGE, KICK_SEED, KICK_LAYER, KICK_RUN, KICK_NEW_LAYER, KICK_NEW_RUN, KICK_KINDS } Kick;
+
+PetscBool CrispMovesKick(CrispMoves *moves, uint64_t seed)
+{
+  CrispPartition *p = moves->now;
+  const Kick      kick = (Kick)(KICK_KINDS * CrispRandom(seed, 0));
+  PetscInt        other = 0;
+  const PetscInt  node = DrawBorderNode(moves, CrispRandom(seed, 1), &other);
+
+  if (kick == KICK_SEED || node < 0) {
+    if (!FreeBestNode(moves, pow(100, CrispRandom(seed, 2)))) return PETSC_FALSE;
+  } else if (kick == KICK_MERGE) {
+    CrispMovesInvert(moves);
+    Join(moves, PetscMax(p->label[node], other), PetscMin(p->label[node], other));
+  } else {
+    const PetscInt count = ListLayer(moves, node, other, kick == KICK_LAYER || kick == KICK_NEW_LAYER,
+                                     (PetscInt)pow(moves->band->m, 0.3 + 0.5 * CrispRandom(seed, 2)));
+
+    if (kick >= KICK_NEW_LAYER) {
+      other = NewRegion(moves, (p->level[other] + p->level[p->label[node]]) / 2);
+      if (other == 0) return PETSC_FALSE;
+    }
+    moves->work += 16.0 * moves->band->m * count;
+    for (PetscInt i = 0; i < count; i++) CrispPartitionMoveNode(p, moves->moved[i], other, moves->column);
+  }
+  CrispMovesSettle(moves);
+  return PETSC_TRUE;
+}

@@ -1,0 +1,11 @@
+/* A search over the regions of a piecewise constant x, for a nonconvex penalty on a Λ whose rows are all links. */
+#ifndef CRISP_SOLVERS_BORDERS_H
+#define CRISP_SOLVERS_BORDERS_H
+
+#include "solvers/stages/stages.h"
+
+/* Moves borders, joins regions and starts new ones while J falls, and then polishes x and offers it. It leaves x alone
+   if the problem is of another kind, if x has too many regions, or if `effort` is 0. */
+PetscErrorCode CrispMoveBorders(CrispRun *run, PetscReal effort, Vec x);
+
+#endif

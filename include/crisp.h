@@ -8,5 +8,6 @@
 #include <crisp/solver.h>
 #include <crisp/io.h>
 #include <crisp/result.h>
+#include <crisp/path.h>
 
 #endif

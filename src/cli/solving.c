@@ -1,7 +1,8 @@
 /* Runs a solver for a command, and tells the user how it went. */
-#include "cli/cli.h"
+#include "cli/solving.h"
+#include "base/signals.h"
+#include "path/path.h"
 #include "registry.h"
-#include "solvers/method.h"
 
 static PetscErrorCode ShowProgress(Tao tao, PETSC_UNUSED void *context)
 {
@@ -22,6 +23,8 @@ PetscErrorCode CrispCreateSolver(CrispProblem problem, Tao *tao)
   if (type) PetscCall(PetscEListFind(CrispCount(types), types, type, &index, &known));
 #define LIST(name) " " #name
   CrispRequire(known, CrispComm(problem), "There is no solver '%s'. -tao_type takes:" CRISP_SOLVERS(LIST), type);
+  PetscCall(CrispReadCheckpointOptions());
+  CrispCatchSignals();
   PetscCall(TaoCreate(CrispComm(problem), tao));
   PetscCall(TaoSetType(*tao, type ? types[index] : TAOCRISP));
   PetscCall(TaoSetCrispProblem(*tao, problem));
@@ -40,7 +43,7 @@ static const char *Outcome(TaoConvergedReason reason)
   return reason == TAO_DIVERGED_USER ? "NOT converged: it was stopped" : "NOT converged: it stalled above -tao_gatol";
 }
 
-static PetscErrorCode PrintSummary(Tao tao)
+static PetscErrorCode PrintSummary(Tao tao, PetscBool out_of_reach)
 {
   MPI_Comm     comm = CrispComm(tao);
   CrispSolver *solver;
@@ -56,21 +59,36 @@ static PetscErrorCode PrintSummary(Tao tao)
   PetscCall(PetscPrintf(comm, "problem    A %" PetscInt_FMT " x %" PetscInt_FMT ", penalty %s, beta %g\n",
                         run->problem->m, run->problem->n, run->problem->penalty->hdr.type_name, run->problem->beta));
   PetscCall(PetscPrintf(comm, "solver     %s, %s (%" PetscInt_FMT " iterations, %.3g s, %d rank%s)\n",
-                        tao->hdr.type_name, Outcome(tao->reason), tao->niter, run->seconds, ranks,
-                        ranks > 1 ? "s" : ""));
+                        tao->hdr.type_name,
+                        out_of_reach ? "NOT converged: the bound is out of reach" : Outcome(tao->reason), tao->niter,
+                        run->seconds, ranks, ranks > 1 ? "s" : ""));
   PetscCall(PetscPrintf(comm, "objective  %.10g\n", run->objective));
   PetscCall(PetscPrintf(comm, "nonzeros   %" PetscInt_FMT " of %" PetscInt_FMT " in %s\n", nonzeros, run->problem->r,
                         run->problem->L ? "Lx" : "x"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispSolveAndReport(Tao tao, int *status)
+/* The path may be NULL. */
+static PetscErrorCode Solve(Tao tao, CrispPath path, int *status)
 {
   PetscFunctionBegin;
   PetscCall(CrispRefuseUnknownOptions());
-  PetscCall(TaoSolve(tao));
+  PetscCall(CrispBeginCheckpoints(tao));
+  PetscCall(path ? CrispPathSolve(path) : CrispRestartSolve(tao, PETSC_TRUE));
   CrispProgressClear();
-  PetscCall(PrintSummary(tao));
+  PetscCall(PrintSummary(tao, path && !path->stopped && !CrispPathAllows(path, &path->marks[CRISP_BEST])));
+  if (path) PetscCall(CrispPrintChoice(path));
+  PetscCall(CrispEndCheckpoints(tao));
   if (tao->reason <= 0) *status = CRISP_EXIT_NOT_CONVERGED;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispSolveAndReport(Tao tao, int *status)
+{
+  return Solve(tao, NULL, status);
+}
+
+PetscErrorCode CrispPathSolveAndReport(CrispPath path, int *status)
+{
+  return Solve(path->tao, path, status);
 }

@@ -72,12 +72,34 @@ PetscErrorCode CrispDraftCommit(CrispDraft *draft)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+int CrispReserve(int descriptor, int64_t from, int64_t to)
+{
+  int error;
+
+  do error = posix_fallocate(descriptor, from, to - from);
+  while (error == EINTR);
+  /* Some file systems cannot promise space. Their errors show at the write. */
+  return error == EINVAL || error == EOPNOTSUPP || error == ENOSYS ? 0 : error;
+}
+
+static void Probe(CrispDraft *draft)
+{
+  const int file = open(draft->path, O_RDWR);
+  const int error = file < 0 ? errno : draft->rank == 0 ? CrispReserve(file, 0, 1) : 0;
+
+  if (file >= 0) close(file);
+  if (error == ENOENT) CrispFaultSet(&draft->fault, "rank %d does not see its folder; use a shared one", draft->rank);
+  if (error) CrispFaultSet(&draft->fault, "%s", strerror(error));
+}
+
 PetscErrorCode CrispCheckWritable(MPI_Comm comm, const char *target)
 {
   CrispDraft draft;
 
   PetscFunctionBegin;
   PetscCall(CrispDraftBegin(comm, target, &draft));
+  Probe(&draft);
+  PetscCall(CrispDraftCheck(&draft));
   PetscCall(CrispDraftDiscard(&draft));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -19,7 +19,9 @@ PetscErrorCode CrispDraftCheck(CrispDraft *draft);
 PetscErrorCode CrispDraftCommit(CrispDraft *draft);
 PetscErrorCode CrispDraftDiscard(CrispDraft *draft);
 
-/* Fails if the target could not be written. */
+/* Not collective. Claims the disk space from one byte of an open file to another. Returns 0 or an errno. */
+int CrispReserve(int descriptor, int64_t from, int64_t to);
+/* Fails if the target could not be written, by any rank or for lack of space. */
 PetscErrorCode CrispCheckWritable(MPI_Comm comm, const char *target);
 /* Not collective. Whether the name ends in one of these blank-separated extensions, in any letter case. */
 PetscBool CrispHasExtension(const char *path, const char *extensions);

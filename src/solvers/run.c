@@ -1,5 +1,5 @@
 /* Keeps the best point of a solve, and speaks to TAO's monitors and convergence test. */
-#include "solvers/method.h"
+#include "solvers/checkpoint.h"
 
 static const PetscReal feasibility_tolerance = 1e-8;
 static const PetscReal same_objective = 1e-13; /* relative; between such points the smaller residual wins */
@@ -32,6 +32,7 @@ PetscErrorCode CrispRunStep(CrispRun *run, Vec x, PetscReal objective, PetscReal
   run->satisfied =
       tao->reason == TAO_CONVERGED_GATOL || tao->reason == TAO_CONVERGED_GRTOL || tao->reason == TAO_CONVERGED_GTTOL;
   if (run->satisfied) tao->reason = tao->niter > tao->max_it ? TAO_DIVERGED_MAXITS : TAO_CONTINUE_ITERATING;
+  if (tao->reason == TAO_CONTINUE_ITERATING) PetscCall(CrispCheckpointStep(run, x));
   run->stopped = tao->reason != TAO_CONTINUE_ITERATING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

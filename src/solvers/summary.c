@@ -1,24 +1,36 @@
 /* Puts a solved Tao into a result file. */
-#include "solvers/method.h"
-#include <crisp/result.h>
+#include "solvers/checkpoint.h"
 
-PetscErrorCode CrispResultAddSummary(CrispResult result, Tao tao)
+PetscErrorCode CrispResultAddAttributes(CrispResult result, Tao tao, PetscReal objective, PetscReal seconds,
+                                        TaoConvergedReason reason)
 {
-  CrispSolver *solver;
-  char        *options;
+  const CrispSolver *solver = tao->data;
+  char              *options;
 
   PetscFunctionBegin;
-  PetscCall(CrispTaoGetSolver(tao, PETSC_TRUE, &solver));
-  PetscCall(CrispResultAddReal(result, "objective", solver->run.objective));
-  PetscCall(CrispResultAddReal(result, "solve_seconds", solver->run.seconds));
-  PetscCall(CrispResultAddInt(result, "converged", tao->reason > 0));
+  PetscCall(CrispResultAddReal(result, "objective", objective));
+  PetscCall(CrispResultAddReal(result, "solve_seconds", seconds));
+  PetscCall(CrispResultAddInt(result, "converged", reason > 0));
+  PetscCall(CrispResultAddInt(result, "interrupted", reason == TAO_DIVERGED_USER));
   PetscCall(CrispResultAddInt(result, "iterations", tao->niter));
   PetscCall(CrispResultAddReal(result, "beta", solver->run.problem->beta));
   PetscCall(CrispResultAddString(result, "solver", tao->hdr.type_name));
   PetscCall(CrispResultAddString(result, "crisp_version", CRISP_VERSION));
   PetscCall(PetscOptionsGetAll(tao->hdr.options, &options));
-  PetscCall(CrispResultAddString(result, "options", options));
+  const PetscErrorCode error = CrispResultAddString(result, "options", options);
+
   PetscCall(PetscFree(options));
+  PetscFunctionReturn(error);
+}
+
+PetscErrorCode CrispResultAddSummary(CrispResult result, Tao tao)
+{
+  CrispSolver *solver;
+
+  PetscFunctionBegin;
+  PetscCall(CrispTaoGetSolver(tao, PETSC_TRUE, &solver));
+  PetscCall(CrispResultAddAttributes(result, tao, solver->run.objective, solver->run.seconds, tao->reason));
+  PetscCall(CrispResultAddRestart(result, tao));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

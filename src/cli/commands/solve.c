@@ -1,8 +1,11 @@
 /* crisp solve: the general problem, from the user's matrices. */
-#include "cli/cli.h"
+#include "base/signals.h"
+#include "cli/channels.h"
+#include "cli/solving.h"
 
 static const char help[] =
-    "Usage: crisp solve -A FILE -b FILE [-L FILE] -beta B -o OUT\n\n"
+    "Usage: crisp solve -A FILE -b FILE [-L FILE] -beta B -o OUT\n"
+    "       crisp solve -A FILE -b FILE [-L FILE] -choose RULE | -delta D | -nonzeros K -o OUT\n\n"
     "Minimises 1/2 |Ax - b|^2 + beta sum_k w_k phi(|(Lx)_k|), by default with phi(t) = t^0.5.\n"
     "docs/files.md lists the formats. FILE:NAME picks an array inside a file.\n\n"
     "Problem\n"
@@ -14,7 +17,8 @@ static const char help[] =
     "  -eta ETA, -P FILE       add eta/2 x'Px; P is the identity by default\n"
     "  -x0 FILE                a start, such as an earlier result\n"
     "  -o OUT                  .h5 for x, Lx and the attributes; " CRISP_VECTOR_EXTENSIONS " for x alone\n"
-    "  -certificate BOOL       print what can be proved about the result (true)\n" CRISP_PENALTY_HELP CRISP_SOLVER_HELP;
+    "  -certificate BOOL       print what can be proved about the result (true)\n" CRISP_PATH_HELP CRISP_CHANNELS_HELP
+        CRISP_PENALTY_HELP CRISP_SOLVER_HELP;
 
 /* Names the files of two things whose sizes must agree. */
 static PetscErrorCode RequireSize(const char *option, PetscInt size, const char *what, const char *other_option,
@@ -43,21 +47,21 @@ static PetscErrorCode LoadBesideA(const char *option, PetscInt n, Mat *M)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode LoadRightHandSide(const char *option, Mat M, const char *matrix_option, Vec *v)
+static PetscErrorCode LoadRightHandSide(const char *option, Mat M, const char *matrix_option, PetscInt channels, Vec *v)
 {
   PetscInt rows, entries;
 
   PetscFunctionBegin;
-  PetscCall(CrispOptionVec(option, M != NULL, v));
+  PetscCall(CrispOptionColumns(option, M != NULL, channels, v));
   CrispRequire(M || !*v, PETSC_COMM_WORLD, "The option %s needs %s", option, matrix_option);
   if (!M) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetSize(M, &rows, NULL));
   PetscCall(VecGetSize(*v, &entries));
-  PetscCall(RequireSize(option, entries, "entries", matrix_option, rows, "rows"));
+  PetscCall(RequireSize(option, entries / channels, "entries", matrix_option, rows, "rows"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode LoadProblem(CrispProblem *problem, PetscInt *n)
+static PetscErrorCode LoadProblem(CrispProblem *problem, PetscInt *n, PetscInt *channels)
 {
   Mat         A, L, C, P;
   Vec         b, d;
@@ -66,16 +70,19 @@ static PetscErrorCode LoadProblem(CrispProblem *problem, PetscInt *n)
   PetscFunctionBegin;
   PetscCall(CrispOptionMat("-A", PETSC_TRUE, &A));
   PetscCall(MatGetSize(A, NULL, n));
-  PetscCall(LoadRightHandSide("-b", A, "-A", &b));
+  PetscCall(CrispCountChannels(A, channels));
+  PetscCall(LoadRightHandSide("-b", A, "-A", *channels, &b));
   PetscCall(LoadBesideA("-L", *n, &L));
   PetscCall(LoadBesideA("-C", *n, &C));
-  PetscCall(LoadRightHandSide("-d", C, "-C", &d));
+  PetscCall(LoadRightHandSide("-d", C, "-C", *channels, &d));
   PetscCall(LoadBesideA("-P", *n, &P));
   PetscCall(CrispOptionText("-eta", P != NULL, &eta));
+  for (PetscInt k = 0; k < 4; k++) PetscCall(CrispApplyToChannels(*channels, ((Mat *[]){&A, &L, &C, &P})[k]));
   PetscCall(CrispProblemCreate(A, b, problem));
   PetscCall(CrispProblemSetTransform(*problem, L));
   PetscCall(CrispProblemSetConstraints(*problem, C, d));
   PetscCall(CrispProblemSetQuadratic(*problem, 0, P));
+  PetscCall(CrispConfigureChannels(*problem, *channels));
   PetscCall(CrispConfigureProblem(*problem));
   PetscCall(MatDestroy(&A));
   PetscCall(MatDestroy(&L));
@@ -85,55 +92,88 @@ static PetscErrorCode LoadProblem(CrispProblem *problem, PetscInt *n)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode LoadStart(Tao tao, PetscInt n)
+static PetscErrorCode LoadStart(Tao tao, PetscInt n, PetscInt channels)
 {
   Vec      start;
   PetscInt entries;
 
   PetscFunctionBegin;
-  PetscCall(CrispOptionVec("-x0", PETSC_FALSE, &start));
+  PetscCall(CrispOptionColumns("-x0", PETSC_FALSE, channels, &start));
   if (!start) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetSize(start, &entries));
-  PetscCall(RequireSize("-x0", entries, "entries", "-A", n, "columns"));
+  PetscCall(RequireSize("-x0", entries / channels, "entries", "-A", n, "columns"));
   PetscCall(TaoSetSolution(tao, start));
   PetscCall(VecDestroy(&start));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Write(Tao tao, const char *path)
+/* The path may be NULL. */
+static PetscErrorCode Write(Tao tao, CrispPath path, PetscInt channels, const char *file)
 {
   CrispResult result;
 
   PetscFunctionBegin;
-  if (CrispHasExtension(path, CRISP_VECTOR_EXTENSIONS)) PetscCall(CrispVecSave(tao->solution, path));
+  if (CrispHasExtension(file, CRISP_VECTOR_EXTENSIONS)) PetscCall(CrispVecSave(tao->solution, file));
   else {
-    PetscCall(CrispResultOpen(PETSC_COMM_WORLD, path, &result));
-    PetscCall(CrispResultAddSolution(result, tao, 0, NULL));
+    PetscCall(CrispResultOpen(PETSC_COMM_WORLD, file, &result));
+    PetscCall(CrispResultAddChannels(result, tao, channels));
+    if (path) PetscCall(CrispResultAddPath(result, path));
     PetscCall(CrispResultCommit(&result));
   }
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "written    %s\n", path));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "written    %s\n", file));
+  if (path) PetscCall(CrispWritePathOutputs(path, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Leaves no path if beta is given. */
+static PetscErrorCode CreateSolver(CrispProblem problem, Tao *tao, CrispPath *path)
+{
+  PetscBool   choose;
+  const char *plot, *start, *listed;
+
+  PetscFunctionBegin;
+  *path = NULL;
+  PetscCall(CrispOptionsChooseBeta(&choose));
+  PetscCall(CrispOptionText("-plot", PETSC_FALSE, &plot));
+  PetscCall(CrispOptionText("-x0", PETSC_FALSE, &start));
+  PetscCall(CrispOptionText("-path_betas", PETSC_FALSE, &listed));
+  CrispRequire(choose || !plot, PETSC_COMM_WORLD,
+               "-plot draws a path: give -choose RULE or -path_count N, and no -beta");
+  CrispRequire(!choose || !start || listed, PETSC_COMM_WORLD,
+               "A path starts from zero; -x0 goes with -beta or -path_betas only");
+  PetscCall(choose ? CrispCreatePathSolver(problem, CRISP_CHOOSE_LAST, NULL, tao, path)
+                   : CrispCreateSolver(problem, tao));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Run(PETSC_UNUSED const char *input, int *status)
 {
   CrispProblem problem = NULL;
-  Tao          tao;
-  PetscInt     n = 0;
-  PetscBool    certify = PETSC_TRUE;
+  CrispPath    path;
+  Tao          tao = NULL;
+  PetscInt     n = 0, channels = 1;
+  PetscBool    certify = PETSC_TRUE, signalled;
   const char  *output, *beta;
 
   PetscFunctionBegin;
   PetscCall(CrispOptionOutput("-o", ".h5 .hdf5 " CRISP_VECTOR_EXTENSIONS, NULL, &output));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-certificate", &certify, NULL));
-  PetscCall(LoadProblem(&problem, &n));
-  PetscCall(CrispCreateSolver(problem, &tao));
-  PetscCall(LoadStart(tao, n));
+  PetscCall(LoadProblem(&problem, &n, &channels));
+  CrispRequire(channels == 1 || !CrispHasExtension(output, CRISP_VECTOR_EXTENSIONS), PETSC_COMM_WORLD,
+               "%s: an x of several columns is written to .h5 only", output);
+  PetscCall(CreateSolver(problem, &tao, &path));
+  PetscCall(LoadStart(tao, n, channels));
   PetscCall(CrispRefuseUnknownOptions());
-  PetscCall(CrispOptionText("-beta", PETSC_TRUE, &beta));
-  PetscCall(CrispSolveAndReport(tao, status));
-  PetscCall(Write(tao, output));
-  if (certify) PetscCall(TaoCrispViewCertificate(tao, NULL));
+  PetscCall(CrispOptionText("-beta", PETSC_FALSE, &beta));
+  CrispRequire(beta || path, PETSC_COMM_WORLD,
+               "The option -beta is required, unless -choose cv, -choose ebic, -delta, -noise or -nonzeros picks it");
+  PetscCall(path ? CrispPathSolveAndReport(path, status) : CrispSolveAndReport(tao, status));
+  PetscCall(Write(tao, path, channels, output));
+  /* Whoever sent a signal is waiting, and the certificate cannot be interrupted. */
+  PetscCall(CrispSignalShare(PETSC_COMM_WORLD, &signalled));
+  if (!signalled) CrispResetSignals();
+  if (certify && !signalled) PetscCall(TaoCrispViewCertificate(tao, NULL));
+  PetscCall(CrispPathDestroy(&path));
   PetscCall(TaoDestroy(&tao));
   PetscCall(CrispProblemDestroy(&problem));
   PetscFunctionReturn(PETSC_SUCCESS);

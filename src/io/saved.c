@@ -1,0 +1,180 @@
+/* Reads a result file or a checkpoint back. */
+#include "io/result.h"
+#include "io/quiet.h"
+#include <errno.h>
+#include <unistd.h>
+
+struct CrispSavedFile {
+  MPI_Comm comm;
+  hid_t    file;
+  char     path[PETSC_MAX_PATH_LEN];
+};
+
+static PetscBool Open(CrispSaved saved, CrispFault *fault)
+{
+  int64_t version = 0;
+
+  if (access(saved->path, R_OK) != 0)
+    return CrispFaultSet(fault, "%s: cannot open it: %s", saved->path, strerror(errno));
+  saved->file = H5Fopen(saved->path, H5F_ACC_RDONLY, H5P_DEFAULT);
+  const hid_t attribute = H5Aopen(saved->file, "format_version", H5P_DEFAULT), space = H5Aget_space(attribute);
+
+  if (H5Sget_simple_extent_npoints(space) == 1) H5Aread(attribute, H5T_NATIVE_INT64, &version);
+  H5Sclose(space);
+  H5Aclose(attribute);
+  if (version < 1)
+    return CrispFaultSet(fault, "%s: it is not an HDF5 file that Crisp wrote, or is damaged", saved->path);
+  return version <= CRISP_RESULT_FORMAT_VERSION ||
+         CrispFaultSet(fault, "%s: it has format version %lld, which needs a later release of Crisp", saved->path,
+                       (long long)version);
+}
+
+PetscErrorCode CrispSavedOpen(MPI_Comm comm, const char *path, CrispSaved *saved)
+{
+  CrispFault fault = {0};
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(saved));
+  (*saved)->comm = comm;
+  (*saved)->file = H5I_INVALID_HID;
+  PetscCall(PetscStrncpy((*saved)->path, path, sizeof(*saved)->path));
+  QUIETLY(Open(*saved, &fault));
+  PetscCall(CrispFaultShare(comm, &fault));
+  if (CrispFaulted(&fault)) PetscCall(CrispSavedClose(saved));
+  CrispRequire(!CrispFaulted(&fault), comm, "%s", fault.text);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispSavedClose(CrispSaved *saved)
+{
+  if (*saved) QUIETLY(H5Fclose((*saved)->file));
+  return PetscFree(*saved);
+}
+
+const char *CrispSavedPath(CrispSaved saved)
+{
+  return saved->path;
+}
+
+static PetscInt Count(CrispSaved saved, const char *name, size_t *width)
+{
+  const hid_t    dataset = H5Dopen2(saved->file, name, H5P_DEFAULT);
+  const hid_t    space = H5Dget_space(dataset), type = H5Dget_type(dataset);
+  const hssize_t count = H5Sget_simple_extent_npoints(space);
+  /* A damaged header must not decide how much is allocated. */
+  hsize_t bytes = 0;
+
+  *width = H5Tget_size(type);
+  H5Fget_filesize(saved->file, &bytes);
+  H5Tclose(type);
+  H5Sclose(space);
+  H5Dclose(dataset);
+  return dataset >= 0 && count < PETSC_MAX_INT && (double)count * *width <= 1e3 * bytes ? (PetscInt)count : -1;
+}
+
+PetscInt CrispSavedCount(CrispSaved saved, const char *name)
+{
+  PetscInt count = -1;
+
+  QUIETLY(count = Count(saved, name, &(size_t){0}));
+  return count;
+}
+
+/* Selects the entries from `first` to `last` in row-major order, as a few boxes. */
+static void SelectRange(hid_t space, hsize_t first, hsize_t last)
+{
+  hsize_t   dims[H5S_MAX_RANK];
+  const int ndims = H5Sget_simple_extent_dims(space, dims, NULL);
+
+  if (ndims <= 0) return;
+  H5Sselect_none(space);
+  while (first < last) {
+    hsize_t start[H5S_MAX_RANK], count[H5S_MAX_RANK], rest = first, stride = 1;
+    int     whole = 1; /* the box spans every later axis */
+
+    for (int d = ndims - 1; d >= 0; d--) {
+      start[d] = rest % dims[d];
+      rest /= dims[d];
+      count[d] = whole ? PetscMin(dims[d] - start[d], (last - first) / stride) : 1;
+      stride *= count[d];
+      whole = whole && count[d] == dims[d];
+    }
+    H5Sselect_hyperslab(space, H5S_SELECT_OR, start, NULL, count, NULL);
+    first += stride;
+  }
+}
+
+static PetscBool ReadRange(CrispSaved saved, const char *name, hid_t type, hsize_t first, hsize_t last, void *values)
+{
+  const hid_t dataset = H5Dopen2(saved->file, name, H5P_DEFAULT), space = H5Dget_space(dataset);
+  const hid_t memory = H5Screate_simple(1, (hsize_t[]){last - first}, NULL);
+
+  SelectRange(space, first, last);
+  const PetscBool good = first == last || H5Dread(dataset, type, memory, space, H5P_DEFAULT, values) >= 0;
+
+  H5Sclose(memory);
+  H5Sclose(space);
+  H5Dclose(dataset);
+  return good;
+}
+
+static PetscErrorCode Read(CrispSaved saved, const char *name, hid_t type, PetscInt count, PetscInt first,
+                           PetscInt last, void *values)
+{
+  const PetscInt found = CrispSavedCount(saved, name);
+  CrispFault     fault = {0};
+  PetscBool      good = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (found < 0) CrispFaultSet(&fault, "%s: it has no dataset /%s", saved->path, name);
+  else if (found != count)
+    CrispFaultSet(&fault, "%s: its /%s has %" PetscInt_FMT " entries, but this problem needs %" PetscInt_FMT,
+                  saved->path, name, found, count);
+  else QUIETLY(good = ReadRange(saved, name, type, first, last, values));
+  if (!good) CrispFaultSet(&fault, "%s: its /%s cannot be read; the file is damaged", saved->path, name);
+  PetscCall(CrispFaultRaise(saved->comm, &fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispSavedGetArray(CrispSaved saved, const char *name, PetscInt count, PetscReal *values)
+{
+  return Read(saved, name, H5T_NATIVE_DOUBLE, count, 0, count, values);
+}
+
+PetscErrorCode CrispSavedGetVec(CrispSaved saved, const char *name, Vec v)
+{
+  PetscInt   n, first, last;
+  PetscReal *values;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetSize(v, &n));
+  PetscCall(VecGetOwnershipRange(v, &first, &last));
+  PetscCall(VecGetArray(v, &values));
+  const PetscErrorCode error = Read(saved, name, H5T_NATIVE_DOUBLE, n, first, last, values);
+
+  PetscCall(VecRestoreArray(v, &values));
+  PetscFunctionReturn(error);
+}
+
+PetscErrorCode CrispSavedGetTexts(CrispSaved saved, const char *name, PetscInt count, char ***texts)
+{
+  const size_t slots = PetscMax(count, 0);
+  size_t       width = 0;
+  PetscInt     found = -1;
+
+  PetscFunctionBegin;
+  QUIETLY(found = Count(saved, name, &width));
+  width = found == count ? width + 1 : 1;
+  PetscCall(PetscCalloc((slots + 1) * sizeof(char *) + slots * width, texts));
+  char       *characters = (char *)(*texts + slots + 1);
+  const hid_t type = H5Tcopy(H5T_C_S1);
+
+  for (size_t k = 0; k < slots; k++) (*texts)[k] = characters + k * width;
+  H5Tset_size(type, width);
+  H5Tset_cset(type, H5T_CSET_UTF8);
+  const PetscErrorCode error = Read(saved, name, type, count, 0, count, characters);
+
+  H5Tclose(type);
+  if (error) PetscCall(PetscFree(*texts));
+  PetscFunctionReturn(error);
+}

@@ -1,0 +1,117 @@
+/* The path as its own files and the commands see it. */
+#ifndef CRISP_PATH_PATH_H
+#define CRISP_PATH_PATH_H
+
+#include "solvers/checkpoint.h"
+#include <crisp/path.h>
+
+/* A point's figures continue the public ones. */
+enum { CRISP_PATH_ITEMS = CRISP_PATH_CV_STANDARD_ERROR + 1 };
+enum { CRISP_POINT_RESIDUAL = CRISP_PATH_ITEMS, CRISP_POINT_REASON, CRISP_POINT_FIGURES };
+
+/* This rank's nonzeros of a vector, by local index. */
+typedef struct {
+  PetscInt   count, *index;
+  PetscReal *value;
+} CrispPacked;
+
+typedef struct {
+  PetscReal   figure[CRISP_POINT_FIGURES];
+  PetscBool   held; /* x and y are there */
+  CrispPacked x, y; /* y is empty for Λ = I */
+} CrispPoint;
+
+/* The best point so far, and those on either side of a rule's target: at the larger β and at the smaller. */
+enum { CRISP_BEST, CRISP_ABOVE, CRISP_BELOW, CRISP_MARKS };
+
+typedef struct {
+  PetscInt   folds, seed;
+  PetscInt   teams;  /* of ranks, each with a copy of the problem; 0 chooses */
+  PetscBool  one_se; /* take the largest β within a standard error of the best */
+  Mat        X;      /* if set, each fold standardises its own rows of X and of the response */
+  Vec        response;
+  PetscInt   count;  /* values of β that each fold solves */
+  PetscReal *errors; /* mean squares, fold by fold */
+  PetscInt   done;   /* folds */
+} CrispValidation;
+
+struct _n_CrispPath {
+  Tao           tao;
+  CrispProblem  problem;
+  CrispPathRule rule;
+  PetscReal     gamma, target;
+  PetscInt      count; /* as asked for, or 0 */
+  PetscReal     ratio, *betas;
+  PetscBool     keep, plotted; /* either makes every point stay whole */
+  PetscErrorCode (*monitor)(CrispPath, PetscInt, void *);
+  void *context;
+  /* Not collective; may be NULL. Told of each solve. `fold` counts from 1, and is 0 for all the rows. */
+  void (*progress)(PetscInt fold, PetscInt index, PetscReal beta);
+
+  CrispValidation cv;
+  CrispPoint     *points, marks[CRISP_MARKS];
+  PetscInt        done;
+  PetscBool       refined, stopped;
+};
+
+#define CrispPathHasTarget(path) ((path)->rule >= CRISP_CHOOSE_DISCREPANCY)
+/* Whether the path ends at its target. */
+#define CrispPathIsOpenEnded(path) (CrispPathHasTarget(path) && !(path)->count && !(path)->ratio)
+#define CrispPathBest(path) ((path)->marks[CRISP_BEST].figure)
+extern const char *const CrispPathRuleNames[CRISP_CHOOSE_NONZEROS + 1], *const CrispPathItemNames[CRISP_PATH_ITEMS];
+
+/* points.c. A point starts from {0}. */
+PetscErrorCode CrispPackedAllocate(PetscInt count, CrispPacked *packed);
+PetscErrorCode CrispPointRelease(CrispPoint *point);
+PetscErrorCode CrispPointCopy(const CrispPoint *from, CrispPoint *to);
+/* Solves at β from the Tao's solution vector, and notes a stop. */
+PetscErrorCode CrispPathSolveAt(CrispPath path, PetscReal beta, CrispPoint *point);
+/* The same by Newton's method alone, which keeps the zeros of the start. Some solve must have come before. */
+PetscErrorCode CrispPathPolishAt(CrispPath path, PetscReal beta, CrispPoint *point);
+/* Either vector may be NULL. */
+PetscErrorCode CrispPathUnpack(CrispPath path, const CrispPoint *point, Vec x, Vec y);
+/* Makes the point the Tao's result. */
+PetscErrorCode CrispPathInstall(CrispPath path, const CrispPoint *point);
+/* Forgets all points and errors. */
+PetscErrorCode CrispPathClear(CrispPath path);
+
+/* top.c. The first point. */
+PetscErrorCode CrispPathFindTop(CrispPath path, CrispPoint *top);
+
+/* rules.c. */
+PetscErrorCode CrispPathExtendedBIC(CrispPath path, CrispPoint *point);
+/* Not collective. Whether the point lies below the target in β, and whether it keeps the rule's bound. */
+PetscBool CrispPathIsPast(CrispPath path, const CrispPoint *point);
+PetscBool CrispPathAllows(CrispPath path, const CrispPoint *point);
+/* Keeps a copy if the rule prefers it to the best so far. */
+PetscErrorCode CrispPathOffer(CrispPath path, const CrispPoint *point);
+
+/* target.c. Searches between the marks above and below the target. */
+PetscErrorCode CrispPathRefine(CrispPath path);
+
+/* validate.c. Finds the held-out error of every point if that is the rule, and else of the best one. */
+PetscErrorCode CrispPathValidate(CrispPath path);
+/* teams.c. Ranks that solve a fold together, with their own copy of the problem. */
+typedef struct {
+  MPI_Comm     comm;
+  PetscInt     count, index;
+  CrispProblem problem; /* its A and b are what the folds divide */
+} CrispTeam;
+
+PetscErrorCode CrispTeamCreate(CrispPath path, CrispTeam *team);
+PetscErrorCode CrispTeamDestroy(CrispTeam *team);
+/* A silent solver like the path's, for the team's problem with these rows in place of its own. */
+PetscErrorCode CrispTeamCreateSolver(CrispPath path, const CrispTeam *team, Mat A, Vec b, Tao *tao);
+
+/* state.c. Puts the path into the Tao's checkpoints from now on, and takes it from the one that the Tao restarts from.
+   There is room for `capacity` points. */
+PetscErrorCode CrispPathTrack(CrispPath path, PetscInt capacity);
+PetscErrorCode CrispPathUntrack(CrispPath path);
+/* Writes a checkpoint between solves, if one is due or the path has been stopped. */
+PetscErrorCode CrispPathCheckpoint(CrispPath path);
+
+/* The figures of every point as CSV, and a plot as SVG. `names` label the entries of Λx, and may be NULL. */
+PetscErrorCode CrispPathWriteTable(CrispPath path, const char *file);
+PetscErrorCode CrispPathPlot(CrispPath path, const char *const *names, const char *file);
+
+#endif

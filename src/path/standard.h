@@ -1,0 +1,20 @@
+/* A regression in standard form: a centred response, and centred columns of one length. */
+#ifndef CRISP_PATH_STANDARD_H
+#define CRISP_PATH_STANDARD_H
+
+#include "base/matrices.h"
+
+typedef struct {
+  Mat       A; /* (X − 1·meansᵀ)·diag(scales); matrix-free if X is large and sparse */
+  Vec       b;
+  Vec       means, scales; /* a constant column has scale 0 */
+  PetscReal mean;          /* of the response */
+} CrispStandard;
+
+/* X is dense or sparse. */
+PetscErrorCode CrispStandardCreate(Mat X, Vec response, PetscReal length, CrispStandard *standard);
+PetscErrorCode CrispStandardDestroy(CrispStandard *standard);
+/* The model x in the units of X. */
+PetscErrorCode CrispStandardRestore(const CrispStandard *standard, Vec x, Vec coefficients, PetscReal *intercept);
+
+#endif

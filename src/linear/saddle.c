@@ -7,23 +7,10 @@
 
    The diagonal D levels weights in S that span twenty decades, which would mislead a factorisation's pivoting. The
    operator applies S term by term, so that a Krylov method recovers the small weights that assembly rounds away. */
-#include "linear/state.h"
+#include "linear/saddle.h"
 
-enum { DIRECT_LIMIT = 128 * 128, MAX_ITERATIONS = 300 };
-
-struct CrispSaddle {
-  Mat          inverse; /* K⁻¹ */
-  PetscReal    kappa;
-  CrispSystem *rest;      /* S: the system's other terms, and last a floor for the assembled matrix */
-  Mat          blocks[4]; /* of the preconditioning matrix, row by row; z and p alternate in the first */
-  Mat          coupling;  /* blocks[2] without D */
-  Mat          assembled; /* all four in one, unless the preconditioner works by blocks */
-  Mat          nest;
-  IS           fields[2];
-  PetscBool    by_blocks;
-  Vec          scales, work[3]; /* shaped like u */
-  Vec          rhs, solution;
-};
+/* Relative to the least eigenvalue of K⁻². */
+static const PetscReal relative_floor = 1e-3;
 
 static PetscErrorCode CreateStateBlock(Mat K, PetscReal kappa, Mat *block)
 {
@@ -82,93 +69,6 @@ static PetscErrorCode ApplyControlBlock(Mat block, Vec v, Vec product)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Copies the entries z (0) or p (1) of an interleaved vector out of it, or into it. */
-static PetscErrorCode CopyField(PetscInt field, ScatterMode mode, Vec from, Vec to)
-{
-  const PetscReal *source;
-  PetscReal       *target;
-  PetscInt         n;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(mode == SCATTER_FORWARD ? to : from, &n));
-  PetscCall(VecGetArrayRead(from, &source));
-  PetscCall(VecGetArray(to, &target));
-  if (mode == SCATTER_FORWARD)
-    for (PetscInt i = 0; i < n; i++) target[i] = source[2 * i + field];
-  else
-    for (PetscInt i = 0; i < n; i++) target[2 * i + field] = source[i];
-  PetscCall(VecRestoreArray(to, &target));
-  PetscCall(VecRestoreArrayRead(from, &source));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The state block is triangular once its rows are swapped, so two products with K⁻¹ invert it. */
-static PetscErrorCode InvertStateBlock(PC pc, Vec r, Vec x)
-{
-  struct CrispSaddle *saddle;
-
-  PetscFunctionBegin;
-  PetscCall(PCShellGetContext(pc, &saddle));
-  Vec in = saddle->work[1], out = saddle->work[2];
-
-  PetscCall(CopyField(1, SCATTER_FORWARD, r, in));
-  PetscCall(MatMult(saddle->inverse, in, out));
-  PetscCall(VecScale(out, saddle->kappa));
-  PetscCall(CopyField(0, SCATTER_REVERSE, out, x));
-  PetscCall(CopyField(0, SCATTER_FORWARD, r, in));
-  PetscCall(VecAXPBY(in, -saddle->kappa, saddle->kappa, out));
-  PetscCall(MatMult(saddle->inverse, in, out));
-  PetscCall(CopyField(1, SCATTER_REVERSE, out, x));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ChooseOuterSolver(KSP ksp, PetscInt n, PetscBool *by_blocks)
-{
-  PC pc;
-
-  PetscFunctionBegin;
-  PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(PCSetType(pc, PetscDefined(HAVE_MUMPS) && n <= DIRECT_LIMIT ? PCCHOLESKY : PCFIELDSPLIT));
-  PetscCall(PCSetFromOptions(pc));
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCFIELDSPLIT, by_blocks));
-  PetscCall(KSPSetType(ksp, *by_blocks ? KSPPREONLY : KSPGMRES));
-  PetscCall(KSPSetTolerances(ksp, PETSC_DEFAULT, 0, PETSC_MAX_REAL, 30));
-  if (PetscDefined(HAVE_MUMPS)) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
-  if (!*by_blocks) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PCFieldSplitSetType(pc, PC_COMPOSITE_SCHUR));
-  PetscCall(PCFieldSplitSetSchurFactType(pc, PC_FIELDSPLIT_SCHUR_FACT_UPPER));
-  PetscCall(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_A11, NULL));
-  PetscCall(PCFieldSplitSetDiagUseAmat(pc, PETSC_TRUE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The Schur complement is K⁻² + S itself, and multigrid on S preconditions it. PCFIELDSPLIT makes its solvers only in
-   its set-up, so they get these defaults afterwards, and then read their options once more. */
-static PetscErrorCode ChooseBlockSolvers(struct CrispSaddle *saddle, KSP ksp)
-{
-  KSP     *solvers;
-  PC       pc;
-  PetscInt count;
-
-  PetscFunctionBegin;
-  PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(PCSetUp(pc));
-  PetscCall(PCFieldSplitGetSubKSP(pc, &count, &solvers));
-  PetscCall(KSPSetType(solvers[0], KSPPREONLY));
-  PetscCall(KSPGetPC(solvers[0], &pc));
-  PetscCall(PCSetType(pc, PCSHELL));
-  PetscCall(PCShellSetName(pc, "two solves of the state equation"));
-  PetscCall(PCShellSetContext(pc, saddle));
-  PetscCall(PCShellSetApply(pc, InvertStateBlock));
-  PetscCall(KSPSetType(solvers[1], KSPCG));
-  PetscCall(KSPSetTolerances(solvers[1], 1e-6, 0, PETSC_MAX_REAL, MAX_ITERATIONS));
-  PetscCall(KSPGetPC(solvers[1], &pc));
-  PetscCall(PCSetType(pc, PetscDefined(HAVE_HYPRE) ? PCHYPRE : PCGAMG));
-  for (PetscInt i = 0; i < count; i++) PetscCall(KSPSetFromOptions(solvers[i]));
-  PetscCall(PetscFree(solvers));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Create(CrispSystem *system, Mat K)
 {
   struct CrispSaddle *saddle;
@@ -190,11 +90,11 @@ static PetscErrorCode Create(CrispSystem *system, Mat K)
   PetscCall(CreateCoupling(system->work, saddle->kappa, &saddle->coupling));
   PetscCall(MatDuplicate(saddle->coupling, MAT_COPY_VALUES, &saddle->blocks[2]));
   PetscCall(VecGetSize(system->work, &n));
-  PetscCall(ChooseOuterSolver(system->ksp, n, &saddle->by_blocks));
+  PetscCall(CrispSaddleChooseSolver(system->ksp, n, &saddle->by_blocks));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The floor, the least eigenvalue of K⁻², keeps the assembled S definite where weights vanish. Multigrid needs
+/* The floor keeps the assembled S definite where weights vanish. Multigrid needs
    constants to stay near the kernel of S, so it gets D = I. */
 static PetscErrorCode UpdateBlocks(CrispSystem *system)
 {
@@ -204,7 +104,7 @@ static PetscErrorCode UpdateBlocks(CrispSystem *system)
   PetscFunctionBegin;
   for (PetscInt i = 1; i < system->count; i++)
     PetscCall(CrispSystemSetWeights(rest, i - 1, system->terms[i].scale, system->terms[i].weights));
-  PetscCall(CrispSystemSetWeights(rest, rest->count - 1, 1 / PetscSqr(saddle->kappa), NULL));
+  PetscCall(CrispSystemSetWeights(rest, rest->count - 1, relative_floor / PetscSqr(saddle->kappa), NULL));
   PetscCall(CrispStackUpdate(rest));
   PetscCall(CrispSystemSetWeights(rest, rest->count - 1, 0, NULL));
   PetscCall(saddle->by_blocks ? VecSet(saddle->scales, 1) : MatGetDiagonal(rest->stack.product, saddle->scales));
@@ -240,7 +140,7 @@ static PetscErrorCode CreateOperators(struct CrispSaddle *saddle, KSP ksp)
   PetscCall(PCFieldSplitSetIS(pc, "state", saddle->fields[0]));
   PetscCall(PCFieldSplitSetIS(pc, "control", saddle->fields[1]));
   PetscCall(KSPSetFromOptions(ksp));
-  if (saddle->by_blocks) PetscCall(ChooseBlockSolvers(saddle, ksp));
+  if (saddle->by_blocks) PetscCall(CrispSaddleChooseBlockSolvers(saddle, ksp));
   PetscCall(MatDestroy(&operator));
   PetscCall(MatDestroy(&exact[3]));
   PetscFunctionReturn(PETSC_SUCCESS);

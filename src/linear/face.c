@@ -1,9 +1,9 @@
 /* Builds a face and projects onto it. */
 #include "linear/face.h"
 
-enum { MAX_PROJECTIONS = 12 };
+enum { MAX_PROJECTIONS = 20 };
 
-static const PetscReal projector_stiffness = 1e11;
+static const PetscReal projector_stiffness[CRISP_PROJECTORS] = {1e4, 1e8, 1e12};
 static const PetscReal pin_goal = 1e-15, pin_tolerance = 1e-11; /* relative to the length of the unknowns */
 
 static PetscErrorCode InverseRowSquares(Mat M, const CrispOperand *operand, Vec weights)
@@ -71,17 +71,25 @@ static PetscErrorCode MarkBound(Vec x, Vec *at_bound)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode CrispFaceFindHeld(CrispProblem problem, Vec x, Vec y, Vec *held, Vec *at_bound)
+{
+  PetscFunctionBegin;
+  *at_bound = NULL;
+  PetscCall(CrispVecsDuplicate(y, held));
+  if (problem->beta > 0) PetscCall(CrispPenaltyKinks(problem->penalty, y, *held));
+  if (problem->nonnegative) PetscCall(MarkBound(x, at_bound));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispFaceCreate(CrispProblem problem, PetscObject parent, Vec x, Vec y, CrispFace **face)
 {
-  Vec held, at_bound = NULL;
+  Vec held, at_bound;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(face));
   (*face)->problem = problem;
   (*face)->parent = parent;
-  PetscCall(CrispVecsDuplicate(y, &held));
-  if (problem->beta > 0) PetscCall(CrispPenaltyKinks(problem->penalty, y, held));
-  if (problem->nonnegative) PetscCall(MarkBound(x, &at_bound));
+  PetscCall(CrispFaceFindHeld(problem, x, y, &held, &at_bound));
   PetscCall(CrispLinksMerge(&problem->links, held, at_bound, &(*face)->R));
   PetscCall(MatGetSize((*face)->R, NULL, &(*face)->dimension));
   PetscCall(MatCreateVecs((*face)->R, &(*face)->u, NULL));
@@ -99,7 +107,7 @@ PetscErrorCode CrispFaceDestroy(CrispFace **face)
     PetscCall(MatDestroy(&pins->M));
     PetscCall(CrispVecsDestroy(&pins->weights, &pins->excess));
   }
-  PetscCall(CrispSystemDestroy(&(*face)->projector));
+  for (PetscInt k = 0; k < CRISP_PROJECTORS; k++) PetscCall(CrispSystemDestroy(&(*face)->projectors[k]));
   PetscCall(MatDestroy(&(*face)->R));
   PetscCall(VecDestroy(&(*face)->u));
   PetscCall(PetscFree(*face));
@@ -117,7 +125,7 @@ PetscErrorCode CrispFaceAddPins(CrispFace *face, PetscReal stiffness, CrispSyste
 }
 
 /* The gradient of half the pins' squared violation, and that violation. */
-static PetscErrorCode PinForce(CrispFace *face, Vec u, PetscBool homogeneous, Vec force, PetscReal *violation)
+static PetscErrorCode PinForce(CrispFace *face, Vec u, PetscBool homogeneous, Vec work, Vec force, PetscReal *violation)
 {
   PetscFunctionBegin;
   *violation = 0;
@@ -131,34 +139,45 @@ static PetscErrorCode PinForce(CrispFace *face, Vec u, PetscBool homogeneous, Ve
     if (pins->target && !homogeneous) PetscCall(VecAXPY(pins->excess, -1, pins->target));
     PetscCall(VecPointwiseMult(weighted, pins->excess, pins->weights));
     PetscCall(VecDot(weighted, pins->excess, &square));
-    PetscCall(CrispMatAddTranspose(pins->M, 1, weighted, face->projector->work, force));
+    PetscCall(CrispMatAddTranspose(pins->M, 1, weighted, work, force));
     PetscCall(VecDestroy(&weighted));
     *violation = sqrt(PetscSqr(*violation) + square);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Repeated regularised steps tend to the nearest point, also where pins are redundant. */
+static PetscErrorCode PullOnPins(CrispFace *face, PetscInt level, Vec force, Vec step, Vec u)
+{
+  CrispSystem **projector = &face->projectors[level];
+
+  PetscFunctionBegin;
+  if (!*projector) {
+    PetscCall(CrispSystemCreate(face->parent, "project_", u, projector));
+    PetscCall(CrispSystemAddTerm(*projector, NULL, NULL));
+    PetscCall(CrispFaceAddPins(face, projector_stiffness[level], *projector));
+  }
+  PetscCall(CrispSystemSolve(*projector, force, 1e-8, step, NULL));
+  PetscCall(VecAXPY(u, -projector_stiffness[level], step));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Repeated regularised steps tend to the nearest point, also where pins are redundant. A step multiplies the force's
+   rounding error along the face by the stiffness, so a stiff one is only taken where a soft one has become slow. */
 static PetscErrorCode MeetPins(CrispFace *face, Vec u, PetscBool homogeneous, PetscBool *reached)
 {
   Vec       force, step;
   PetscReal violation, previous = PETSC_MAX_REAL, first_length, length;
 
   PetscFunctionBegin;
-  if (!face->projector) {
-    PetscCall(CrispSystemCreate(face->parent, "project_", u, &face->projector));
-    PetscCall(CrispSystemAddTerm(face->projector, NULL, NULL));
-    PetscCall(CrispFaceAddPins(face, projector_stiffness, face->projector));
-  }
   PetscCall(CrispVecsDuplicate(u, &force, &step));
   PetscCall(VecNorm(u, NORM_2, &first_length));
-  for (PetscInt k = 0;; k++) {
-    PetscCall(PinForce(face, u, homogeneous, force, &violation));
+  for (PetscInt k = 0, level = 0;; k++) {
+    PetscCall(PinForce(face, u, homogeneous, step, force, &violation));
     PetscCall(VecNorm(u, NORM_2, &length));
-    if (violation <= pin_goal * length || violation > previous / 2 || k == MAX_PROJECTIONS) break;
+    if (violation > previous / (level + 1 < CRISP_PROJECTORS ? 100 : 2)) level++;
+    if (violation <= pin_goal * length || level == CRISP_PROJECTORS || k == MAX_PROJECTIONS) break;
     previous = violation;
-    PetscCall(CrispSystemSolve(face->projector, force, 1e-8, step, NULL));
-    PetscCall(VecAXPY(u, -projector_stiffness, step));
+    PetscCall(PullOnPins(face, level, force, step, u));
   }
   /* Pins that leave no freedom leave only rounding noise. */
   if (length <= pin_tolerance * first_length) PetscCall(VecZeroEntries(u));

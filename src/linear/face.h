@@ -7,6 +7,8 @@
 
 #include "linear/system.h"
 
+enum { CRISP_PROJECTORS = 3 };
+
 typedef struct {
   Mat M;       /* ΛR or CR */
   Vec weights; /* 1/‖row‖² where the row is pinned, else 0 */
@@ -22,9 +24,11 @@ typedef struct {
   Vec          u;         /* scratch shaped like the unknowns */
   PetscInt     pin_sets;
   CrispPins    pins[2];
-  CrispSystem *projector;
+  CrispSystem *projectors[CRISP_PROJECTORS]; /* ever stiffer, and made when they are needed */
 } CrispFace;
 
+/* New vectors that are nonzero on the rows of Λ that a kink holds, and on the entries at their bound (NULL if x has none). */
+PetscErrorCode CrispFaceFindHeld(CrispProblem problem, Vec x, Vec y, Vec *held, Vec *at_bound);
 /* The zeros are those of y at which the penalty has a kink; y need not equal Λx. */
 PetscErrorCode CrispFaceCreate(CrispProblem problem, PetscObject parent, Vec x, Vec y, CrispFace **face);
 PetscErrorCode CrispFaceDestroy(CrispFace **face);

@@ -1,6 +1,5 @@
 /* The penalty's value, proximal map and conjugate on a whole vector. */
-#include "penalty/penalty.h"
-#include <float.h>
+#include "penalty/runs.h"
 #include "base/events.h"
 
 enum { BATCH = 256 };
@@ -23,15 +22,15 @@ static void AddValue(const CrispPhi *phi, NormType norm, PetscInt n, PetscReal *
 
 PetscErrorCode CrispPenaltyValue(CrispPenalty penalty, Vec y, PetscReal *value)
 {
-  CrispPhi         phi;
+  CrispRuns        runs;
   const PetscReal *values;
 
   PetscFunctionBegin;
   PetscCall(CrispPenaltySetUp(penalty, y));
   *value = 0;
-  if (IsUniform(penalty, &phi) && phi.ops->sum && !penalty->terms.start) {
+  if (CrispPenaltyGetRuns(penalty, &runs)) {
     PetscCall(VecGetArrayRead(y, &values));
-    *value = phi.scale * phi.ops->sum(&phi, penalty->terms.count, values);
+    *value = CrispRunsValue(&runs, penalty->terms.size, values);
     PetscCall(VecRestoreArrayRead(y, &values));
   } else PetscCall(CrispPenaltyMap(penalty, y, AddValue, value, NULL));
   PetscCall(CrispSum(CrispComm(y), 1, value));
@@ -118,32 +117,9 @@ PetscErrorCode CrispPenaltyProxInMetric(CrispPenalty penalty, Vec v, PetscReal t
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Groups of one size in the 2-norm: the array map acts on a batch of their lengths. */
-static void ProxEqualGroups(const CrispPhi *phi, PetscInt count, PetscInt size, const PetscReal *v, PetscReal tau,
-                            PetscReal *z)
-{
-  PetscReal length[BATCH], kept[BATCH];
-
-  for (PetscInt first = 0; first < count; first += BATCH, v += BATCH * size, z += BATCH * size) {
-    const PetscInt n = PetscMin(BATCH, count - first);
-
-    for (PetscInt k = 0; k < n; k++) {
-      length[k] = 0;
-      for (PetscInt i = k * size; i < (k + 1) * size; i++) length[k] += v[i] * v[i];
-      length[k] = sqrt(length[k]);
-    }
-    phi->ops->prox_array(phi, n, length, tau, kept);
-    for (PetscInt k = 0; k < n; k++) {
-      const PetscReal factor = kept[k] / (length[k] + DBL_MIN);
-
-      for (PetscInt i = k * size; i < (k + 1) * size; i++) z[i] = v[i] * factor + 0.0; /* never −0 */
-    }
-  }
-}
-
 PetscErrorCode CrispPenaltyProx(CrispPenalty penalty, Vec v, PetscReal tau, Vec z)
 {
-  CrispPhi         phi;
+  CrispRuns        runs;
   const PetscReal *from;
   PetscReal       *to;
 
@@ -151,13 +127,10 @@ PetscErrorCode CrispPenaltyProx(CrispPenalty penalty, Vec v, PetscReal tau, Vec 
   CrispRequire(tau >= 0, CrispComm(v), "The proximal step must not be negative, but is %g", tau);
   PetscCall(CrispPenaltySetUp(penalty, v));
   PetscCall(CrispEventBegin("CrispProx"));
-  if (IsUniform(penalty, &phi) && phi.ops->prox_array && tau > 0 &&
-      (!penalty->terms.start || penalty->norm == NORM_2)) {
+  if (CrispPenaltyGetRuns(penalty, &runs) && tau > 0) {
     PetscCall(VecGetArrayRead(v, &from));
     PetscCall(VecGetArray(z, &to));
-    if (penalty->terms.start)
-      ProxEqualGroups(&phi, penalty->terms.count, penalty->group_size, from, tau * phi.scale, to);
-    else phi.ops->prox_array(&phi, penalty->terms.count, from, tau * phi.scale, to);
+    CrispRunsProx(&runs, penalty->terms.size, from, tau, to);
     PetscCall(VecRestoreArray(z, &to));
     PetscCall(VecRestoreArrayRead(v, &from));
   } else PetscCall(CrispPenaltyMap(penalty, v, ProxTerm, &(ProxContext){tau, penalty->terms.work}, z));

@@ -2,7 +2,7 @@
 
    Each rank joins its own links. Then every region takes the smallest index that it holds, or CRISP_GROUND, as its
    label, and labels cross the ranks' borders until they settle. */
-#include "problem/links.h"
+#include "problem/regions.h"
 #include "base/events.h"
 
 typedef struct {
@@ -112,28 +112,55 @@ static PetscErrorCode FetchNumbers(const Regions *regions, PetscInt *number)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateIndicators(const Regions *regions, Mat *R)
+static PetscErrorCode NumberRegions(const Regions *regions, CrispRegions *found)
 {
-  const PetscInt owned = regions->links->owned;
-  MPI_Comm       comm = CrispComm(regions->links->sf);
-  PetscInt      *number, mine = 0, next, stored = 0;
-  CrispRows      rows;
+  const CrispLinks *links = regions->links;
+  PetscInt         *number, next;
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < owned; i++) mine += regions->label[i] == regions->first + i;
-  PetscCallMPI(MPI_Scan(&mine, &next, 1, MPIU_INT, MPI_SUM, comm));
-  next -= mine;
-  PetscCall(PetscMalloc1(owned + 1, &number));
-  for (PetscInt i = 0; i < owned; i++) number[i] = regions->label[i] == regions->first + i ? next++ : CRISP_GROUND;
+  found->count = 0;
+  for (PetscInt i = 0; i < links->owned; i++) found->count += regions->label[i] == regions->first + i;
+  PetscCallMPI(MPI_Scan(&found->count, &next, 1, MPIU_INT, MPI_SUM, CrispComm(links->sf)));
+  next -= found->count;
+  PetscCall(PetscMalloc1(links->owned + links->ghosts + 1, &number));
+  for (PetscInt i = 0; i < links->owned; i++) number[i] = regions->label[i] == regions->first + i ? next++ : CRISP_GROUND;
   PetscCall(FetchNumbers(regions, number));
-  PetscCall(CrispRowsAllocate(owned, owned, &rows));
-  for (PetscInt i = 0; i < owned; i++) {
-    rows.column[stored] = number[i];
+  PetscCall(PetscSFBcastBegin(links->sf, MPIU_INT, number, number + links->owned, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(links->sf, MPIU_INT, number, number + links->owned, MPI_REPLACE));
+  found->number = number;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispRegionsFind(const CrispLinks *links, Vec held, Vec grounded, CrispRegions *found)
+{
+  const PetscInt nodes = links->owned + links->ghosts;
+  Regions        regions = {.links = links};
+
+  PetscFunctionBegin;
+  PetscCall(CrispEventBegin("CrispMerge"));
+  PetscCallMPI(MPI_Scan(&links->owned, &regions.first, 1, MPIU_INT, MPI_SUM, CrispComm(held)));
+  regions.first -= links->owned;
+  PetscCall(PetscMalloc2(nodes + 1, &regions.parent, nodes + 1, &regions.label));
+  PetscCall(JoinLocally(&regions, held, grounded));
+  PetscCall(SettleLabels(&regions));
+  PetscCall(NumberRegions(&regions, found));
+  PetscCall(PetscFree2(regions.parent, regions.label));
+  PetscCall(CrispEventEnd("CrispMerge"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispRegionsIndicators(const CrispLinks *links, const CrispRegions *regions, Mat *R)
+{
+  CrispRows rows;
+
+  PetscFunctionBegin;
+  PetscCall(CrispRowsAllocate(links->owned, links->owned, &rows));
+  for (PetscInt i = 0, stored = 0; i < links->owned; i++) {
+    rows.column[stored] = regions->number[i];
     rows.value[stored] = 1;
-    rows.start[i + 1] = stored += number[i] != CRISP_GROUND;
+    rows.start[i + 1] = stored += regions->number[i] != CRISP_GROUND;
   }
-  PetscCall(PetscFree(number));
-  PetscCall(CrispRowsToMat(comm, &rows, mine, R));
+  PetscCall(CrispRowsToMat(CrispComm(links->sf), &rows, regions->count, R));
   PetscCall(CrispRowsDestroy(&rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -155,19 +182,12 @@ static PetscErrorCode NormaliseColumns(Mat R)
 
 PetscErrorCode CrispLinksMerge(const CrispLinks *links, Vec held, Vec grounded, Mat *R)
 {
-  const PetscInt nodes = links->owned + links->ghosts;
-  Regions        regions = {.links = links};
+  CrispRegions regions;
 
   PetscFunctionBegin;
-  PetscCall(CrispEventBegin("CrispMerge"));
-  PetscCallMPI(MPI_Scan(&links->owned, &regions.first, 1, MPIU_INT, MPI_SUM, CrispComm(held)));
-  regions.first -= links->owned;
-  PetscCall(PetscMalloc2(nodes + 1, &regions.parent, nodes + 1, &regions.label));
-  PetscCall(JoinLocally(&regions, held, grounded));
-  PetscCall(SettleLabels(&regions));
-  PetscCall(CreateIndicators(&regions, R));
-  PetscCall(PetscFree2(regions.parent, regions.label));
+  PetscCall(CrispRegionsFind(links, held, grounded, &regions));
+  PetscCall(CrispRegionsIndicators(links, &regions, R));
+  PetscCall(PetscFree(regions.number));
   PetscCall(NormaliseColumns(*R));
-  PetscCall(CrispEventEnd("CrispMerge"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

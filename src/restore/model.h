@@ -9,7 +9,7 @@
 /* It borrows what it points to. */
 typedef struct {
   CrispGrid       grid;
-  Vec             pixels;
+  Vec             pixels; /* zero where they are lost */
   const CrispPsf *psf;  /* NULL without blur */
   Vec             mask; /* NULL, or a field that is 1 where the pixel is known and 0 where it is lost */
   CrispPrior      prior;

@@ -82,7 +82,7 @@ static PetscBool Decode(const CrispSource *source, CrispDecoding *decoding)
   return CrispFaultSet(&decoding->fault, "it is not a PNG, JPEG, TIFF, binary PGM or PPM, or HDF5 image");
 }
 
-static void Scale(CrispDecoding *decoding)
+static void Scale(CrispDecoding *decoding, CrispImageReading reading)
 {
   const CrispImage *image = &decoding->image;
   const size_t      width = (size_t)image->grid.columns * decoding->samples;
@@ -90,8 +90,8 @@ static void Scale(CrispDecoding *decoding)
   const PetscReal   span = decoding->white > 0 ? decoding->white : range - 1;
 
   for (size_t k = 0; k < image->grid.count * width; k++) {
-    if (image->kind != CRISP_FLOAT) decoding->values[k] = (decoding->values[k] - black) / span;
-    else if (!isfinite(decoding->values[k]))
+    if (image->kind != CRISP_FLOAT && reading != CRISP_IMAGE_UNSCALED) decoding->values[k] = (decoding->values[k] - black) / span;
+    if (!isfinite(decoding->values[k]) && reading != CRISP_IMAGE_WITH_GAPS)
       CrispFaultSet(&decoding->fault, "the pixel in row %zu, column %zu (from 0) is not finite",
                     image->grid.first + k / width, k % width / decoding->samples);
   }
@@ -113,22 +113,27 @@ static PetscErrorCode TakeChannels(const CrispDecoding *decoding, PetscInt first
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispImageLoad(MPI_Comm comm, const char *text, CrispImage *image)
+PetscErrorCode CrispImageLoadAs(MPI_Comm comm, const char *source_text, CrispImageReading reading, CrispImage *image)
 {
   CrispDecoding decoding = {.image.grid.comm = comm};
   CrispSource   source;
 
   PetscFunctionBegin;
-  if (CrispSourceOpen(text, "x", &source, &decoding.fault) && Decode(&source, &decoding)) Scale(&decoding);
+  if (CrispSourceOpen(source_text, "x", &source, &decoding.fault) && Decode(&source, &decoding)) Scale(&decoding, reading);
   PetscCall(CrispFaultShare(comm, &decoding.fault));
   if (CrispFaulted(&decoding.fault)) free(decoding.values);
-  CrispRequire(!CrispFaulted(&decoding.fault), comm, "%s: %s", text, decoding.fault.text);
+  CrispRequire(!CrispFaulted(&decoding.fault), comm, "%s: %s", source_text, decoding.fault.text);
   *image = decoding.image;
   PetscCall(TakeChannels(&decoding, 0, image->grid.channels, &image->pixels));
   if (decoding.samples > image->grid.channels)
     PetscCall(TakeChannels(&decoding, image->grid.channels, 1, &image->alpha));
   free(decoding.values);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispImageLoad(MPI_Comm comm, const char *source, CrispImage *image)
+{
+  return CrispImageLoadAs(comm, source, CRISP_IMAGE_PLAIN, image);
 }
 
 PetscErrorCode CrispImageDestroy(CrispImage *image)

@@ -2,10 +2,11 @@
 
    The Hessian is blended with the reweighted matrix, which majorises J and always gives descent, as far as it takes to
    be positive definite and to lower J. The reweighted matrix also preconditions it. Entries that a step carries to zero
-   or past it are set to zero, and the face shrinks. */
+   or past it are set to zero, and the face shrinks. A large problem is first contracted to its regions. */
 #include "solvers/stages/stages.h"
 #include "base/events.h"
-#include "linear/face.h"
+#include "linear/contraction.h"
+#include "linear/hessian.h"
 
 enum { MAX_STEPS = 200, MAX_REFITS = 8, MAX_IDLE_STEPS = 3 };
 
@@ -20,55 +21,16 @@ typedef struct {
 } Point;
 
 typedef struct {
-  CrispRun        *run;
-  CrispProblem     problem;
-  Point            now, trial;
-  CrispDerivatives derivatives;
-  CrispSystem     *system;
-  PetscInt         penalty_term, blend;
-  Vec              gradient, step;  /* in the face's unknowns */
-  Vec              direction;       /* the step in x */
-  Vec              kinked, scratch; /* shaped like y; the first is nonzero where an entry can be held at zero */
+  CrispRun               *run;
+  CrispProblem            problem;
+  const CrispContraction *contraction; /* NULL if the problem is the run's own */
+  Point                   now, trial;
+  CrispHessian            hessian;
+  PetscInt                blend;
+  Vec                     gradient, step;  /* in the face's unknowns */
+  Vec                     direction;       /* the step in x */
+  Vec                     kinked, scratch; /* shaped like y; the first is nonzero where an entry can be held at zero */
 } Polish;
-
-static PetscErrorCode ApplyHessian(void *context, Vec v, Vec product)
-{
-  Polish          *polish = context;
-  CrispSystemTerm *term = &polish->system->terms[polish->penalty_term];
-
-  PetscFunctionBegin;
-  PetscCall(CrispSystemMult(polish->system, v, product));
-  if (blends[polish->blend] == 1) PetscFunctionReturn(PETSC_SUCCESS);
-  /* The product has left secant·ΛRv in the term's image. */
-  PetscCall(MatMult(term->M, v, polish->problem->y));
-  PetscCall(
-      CrispPenaltyHessianMult(polish->problem->penalty, &polish->derivatives, polish->problem->y, polish->scratch));
-  PetscCall(VecAXPY(polish->scratch, -1, term->image));
-  PetscCall(CrispMatAddTranspose(term->M, term->scale * (1 - blends[polish->blend]), polish->scratch,
-                                 polish->system->work, product));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode BuildSystem(Polish *polish)
-{
-  CrispProblem problem = polish->problem;
-  CrispFace   *face = polish->now.face;
-  PetscReal    secant = 0;
-
-  PetscFunctionBegin;
-  PetscCall(CrispSystemCreate(face->parent, "newton_", face->u, &polish->system));
-  PetscCall(CrispSystemAddSmoothPart(polish->system, problem, face->R));
-  PetscCall(CrispSystemAddProduct(polish->system, problem->L, face->R, &polish->penalty_term));
-  if (face->pin_sets) PetscCall(VecMean(polish->derivatives.secant, &secant));
-  /* Stiff pins need a factorisation. With softer ones the projection corrects the step. */
-  const PetscBool stored = problem->l.kind != CRISP_MAT_OPERATOR && problem->c.kind != CRISP_MAT_OPERATOR;
-  const PetscReal typical = (problem->a.trace + problem->beta * secant * problem->l.trace) / problem->n + problem->eta;
-
-  PetscCall(CrispFaceAddPins(face, (stored ? 1e10 : 1e4) * typical, polish->system));
-  polish->system->apply = ApplyHessian;
-  polish->system->apply_context = polish;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 /* Gives a point a face of its own, from the zeros of its y, and moves it there. J is infinite if that fails. */
 static PetscErrorCode EnterFace(Polish *polish, Point *point)
@@ -128,7 +90,7 @@ static PetscErrorCode Accept(Polish *polish)
   polish->now = polish->trial;
   polish->trial = old;
   if (polish->now.face) {
-    PetscCall(CrispSystemDestroy(&polish->system));
+    PetscCall(CrispHessianReset(&polish->hessian));
     PetscCall(CrispVecsDestroy(&polish->gradient, &polish->step));
     PetscCall(CrispFaceDestroy(&polish->trial.face));
   } else polish->now.face = old.face;
@@ -159,12 +121,12 @@ static PetscErrorCode TryStep(Polish *polish, PetscReal length, PetscReal fracti
 static PetscErrorCode TryBlend(Polish *polish, PetscReal residual, PetscBool *accepted)
 {
   const PetscBool    last = blends[polish->blend] == 1;
+  const PetscReal rtol = PetscClipInterval(fmax(residual, 0.3 * polish->run->tao->gatol / residual), 1e-5, 1e-2);
   KSPConvergedReason reason;
 
   PetscFunctionBegin;
   *accepted = PETSC_FALSE;
-  PetscCall(CrispSystemSolve(polish->system, polish->gradient, PetscClipInterval(residual, 1e-5, 1e-2), polish->step,
-                             &reason));
+  PetscCall(CrispHessianSolve(&polish->hessian, blends[polish->blend], polish->gradient, rtol, polish->step, &reason));
   if (reason < 0 && reason != KSP_DIVERGED_ITS && !last) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CrispFaceProjectDirection(polish->now.face, polish->step));
   PetscCall(MatMult(polish->now.face->R, polish->step, polish->direction));
@@ -177,9 +139,7 @@ static PetscErrorCode TryBlend(Polish *polish, PetscReal residual, PetscBool *ac
 static PetscErrorCode Step(Polish *polish, PetscReal residual, PetscBool *accepted)
 {
   PetscFunctionBegin;
-  if (!polish->system) PetscCall(BuildSystem(polish));
-  PetscCall(
-      CrispSystemSetWeights(polish->system, polish->penalty_term, polish->problem->beta, polish->derivatives.secant));
+  PetscCall(CrispHessianUpdate(&polish->hessian, polish->now.face));
   for (polish->blend = 0, *accepted = PETSC_FALSE; polish->blend < CrispCount(blends) && !*accepted; polish->blend++)
     PetscCall(TryBlend(polish, residual, accepted));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -190,14 +150,16 @@ static PetscErrorCode Iterate(Polish *polish, PetscReal *residual)
   CrispRun *run = polish->run;
   Point    *now = &polish->now;
   PetscBool moving = PETSC_TRUE;
+  const CrispContraction *contraction = polish->contraction;
 
   PetscFunctionBegin;
   for (PetscInt k = 0, idle = 0; moving; k++) {
     const PetscReal before = now->objective;
 
     if (!polish->gradient) PetscCall(CrispVecsDuplicate(now->face->u, &polish->gradient, &polish->step));
-    PetscCall(CrispFaceGradient(now->face, now->x, now->y, &polish->derivatives, polish->gradient, residual));
-    PetscCall(CrispRunStep(run, now->x, now->objective, *residual));
+    PetscCall(CrispFaceGradient(now->face, now->x, now->y, &polish->hessian.derivatives, polish->gradient, residual));
+    if (contraction) PetscCall(CrispContractionResidual(contraction, now->face->R, polish->gradient, residual));
+    PetscCall(CrispRunStep(run, contraction ? NULL : now->x, now->objective + (contraction ? contraction->offset : 0), *residual));
     if (run->satisfied || run->stopped || *residual == 0 || k == MAX_STEPS || idle == MAX_IDLE_STEPS) break;
     PetscCall(Step(polish, *residual, &moving));
     idle = now->objective < before * (1 - rounding) ? 0 : idle + 1;
@@ -205,35 +167,50 @@ static PetscErrorCode Iterate(Polish *polish, PetscReal *residual)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispPolish(CrispRun *run, Vec x, Vec y)
+static PetscErrorCode Descend(CrispRun *run, const CrispContraction *contraction, Vec x, Vec y, PetscReal *residual)
 {
-  Polish    polish = {.run = run, .problem = run->problem};
-  PetscReal residual = 1;
+  CrispProblem problem = contraction ? contraction->problem : run->problem;
+  Polish       polish = {.run = run, .problem = problem, .contraction = contraction};
 
   PetscFunctionBegin;
-  PetscCall(CrispEventBegin("CrispPolish"));
+  polish.hessian.matrix_free = contraction || CrispProblemIsMatrixFreeGraph(problem);
   PetscCall(CrispVecsDuplicate(x, &polish.now.x, &polish.trial.x, &polish.direction));
   PetscCall(CrispVecsDuplicate(y, &polish.now.y, &polish.trial.y, &polish.kinked, &polish.scratch));
-  if (run->problem->beta > 0) PetscCall(CrispPenaltyKinks(run->problem->penalty, polish.kinked, polish.kinked));
+  if (problem->beta > 0) PetscCall(CrispPenaltyKinks(problem->penalty, polish.kinked, polish.kinked));
   PetscCall(VecCopy(x, polish.now.x));
   PetscCall(VecCopy(y, polish.now.y));
   PetscCall(EnterFace(&polish, &polish.now));
   if (!isfinite(polish.now.objective)) {
     /* The zeros cannot all be met. Keep only those that x has already. */
     PetscCall(VecCopy(x, polish.now.x));
-    PetscCall(CrispProblemTransform(run->problem, x, polish.now.y));
+    PetscCall(CrispProblemTransform(problem, x, polish.now.y));
     PetscCall(EnterFace(&polish, &polish.now));
   }
-  if (isfinite(polish.now.objective) && CrispPenaltyHasDerivatives(run->problem->penalty))
-    PetscCall(Iterate(&polish, &residual));
+  if (isfinite(polish.now.objective) && CrispPenaltyHasDerivatives(problem->penalty)) PetscCall(Iterate(&polish, residual));
   PetscCall(VecCopy(polish.now.x, x));
   PetscCall(VecCopy(polish.now.y, y));
-  PetscCall(CrispRunOffer(run, x, y, residual, NULL));
-  PetscCall(CrispSystemDestroy(&polish.system));
+  PetscCall(CrispHessianDestroy(&polish.hessian));
   PetscCall(CrispFaceDestroy(&polish.now.face));
-  PetscCall(CrispDerivativesDestroy(&polish.derivatives));
   PetscCall(CrispVecsDestroy(&polish.now.x, &polish.trial.x, &polish.direction, &polish.now.y, &polish.trial.y,
                              &polish.kinked, &polish.scratch, &polish.gradient, &polish.step));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispPolish(CrispRun *run, Vec x, Vec y)
+{
+  CrispContraction contraction;
+  PetscReal        residual = 1;
+
+  PetscFunctionBegin;
+  PetscCall(CrispEventBegin("CrispPolish"));
+  PetscCall(CrispContractionCreate(run->problem, x, y, &contraction));
+  if (contraction.problem) {
+    PetscCall(Descend(run, &contraction, contraction.x, contraction.y, &residual));
+    PetscCall(MatMult(contraction.R, contraction.x, x));
+    PetscCall(CrispProblemTransform(run->problem, x, y));
+  } else PetscCall(Descend(run, NULL, x, y, &residual));
+  PetscCall(CrispContractionDestroy(&contraction));
+  PetscCall(CrispRunOffer(run, x, y, residual, NULL));
   PetscCall(CrispEventEnd("CrispPolish"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -13,6 +13,7 @@ typedef struct {
   PetscReal      scale;
   PetscInt       term;
   Vec            z, u, aim; /* aim is z − u, times ρ·scale */
+  Vec shifted, projected; /* scratch, if the update cannot go block by block */
 } CrispCoupling;
 
 typedef struct {
@@ -31,9 +32,25 @@ PetscErrorCode CrispSplittingCreate(CrispRun *run, Vec x, CrispSplitting *split)
 PetscErrorCode CrispSplittingDestroy(CrispSplitting *split);
 /* Starts again from z = Mx, without multipliers. */
 PetscErrorCode CrispSplittingRestart(CrispSplitting *split);
-/* Keeps the multipliers. */
-PetscErrorCode CrispSplittingSetRho(CrispSplitting *split, PetscReal rho);
-PetscErrorCode CrispSplittingSolve(CrispSplitting *split);
-PetscErrorCode CrispSplittingUpdate(CrispSplitting *split);
+/* x = the minimiser with z = 0, which is that of a quadratic penalty. Call it first. */
+PetscErrorCode CrispSplittingSmooth(CrispSplitting *split, PetscReal rho);
+/* Each step updates z and the multipliers, and then x. A new ρ keeps the multipliers. */
+PetscErrorCode CrispSplittingAdvance(CrispSplitting *split, PetscReal rho, PetscInt steps);
+
+/* Splitting as a stage of a run. For schedule.c and balance.c. */
+typedef struct {
+  CrispRun      *run;
+  CrispSplitting split;
+  CrispSchedule  schedule;
+  PetscReal      smooth_size; /* ‖Λx‖ with a quadratic penalty: the scale of z */
+} CrispSplitter;
+
+/* A ρ at which both terms of the system weigh alike. It scales as ρ must when A or Λ is rescaled. */
+PetscReal CrispBalancedRho(CrispProblem problem);
+/* Takes steps and reports them to the run. The residual is ‖Mx − z‖ relative to ‖z‖. */
+PetscErrorCode CrispSplitterAdvance(CrispSplitter *splitter, PetscReal rho, PetscInt steps, PetscReal *residual);
+/* The iterate in a form that has the zeros of the bound, if there is one. Borrowed. */
+Vec CrispSplitterPoint(const CrispSplitter *splitter);
+PetscErrorCode CrispSplitConvex(CrispSplitter *splitter);
 
 #endif

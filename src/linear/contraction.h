@@ -1,0 +1,29 @@
+/* A large problem on a face, as a small problem of its own: one unknown for each region, one row of Λ for each border.
+
+   x = Ru, where R's columns are the regions' indicators. The rows that are left are links again, so the small problem
+   can merge further without a pass over the large one. */
+#ifndef CRISP_LINEAR_CONTRACTION_H
+#define CRISP_LINEAR_CONTRACTION_H
+
+#include "linear/face.h"
+
+typedef struct {
+  CrispProblem problem; /* NULL where contraction is not possible, or would not pay */
+  Mat          R;
+  Vec          x, y;   /* the regions' means, and their differences */
+  Vec          sizes;  /* of the regions */
+  PetscReal    offset; /* the large problem's J less the small one's */
+  PetscReal    scale;  /* of the large problem's gradient */
+} CrispContraction;
+
+/* Not collective. Λ is an operator made of links, and the problem's fast inverse takes the place of factorisations. */
+#define CrispProblemIsMatrixFreeGraph(problem)                                                                         \
+  ((problem)->fast.apply && (problem)->l.kind == CRISP_MAT_OPERATOR && (problem)->links.all && !(problem)->C)
+
+/* The zeros are as in CrispFaceCreate(). */
+PetscErrorCode CrispContractionCreate(CrispProblem problem, Vec x, Vec y, CrispContraction *contraction);
+PetscErrorCode CrispContractionDestroy(CrispContraction *contraction);
+/* The residual of CrispFaceGradient() in the large problem, from the gradient on a face R of the small one. */
+PetscErrorCode CrispContractionResidual(const CrispContraction *contraction, Mat R, Vec gradient, PetscReal *residual);
+
+#endif

@@ -1,0 +1,18 @@
+/* The connected regions of x that a set of links ties together. CrispLinksMerge() is made of these. */
+#ifndef CRISP_PROBLEM_REGIONS_H
+#define CRISP_PROBLEM_REGIONS_H
+
+#include "problem/links.h"
+
+/* Regions are numbered from 0 in the order of their first entries, and belong to the rank that owns that entry. */
+typedef struct {
+  PetscInt  count;  /* this rank's */
+  PetscInt *number; /* of each node's region, or CRISP_GROUND; the caller frees it */
+} CrispRegions;
+
+/* `held` and `grounded` are as in CrispLinksMerge(). */
+PetscErrorCode CrispRegionsFind(const CrispLinks *links, Vec held, Vec grounded, CrispRegions *regions);
+/* R has one column for each region, which is 1 on it. */
+PetscErrorCode CrispRegionsIndicators(const CrispLinks *links, const CrispRegions *regions, Mat *R);
+
+#endif

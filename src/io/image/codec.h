@@ -29,6 +29,13 @@ PetscBool CrispDecodeTIFF(const CrispSource *source, CrispDecoding *decoding);
 PetscBool CrispDecodePNM(const CrispSource *source, CrispDecoding *decoding);
 PetscBool CrispDecodeHDF5(const CrispSource *source, CrispDecoding *decoding);
 
+/* Calls the decoder that the file's content asks for. */
+PetscBool CrispDecodeImage(const CrispSource *source, CrispDecoding *decoding);
+/* For files of many pages: TIFFOpen() for reading, and the page at which the file stands. */
+struct tiff;
+struct tiff *CrispOpenTIFF(const char *path, CrispFault *fault);
+PetscBool    CrispDecodeTIFFPage(struct tiff *tiff, CrispDecoding *decoding);
+
 /* Rank 0 encodes. */
 typedef struct {
   const CrispImage *image;

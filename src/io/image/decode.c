@@ -63,7 +63,7 @@ void CrispDecodingPut(CrispDecoding *decoding, int64_t row, const unsigned char 
     values[k] = sample_bytes == 1 ? bytes[k] : 256 * bytes[2 * k] + bytes[2 * k + 1];
 }
 
-static PetscBool Decode(const CrispSource *source, CrispDecoding *decoding)
+PetscBool CrispDecodeImage(const CrispSource *source, CrispDecoding *decoding)
 {
   char  head[HEAD_BYTES] = {0};
   FILE *file = fopen(source->path, "rb");
@@ -119,7 +119,7 @@ PetscErrorCode CrispImageLoadAs(MPI_Comm comm, const char *source_text, CrispIma
   CrispSource   source;
 
   PetscFunctionBegin;
-  if (CrispSourceOpen(source_text, "x", &source, &decoding.fault) && Decode(&source, &decoding)) Scale(&decoding, reading);
+  if (CrispSourceOpen(source_text, "x", &source, &decoding.fault) && CrispDecodeImage(&source, &decoding)) Scale(&decoding, reading);
   PetscCall(CrispFaultShare(comm, &decoding.fault));
   if (CrispFaulted(&decoding.fault)) free(decoding.values);
   CrispRequire(!CrispFaulted(&decoding.fault), comm, "%s: %s", source_text, decoding.fault.text);

@@ -176,14 +176,30 @@ static void ReadPage(const Page *page, CrispDecoding *decoding)
   free(block);
 }
 
+TIFF *CrispOpenTIFF(const char *path, CrispFault *fault)
+{
+  TIFF *tiff = Open(path, "rm");
+
+  if (!tiff) Damaged(fault);
+  return tiff;
+}
+
+PetscBool CrispDecodeTIFFPage(TIFF *tiff, CrispDecoding *decoding)
+{
+  Page page = {.tiff = tiff};
+
+  complaint[0] = 0;
+  if (ReadTags(&page, &decoding->fault) && Describe(&page, decoding)) ReadPage(&page, decoding);
+  return !CrispFaulted(&decoding->fault);
+}
+
 PetscBool CrispDecodeTIFF(const CrispSource *source, CrispDecoding *decoding)
 {
-  Page page = {.tiff = Open(source->path, "rm")};
+  TIFF *tiff = CrispOpenTIFF(source->path, &decoding->fault);
 
-  if (!page.tiff) return Damaged(&decoding->fault);
-  if (SelectOnlyPage(page.tiff, &decoding->fault) && ReadTags(&page, &decoding->fault) && Describe(&page, decoding))
-    ReadPage(&page, decoding);
-  TIFFClose(page.tiff);
+  if (!tiff) return PETSC_FALSE;
+  if (SelectOnlyPage(tiff, &decoding->fault)) CrispDecodeTIFFPage(tiff, decoding);
+  TIFFClose(tiff);
   return !CrispFaulted(&decoding->fault);
 }
 

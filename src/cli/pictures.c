@@ -45,7 +45,8 @@ static PetscErrorCode LoadPsf(const char *source, CrispPsf *psf)
   if (CrispHasExtension(source, CRISP_PICTURE_EXTENSIONS)) PetscCall(ReadPsfImage(source, shape, &weights));
   else PetscCall(ReadPsfMatrix(source, shape, &weights));
   for (PetscInt k = 0; k < shape[0] * shape[1]; k++) sum += weights[k];
-  CrispRequire(sum > 0 && isfinite(sum), PETSC_COMM_WORLD, "%s: a PSF must have a positive sum, but its is %g", source, sum);
+  CrispRequire(sum > 0 && isfinite(sum), PETSC_COMM_WORLD, "%s: a PSF must have a positive sum, but its is %g", source,
+               sum);
   for (PetscInt k = 0; k < shape[0] * shape[1]; k++) weights[k] /= sum;
   PetscCall(CrispPsfCreate(shape[0], shape[1], weights, psf));
   PetscCall(PetscFree(weights));
@@ -103,7 +104,8 @@ static PetscErrorCode ReadMask(CrispPictureJob *job)
   PetscCall(CrispImageLoadAs(PETSC_COMM_WORLD, source, CRISP_IMAGE_UNSCALED, &mask));
   CrispRequire(mask.grid.rows == grid->rows && mask.grid.columns == grid->columns, PETSC_COMM_WORLD,
                "%s: the mask has %" PetscInt_FMT " x %" PetscInt_FMT " pixels, but the image %" PetscInt_FMT
-               " x %" PetscInt_FMT, source, mask.grid.rows, mask.grid.columns, grid->rows, grid->columns);
+               " x %" PetscInt_FMT,
+               source, mask.grid.rows, mask.grid.columns, grid->rows, grid->columns);
   PetscCall(SpreadMask(&mask, grid, &job->model.mask));
   PetscCall(CrispImageDestroy(&mask));
   PetscCall(VecMax(job->model.mask, NULL, &any));
@@ -125,7 +127,9 @@ static PetscErrorCode ClearLostPixels(const char *input, CrispPictureJob *job)
   for (PetscInt k = 0, width = CrispGridWidth(grid); k < grid->count * width; k++) {
     if (known[k] == 0) pixels[k] = 0;
     if (!isfinite(pixels[k]))
-      CrispFaultSet(&fault, "%s: the pixel in row %" PetscInt_FMT ", column %" PetscInt_FMT " (from 0) is not finite, and the mask keeps it",
+      CrispFaultSet(&fault,
+                    "%s: the pixel in row %" PetscInt_FMT ", column %" PetscInt_FMT
+                    " (from 0) is not finite, and the mask keeps it",
                     input, grid->first + k / width, k % width / grid->channels);
   }
   PetscCall(VecRestoreArray(job->image.pixels, &pixels));
@@ -155,7 +159,8 @@ PetscErrorCode CrispPictureJobOpen(const char *input, CrispPrior prior, CrispPic
   PetscCall(CrispOptionOutput("-o", CRISP_IMAGE_OUTPUTS, input, &job->output));
   PetscCall(CrispOptionText("-mask", PETSC_FALSE, &mask));
   PetscCall(CrispImageLoadAs(PETSC_COMM_WORLD, input, mask ? CRISP_IMAGE_WITH_GAPS : CRISP_IMAGE_PLAIN, &job->image));
-  if (CrispHasExtension(job->output, CRISP_PICTURE_EXTENSIONS)) PetscCall(CrispImageCheckFormat(&job->image, job->output));
+  if (CrispHasExtension(job->output, CRISP_PICTURE_EXTENSIONS))
+    PetscCall(CrispImageCheckFormat(&job->image, job->output));
   job->model = (CrispImageModel){job->image.grid, job->image.pixels, .prior = prior};
   PetscCall(NeedsEntries(&job->model.stored));
   PetscCall(ReadBlur(job));
@@ -184,8 +189,10 @@ PetscErrorCode CrispPictureJobWrite(const CrispPictureJob *job, Tao tao, CrispRe
   if (CrispHasExtension(job->output, CRISP_PICTURE_EXTENSIONS)) PetscCall(CrispImageSave(&restored, job->output));
   else {
     PetscCall(CrispResultOpen(PETSC_COMM_WORLD, job->output, result));
-    PetscCall(CrispResultAddSolution(*result, tao, grid->channels > 1 ? 3 : 2, (PetscInt[]){grid->rows, grid->columns, grid->channels}));
-    if (restored.alpha) PetscCall(CrispResultAddVec(*result, "alpha", restored.alpha, 2, (PetscInt[]){grid->rows, grid->columns}));
+    PetscCall(CrispResultAddSolution(*result, tao, grid->channels > 1 ? 3 : 2,
+                                     (PetscInt[]){grid->rows, grid->columns, grid->channels}));
+    if (restored.alpha)
+      PetscCall(CrispResultAddVec(*result, "alpha", restored.alpha, 2, (PetscInt[]){grid->rows, grid->columns}));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,8 +1,9 @@
 /* Chooses β for an image.
 
-   A rule of scale gives a first value. For a convex penalty, Stein's unbiased estimate of the risk then refines it, with
-   the divergence taken from one random probe (Ramani, Blu and Unser, "Monte-Carlo SURE"). That runs on a sample of the
-   image, so its cost does not grow with the image. A nonconvex solution jumps with the data, and has no such estimate. */
+   A rule of scale gives a first value. For a convex penalty, Stein's unbiased estimate of the risk then refines it,
+   with the divergence taken from one random probe (Ramani, Blu and Unser, "Monte-Carlo SURE"). That runs on a sample of
+   the image, so its cost does not grow with the image. A nonconvex solution jumps with the data, and has no such
+   estimate. */
 #include "restore/estimate.h"
 #include <crisp/solver.h>
 
@@ -66,10 +67,11 @@ static PetscErrorCode CutOut(const CrispImageModel *whole, Sample *sample)
 {
   const Axis      down = Cover(whole->grid.rows, whole->psf ? whole->psf->down : 0);
   const Axis      along = Cover(whole->grid.columns, whole->psf ? whole->psf->across : 0);
-  const CrispGrid grid = CrispGridMake(whole->grid.comm, down.tile * down.count, along.tile * along.count, whole->grid.channels);
-  const PetscInt  width = CrispGridWidth(&grid), n = grid.count * width;
-  PetscInt       *sources;
-  PetscReal      *pixels, *counted;
+  const CrispGrid grid =
+      CrispGridMake(whole->grid.comm, down.tile * down.count, along.tile * along.count, whole->grid.channels);
+  const PetscInt width = CrispGridWidth(&grid), n = grid.count * width;
+  PetscInt      *sources;
+  PetscReal     *pixels, *counted;
 
   PetscFunctionBegin;
   sample->model = *whole;
@@ -180,7 +182,8 @@ static PetscErrorCode Search(Sample *sample, PetscReal factor, PetscReal *beta)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispChooseImageBeta(const CrispImageModel *model, CrispProblem problem, PetscReal sigma, PetscReal *beta)
+PetscErrorCode CrispChooseImageBeta(const CrispImageModel *model, CrispProblem problem, PetscReal sigma,
+                                    PetscReal *beta)
 {
   Sample sample = {.sigma = sigma};
 

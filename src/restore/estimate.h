@@ -7,6 +7,7 @@
 /* The standard deviation of white noise. It is 0 for an image that shows none. */
 PetscErrorCode CrispEstimateNoise(const CrispImageModel *model, PetscReal *sigma);
 /* A β for the model's problem, whose penalty is set, and noise σ > 0. */
-PetscErrorCode CrispChooseImageBeta(const CrispImageModel *model, CrispProblem problem, PetscReal sigma, PetscReal *beta);
+PetscErrorCode CrispChooseImageBeta(const CrispImageModel *model, CrispProblem problem, PetscReal sigma,
+                                    PetscReal *beta);
 
 #endif

@@ -26,9 +26,9 @@ CRISP_VECTORISED static void Divide(void *context, PetscInt across, PetscInt row
   const Inverse    *inverse = context;
   const CrispSymbol s = inverse->symbol;
   const size_t      column = inverse->blurred ? (across + inverse->columns - inverse->first) % inverse->columns : 0;
-  const PetscReal  *a = inverse->down, *power = inverse->power + column * rows, b = Eigenvalue(across, inverse->columns);
-  const PetscReal   constant = inverse->shift + inverse->rho * b * (s.first + s.second * b), known = inverse->known;
-  const PetscReal   linear = inverse->rho * (s.first + s.mixed * b), square = inverse->rho * s.second;
+  const PetscReal *a = inverse->down, *power = inverse->power + column * rows, b = Eigenvalue(across, inverse->columns);
+  const PetscReal  constant = inverse->shift + inverse->rho * b * (s.first + s.second * b), known = inverse->known;
+  const PetscReal  linear = inverse->rho * (s.first + s.mixed * b), square = inverse->rho * s.second;
 
 #pragma omp simd
   for (PetscInt i = 0; i < rows; i++) coefficients[i] /= known * power[i] + constant + a[i] * (linear + square * a[i]);
@@ -64,7 +64,8 @@ static PetscErrorCode TabulateWaves(PetscInt n, PetscInt first, PetscInt count, 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(2 * count * taps + 1, waves));
   for (size_t k = 0; k < count * taps; k++) {
-    const PetscReal angle = CrispBasisAngle(CRISP_COSINE, (first + (PetscInt)(k / taps)) % n, n) * ((PetscInt)(k % taps) - reach);
+    const PetscReal angle =
+        CrispBasisAngle(CRISP_COSINE, (first + (PetscInt)(k / taps)) % n, n) * ((PetscInt)(k % taps) - reach);
 
     (*waves)[k] = cos(angle);
     (*waves)[count * taps + k] = sin(angle);
@@ -123,7 +124,9 @@ PetscErrorCode CrispImageInverseCreate(const CrispImageModel *model, CrispSymbol
   if (model->mask) PetscCall(VecMean(model->mask, &inverse->known));
   if (model->psf || symbol.second != 0 || symbol.mixed != 0) PetscCall(PrepareSpectrum(model, inverse));
   else PetscCall(CrispScreenedCreate(&model->grid, &inverse->screened));
-  *fast = (CrispFastInverse){.apply = Apply, .destroy = Destroy, .context = inverse,
+  *fast = (CrispFastInverse){.apply = Apply,
+                             .destroy = Destroy,
+                             .context = inverse,
                              .exact = !model->mask && (!model->psf || CrispPsfIsSymmetric(model->psf))};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,8 +10,8 @@
 typedef struct {
   CrispGrid       grid;
   Vec             pixels; /* zero where they are lost */
-  const CrispPsf *psf;  /* NULL without blur */
-  Vec             mask; /* NULL, or a field that is 1 where the pixel is known and 0 where it is lost */
+  const CrispPsf *psf;    /* NULL without blur */
+  Vec             mask;   /* NULL, or a field that is 1 where the pixel is known and 0 where it is lost */
   CrispPrior      prior;
   PetscBool       stored; /* the matrices are AIJ where they can be, for solvers that factorise them */
 } CrispImageModel;

@@ -55,7 +55,8 @@ static void SurveyBlocks(Survey *survey)
   PetscReal        basis[SIDE * SIDE];
 
   for (PetscInt j = 0; j < SIDE; j++)
-    for (PetscInt k = 0; k < SIDE; k++) basis[j * SIDE + k] = sqrt((k ? 2.0 : 1.0) / SIDE) * cos(PETSC_PI * k * (j + 0.5) / SIDE);
+    for (PetscInt k = 0; k < SIDE; k++)
+      basis[j * SIDE + k] = sqrt((k ? 2.0 : 1.0) / SIDE) * cos(PETSC_PI * k * (j + 0.5) / SIDE);
   for (PetscInt i = 0; i < grid->count && grid->first + i + SIDE <= grid->rows; i++)
     for (PetscInt j = 0; (grid->first + i) % stride == 0 && j + SIDE <= grid->columns; j += stride)
       for (PetscInt c = 0; c < grid->channels; c++) AddBlock(survey, basis, i, j * grid->channels + c);
@@ -65,7 +66,7 @@ static void SurveyBlocks(Survey *survey)
    rank's reading order. For noise alone that has the deviation σ. */
 static void SurveyTriples(Survey *survey)
 {
-  const PetscInt channels = survey->grid->channels, n = survey->grid->count * CrispGridWidth(survey->grid);
+  const PetscInt   channels = survey->grid->channels, n = survey->grid->count * CrispGridWidth(survey->grid);
   const PetscReal *x = survey->fields[0], *known = survey->fields[1];
 
   survey->count = 0;
@@ -74,8 +75,10 @@ static void SurveyTriples(Survey *survey)
       if (known && known[next] == 0) continue;
       const PetscReal t = (PetscReal)(middle - last) / (next - last);
 
-      if (last >= 0 && (survey->grid->columns < 3 || last / CrispGridWidth(survey->grid) == next / CrispGridWidth(survey->grid)))
-        survey->keys[survey->count++] = fabs(x[middle] - (1 - t) * x[last] - t * x[next]) / sqrt(1 + t * t + (1 - t) * (1 - t));
+      if (last >= 0 &&
+          (survey->grid->columns < 3 || last / CrispGridWidth(survey->grid) == next / CrispGridWidth(survey->grid)))
+        survey->keys[survey->count++] =
+            fabs(x[middle] - (1 - t) * x[last] - t * x[next]) / sqrt(1 + t * t + (1 - t) * (1 - t));
       last = middle;
       middle = next;
     }
@@ -92,7 +95,7 @@ static PetscErrorCode Quantile(const Survey *survey, PetscReal share, PetscReal 
   for (PetscInt k = 0; k < survey->count; k++) *quantile = PetscMax(*quantile, survey->keys[k]);
   PetscCall(CrispMax(survey->grid->comm, 1, quantile));
   PetscCall(CrispSum(survey->grid->comm, 1, &total));
-  for (PetscInt step = 0; step < BISECTIONS && *quantile - low > 1e-4 * *quantile; step++) {
+  for (PetscInt step = 0; step<BISECTIONS && * quantile - low> 1e-4 * *quantile; step++) {
     const PetscReal middle = (low + *quantile) / 2;
     PetscReal       below = 0;
 

@@ -2,7 +2,8 @@
 #include "restore/segments.h"
 #include "problem/regions.h"
 
-/* Turns the terms' magnitudes into 1 where they hold their pixels together. A link starts at the pixel above or left. */
+/* Turns the terms' magnitudes into 1 where they hold their pixels together. A link starts at the pixel above or left.
+ */
 static PetscErrorCode MarkJumps(const CrispLinks *links, PetscInt channels, PetscReal smooth, Vec held, Vec edges)
 {
   PetscReal *flags, *marks;

@@ -90,7 +90,8 @@ static void Scale(CrispDecoding *decoding, CrispImageReading reading)
   const PetscReal   span = decoding->white > 0 ? decoding->white : range - 1;
 
   for (size_t k = 0; k < image->grid.count * width; k++) {
-    if (image->kind != CRISP_FLOAT && reading != CRISP_IMAGE_UNSCALED) decoding->values[k] = (decoding->values[k] - black) / span;
+    if (image->kind != CRISP_FLOAT && reading != CRISP_IMAGE_UNSCALED)
+      decoding->values[k] = (decoding->values[k] - black) / span;
     if (!isfinite(decoding->values[k]) && reading != CRISP_IMAGE_WITH_GAPS)
       CrispFaultSet(&decoding->fault, "the pixel in row %zu, column %zu (from 0) is not finite",
                     image->grid.first + k / width, k % width / decoding->samples);
@@ -119,7 +120,8 @@ PetscErrorCode CrispImageLoadAs(MPI_Comm comm, const char *source_text, CrispIma
   CrispSource   source;
 
   PetscFunctionBegin;
-  if (CrispSourceOpen(source_text, "x", &source, &decoding.fault) && CrispDecodeImage(&source, &decoding)) Scale(&decoding, reading);
+  if (CrispSourceOpen(source_text, "x", &source, &decoding.fault) && CrispDecodeImage(&source, &decoding))
+    Scale(&decoding, reading);
   PetscCall(CrispFaultShare(comm, &decoding.fault));
   if (CrispFaulted(&decoding.fault)) free(decoding.values);
   CrispRequire(!CrispFaulted(&decoding.fault), comm, "%s: %s", source_text, decoding.fault.text);

@@ -120,13 +120,10 @@ static PetscErrorCode Snap(CrispSplitter *splitter, PetscReal residual)
   PetscCall(CrispFaceCreate(run->problem, (PetscObject)run->tao, splitter->split.x, splitter->split.couplings[0].z, &face));
   PetscCall(CrispFaceProject(face, splitter->split.x, &reached));
   PetscCall(CrispFaceDestroy(&face));
-  PetscReal J;
-  PetscCall(CrispRunOffer(run, splitter->split.x, NULL, residual, &J));
-  if (getenv("TRACE")) printf("snap %.8g\n",J);
+  PetscCall(CrispRunOffer(run, splitter->split.x, NULL, residual, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscReal Env(const char*n,PetscReal d){return getenv(n)?atof(getenv(n)):d;}
 
 /* Newton's method would crawl through the many tiny differences of a large image, so the splitting does all the work.
    A larger ρ shrinks the first part of the gap, and a smaller one the second. */
@@ -137,15 +134,12 @@ static PetscErrorCode SplitAlone(Balance *balance)
   PetscReal       objective = 0, gaps[2], residual = 1;
 
   PetscFunctionBegin;
-  split->relaxation = Env("RELAX",1.7);
-  balance->rho *= Env("RHO",1);
   for (run->satisfied = PETSC_FALSE; !run->satisfied && MayGoOn(balance); balance->round++) {
     PetscCall(CrispSplittingAdvance(split, balance->rho, PetscMin(4 + 2 * balance->round, 2 * ROUND_STEPS)));
     PetscCall(EstimateGap(split, &objective, gaps));
     residual = objective > 0 ? fabs(gaps[0] + gaps[1]) / (gap_per_residual * objective) : 0;
-    if (getenv("TRACE")) printf("%d rho %g J %.8g gaps %.2e %.2e\n",balance->round,balance->rho,objective,gaps[0]/objective,gaps[1]/objective);
     PetscCall(CrispRunStep(run, split->x, objective, residual));
-    if (gaps[0] > 0 && gaps[1] > 0) balance->rho *= PetscClipInterval(pow(gaps[0] / (Env("BAL",1) * gaps[1]), Env("POW",0.25)), 0.25, 4);
+    if (gaps[0] > 0 && gaps[1] > 0) balance->rho *= PetscClipInterval(pow(gaps[0] / gaps[1], 0.25), 0.25, 4);
   }
   PetscCall(CrispRunOffer(run, split->x, NULL, residual, NULL));
   PetscCall(KeepMultipliers(balance->splitter));

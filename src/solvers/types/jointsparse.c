@@ -158,7 +158,7 @@ static PetscErrorCode WarnIfNotConvex(CrispProblem problem)
   PetscCall(CrispProblemCountNonconvexTerms(problem, &count));
   if (count == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFPrintf(CrispComm(problem), PETSC_STDERR,
-                         "warning: the sparsity measure is not convex: omega*theta is below %s at %" PetscInt_FMT
+                         "crisp: warning: the sparsity measure is not convex: omega*theta is below %s at %" PetscInt_FMT
                          " indices, so jointsparse may end in a local minimum\n",
                          problem->penalty->norm == NORM_1 ? "M/4" : "1/4", count));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -56,6 +56,11 @@ static PetscBool Grow(CrispBuilder *builder)
   return PETSC_TRUE;
 }
 
+static PetscBool RefuseOverflow(CrispFault *fault)
+{
+  return CrispFaultSet(fault, "entries with the same place add up to more than a double can hold");
+}
+
 PetscBool CrispBuilderAdd(CrispBuilder *builder, int64_t row, int64_t column, PetscReal value)
 {
   const int64_t i = builder->transposed ? column : row, j = builder->transposed ? row : column,
@@ -69,8 +74,7 @@ PetscBool CrispBuilderAdd(CrispBuilder *builder, int64_t row, int64_t column, Pe
                          isnan(value) ? "NaN" : "infinite");
   if (local < 0 || local >= builder->stored_rows || value == 0) return PETSC_TRUE;
   if (builder->dense) {
-    builder->values[j * builder->stored_rows + local] += value;
-    return PETSC_TRUE;
+    return !isinf(builder->values[j * builder->stored_rows + local] += value) || RefuseOverflow(&builder->fault);
   }
   if (builder->count == builder->capacity && !Grow(builder)) return PETSC_FALSE;
   builder->row[builder->count] = (PetscInt)local;
@@ -90,7 +94,7 @@ void CrispBuilderDestroy(CrispBuilder *builder)
 }
 
 /* Sorts each row by column, and adds up repeated entries. */
-static PetscErrorCode Tidy(CrispRows *rows)
+static PetscErrorCode Tidy(CrispRows *rows, CrispFault *fault)
 {
   PetscInt stored = 0, begin = 0;
 
@@ -107,6 +111,7 @@ static PetscErrorCode Tidy(CrispRows *rows)
         rows->column[stored] = rows->column[k];
         rows->value[stored++] = rows->value[k];
       }
+      if (isinf(rows->value[stored - 1])) RefuseOverflow(fault);
     }
     rows->start[i + 1] = stored;
     begin = end;
@@ -130,7 +135,7 @@ static PetscErrorCode ToSparse(MPI_Comm comm, CrispBuilder *builder, PetscInt lo
   }
   PetscCall(PetscFree(next));
   CrispBuilderDestroy(builder);
-  PetscCall(Tidy(&rows));
+  PetscCall(Tidy(&rows, &builder->fault));
   PetscCall(CrispRowsToMat(comm, &rows, local_columns, A));
   PetscCall(CrispRowsDestroy(&rows));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -110,7 +110,7 @@ PetscBool CrispRead(const CrispSource *source, CrispBuilder *builder)
   const Reader read = ChooseTextReader(source, fault);
 
   if (source->name && read == CrispReadMatrixMarket) return RefuseName(source, fault);
-  if (read != CrispReadMatrixMarket && (CrispHasExtension(source->path, ".mtx .mtx.gz")))
+  if (read != CrispReadMatrixMarket && CrispHasExtension(source->path, ".mtx"))
     return CrispFaultSet(fault, "the first line of a Matrix Market file must begin with %%%%MatrixMarket");
   return !CrispFaulted(fault) && read(source, builder);
 }

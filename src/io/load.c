@@ -73,6 +73,9 @@ PetscErrorCode CrispMatLoad(MPI_Comm comm, const char *source, const char *defau
   PetscCall(Load(comm, source, default_name, &builder));
   PetscCall(CrispBuilderToMat(comm, &builder, A));
   CrispBuilderDestroy(&builder);
+  PetscCall(CrispFaultShare(comm, &builder.fault));
+  if (CrispFaulted(&builder.fault)) PetscCall(MatDestroy(A));
+  CrispRequire(*A, comm, "%s: %s", source, builder.fault.text);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

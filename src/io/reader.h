@@ -64,7 +64,7 @@ PetscBool CrispBuilderBegin(CrispBuilder *builder, int64_t rows, int64_t columns
 /* Indices count from 0. Repeated entries add up. Refuses an index out of range and a value that is not finite. */
 PetscBool CrispBuilderAdd(CrispBuilder *builder, int64_t row, int64_t column, PetscReal value);
 void      CrispBuilderDestroy(CrispBuilder *builder);
-/* These two are collective. */
+/* These two are collective. The first may leave a fault. */
 PetscErrorCode CrispBuilderToMat(MPI_Comm comm, CrispBuilder *builder, Mat *A);
 PetscErrorCode CrispBuilderToVec(MPI_Comm comm, CrispBuilder *builder, Vec *v);
 

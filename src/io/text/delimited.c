@@ -125,7 +125,7 @@ static void ChooseColumns(Reader *reader)
                              (layout->header || !reader->columns) &&
                              !reader->sample.record[reader->sample.count - 1].cell[0].text[0];
 
-    field->name = name + (j == 0 && name[0] == '#' && name[1]);
+    field->name = name + (j == 0 && name[0] == '#' && name[1] && name[1] != ' ');
     field->column = labels || margin ? -1 : reader->columns++;
   }
 }
@@ -175,7 +175,7 @@ static PetscBool StoreOther(Reader *reader, const Field *field, const char *text
   const PetscBool number = !missing && CrispCellValue(text, field->decimal, &value);
 
   if (!builder->table)
-    return number || CrispFaultSet(reader->fault, "line %" PRId64 ", column %s: %s is %s", line, column->name,
+    return number || CrispFaultSet(reader->fault, "line %" PRId64 ", column %s: %s is %s", line, CrispQuote(column->name).text,
                                    *text ? CrispQuote(text).text : "the cell",
                                    missing ? (*text ? "not a number" : "empty") : "not a finite number");
   return (missing ||

@@ -39,12 +39,22 @@ static void FindNumericColumns(Context *context)
   }
 }
 
+/* At the top of a single column, a mistyped number must not pass for a name. */
+static PetscBool IsSpoiltNumber(const char *text)
+{
+  PetscReal   value;
+  const char *end = CrispScanReal(text, &value);
+
+  return end > text && (!*end || (isfinite(value) && !strpbrk(text, " _")));
+}
+
 static void AddToTally(const Context *context, const CrispRecord *record, Tally *tally)
 {
   for (size_t j = 0; j < PetscMin(record->count, context->sample->width); j++) {
-    const CrispCellKind kind = CrispCellClassify(record->cell[j].text);
+    CrispCellKind kind = CrispCellClassify(record->cell[j].text);
 
     if (!context->numeric[j]) continue;
+    if (kind == CRISP_CELL_TEXT && context->sample->width == 1 && IsSpoiltNumber(record->cell[j].text)) kind = CRISP_CELL_POINT;
     tally->numbers += CrispIsNumber(kind);
     tally->quoted += CrispIsNumber(kind) && record->cell[j].quoted;
     tally->wholes += kind == CRISP_CELL_WHOLE;
@@ -72,7 +82,15 @@ static PetscBool LacksCorner(const CrispSample *sample, const CrispRecord *heade
                                (sample->delimiter != CRISP_BY_BLANKS && strcmp(label->text, "1") == 0));
 }
 
-/* Of the rows of words above the first clean row, the fullest. Of equals, titles come first and units last. */
+/* Of two rows of words, the upper may be a title or the lower may be units. A title has a space after its commas. */
+static PetscBool IsUnits(const CrispSample *sample, const CrispRecord *upper, const CrispRecord *lower)
+{
+  if (strchr("([", lower->cell[lower->extent - 1].text[0])) return PETSC_TRUE;
+  return sample->delimiter != CRISP_BY_BLANKS && PetscMin(upper->count, lower->count) > 2 && upper->count >= lower->count && lower == upper + 1 &&
+         !lower->after_gap && !upper->marked && upper->filled == lower->filled && upper->cell[1].spaced == lower->cell[1].spaced;
+}
+
+/* Of the rows of words above the first clean row, the fullest. */
 static const CrispRecord *FindWordHeader(const Context *context, size_t clean, size_t *shift)
 {
   const CrispSample *sample = context->sample;
@@ -87,7 +105,7 @@ static const CrispRecord *FindWordHeader(const Context *context, size_t clean, s
     if (tally.numbers > 0 ? tally.quoted < tally.numbers || fits : tally.texts == 0 && fits) continue;
     if (fits && record->filled == 1 && record->extent < sample->width && record->cell[0].text[0]) continue;
     if (header && !header->comment &&
-        (record->comment || record->filled < header->filled || strchr("([", record->cell[record->extent - 1].text[0])))
+        (record->comment || record->filled < header->filled || IsUnits(sample, header, record)))
       continue;
     header = record;
     *shift = !fits;
@@ -155,14 +173,14 @@ static size_t FindData(const Context *context, size_t i, PetscBool below_header)
   return i;
 }
 
-/* A row of nothing but numbers is no title, and must not be passed over. */
+/* A row that is mostly numbers is no title, and must not be passed over. */
 static PetscBool CheckPreamble(const CrispSample *sample, const CrispLayout *layout, size_t data, CrispFault *fault)
 {
   for (const CrispRecord *record = sample->record; record < sample->record + data; record++) {
     size_t numbers = 0;
 
     for (size_t j = 0; j < record->extent; j++) numbers += CrispIsNumber(CrispCellClassify(record->cell[j].text));
-    if (numbers == record->filled && !record->marked && (!layout->header || record > layout->header))
+    if (2 * numbers > record->filled && CrispIsNumber(CrispCellClassify(record->cell[0].text)) && !record->marked && (!layout->header || record > layout->header))
       return CrispFaultSet(fault, "line %" PRId64 " has %zu cells, but the rows below have %zu", record->line,
                            record->extent, sample->width);
   }

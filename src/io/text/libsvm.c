@@ -48,7 +48,10 @@ PetscBool CrispIsLibsvmLine(const char *line)
   int64_t     index;
   const char *at = ScanLabel(line, &value);
 
-  return at && ScanPair(at, &index, &value);
+  if (!at || !ScanPair(at, &index, &value)) return PETSC_FALSE;
+  /* A table may have a time of day in its second column. */
+  while (*at && *at != '#' && at[strcspn(at, ": \t")] == ':') at = SkipBlanks(at + strcspn(at, " \t"));
+  return !*at || *at == '#';
 }
 
 static PetscBool ParseLine(Parser *parser, const char *line, int64_t row)

@@ -12,7 +12,7 @@ typedef struct {
   int           indices; /* of an entry, in the coordinate format: 2, or 1 for a vector */
   PetscBool     coordinate, pattern;
   int           mirror;       /* the factor of the entry across the diagonal: 0, 1 or −1 */
-  PetscBool     above, below; /* whether an entry was given on that side of the diagonal */
+  uint64_t      sides[2]; /* checksums of the places given below and above the diagonal */
 } Parser;
 
 static PetscBool ReadContentLine(Parser *parser)
@@ -107,15 +107,10 @@ static PetscBool ParseSizes(Parser *parser)
 
 static PetscBool AddEntry(Parser *parser, int64_t row, int64_t column, PetscReal value)
 {
-  parser->above |= row < column;
-  parser->below |= row > column;
-  if (parser->mirror && parser->above && parser->below)
-    CrispFaultSet(parser->fault,
-                  "a symmetric file must give one triangle only; if this one gives all entries, call it 'general'");
-  else if (parser->mirror < 0 && row == column && value != 0)
-    CrispFaultSet(parser->fault, "the diagonal of a skew-symmetric matrix must be zero");
-  else if (CrispBuilderAdd(parser->builder, row, column, value) &&
-           (!parser->mirror || row == column || CrispBuilderAdd(parser->builder, column, row, parser->mirror * value)))
+  if (parser->mirror && row != column)
+    parser->sides[row < column] += 1 + (uint64_t)(0x1p53 * CrispRandom(PetscMin(row, column), PetscMax(row, column)));
+  if (CrispBuilderAdd(parser->builder, row, column, value) &&
+      (!parser->mirror || row == column || CrispBuilderAdd(parser->builder, column, row, parser->mirror * value)))
     return PETSC_TRUE;
   return CrispFaultPrefix(parser->fault, "line %" PRId64, parser->lines.number);
 }
@@ -140,6 +135,8 @@ static PetscBool ParseEntries(Parser *parser)
     place[1]++;
     place[0] = parser->mirror ? place[1] + (parser->mirror < 0) : 1;
   }
+  if (parser->sides[0] && parser->sides[0] == parser->sides[1])
+    return CrispFaultSet(parser->fault, "a symmetric file must give one triangle only; this one has both, so call it 'general'");
   return !ReadContentLine(parser) ||
          CrispFaultSet(parser->fault,
                        "line %" PRId64 ": there are more than the %" PRId64 " entries that the header announces",

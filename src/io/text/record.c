@@ -65,6 +65,8 @@ static PetscBool Gather(CrispLines *lines, char delimiter, CrispRecord *record)
   record->line = lines->number;
   record->marked = *start == '#' || *start == '%';
   record->comment = record->marked && (start[strspn(start, "#%")] == ' ' || !start[strspn(start, "#%")]);
+  /* Names such as "% fat" and "# of rooms" begin as comments do. */
+  if (delimiter != CRISP_BY_BLANKS && (*start == '%' || strncmp(start, "# of ", 5) == 0)) record->comment = PETSC_FALSE;
   record->buffer.length = 0;
   if (!Append(record, lines)) return PETSC_FALSE;
   while (!record->marked && EndsInsideQuotes(record->buffer.data, delimiter))
@@ -80,6 +82,7 @@ static char *CutCell(char *at, char delimiter, CrispCell *cell)
   char *end = CellEnd(closing ? closing : start, delimiter), *next = *end ? end + 1 : NULL;
 
   end = TrimEnd(start, end);
+  cell->spaced = start > at;
   cell->quoted = closing || (end > start + 1 && *start == '\'' && end[-1] == '\'');
   if (closing) {
     char *out = start;

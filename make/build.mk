@@ -5,8 +5,11 @@ BUILD   ?= build$(if $(SANITIZE),/sanitize)
 CFLAGS  ?= $(if $(SANITIZE),-O1 -g1,-O2 -g1)
 PYTHON  ?= $(firstword $(wildcard /usr/bin/python3) python3)
 
+# Before version 4.4, make does not hand its exported variables to $(shell).
+PKG_CONFIG := PKG_CONFIG_PATH='$(PKG_CONFIG_PATH)' pkg-config
+
 # Builds of PETSc and SLEPc name their pkg-config files in either case.
-first_package = $(firstword $(foreach name,$(1),$(shell pkg-config --exists $(name) 2>/dev/null && echo $(name))))
+first_package = $(firstword $(foreach name,$(1),$(shell $(PKG_CONFIG) --exists $(name) 2>/dev/null && echo $(name))))
 PETSC_PACKAGE := $(call first_package,petsc PETSc)
 PACKAGES      := $(call first_package,slepc SLEPc) $(PETSC_PACKAGE) $(call first_package,hdf5-openmpi hdf5-mpi hdf5) \
                  $(foreach name,zlib libpng libtiff-4 libjpeg fftw3 libzip,$(call first_package,$(name)))
@@ -15,15 +18,15 @@ $(error PETSc was not found: run `make deps`, or set PETSC_DIR)
 endif
 
 ifeq ($(origin CC),default)
-CC := $(or $(if $(PETSC_DIR),$(shell pkg-config --variable=ccompiler $(PETSC_PACKAGE))),mpicc)
+CC := $(or $(if $(PETSC_DIR),$(shell $(PKG_CONFIG) --variable=ccompiler $(PETSC_PACKAGE))),mpicc)
 endif
 
 comma            := ,
-package_includes := $(patsubst -I%,-isystem %,$(shell pkg-config --cflags-only-I $(PACKAGES) 2>/dev/null))
+package_includes := $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags-only-I $(PACKAGES) 2>/dev/null))
 # libmatio's own flags would bring in a serial HDF5 beside the parallel one.
-matio_prefix     := $(filter-out /usr,$(shell pkg-config --variable=prefix matio 2>/dev/null))
+matio_prefix     := $(filter-out /usr,$(shell $(PKG_CONFIG) --variable=prefix matio 2>/dev/null))
 package_includes += $(matio_prefix:%=-isystem %/include)
-package_libs     := $(shell pkg-config --libs $(PACKAGES) 2>/dev/null) $(matio_prefix:%=-L%/lib) -lmatio
+package_libs     := $(shell $(PKG_CONFIG) --libs $(PACKAGES) 2>/dev/null) $(matio_prefix:%=-L%/lib) -lmatio
 sanitizers       := $(if $(SANITIZE),-fsanitize=address$(comma)undefined -fno-sanitize-recover=undefined)
 
 PUBLIC_FLAGS  := -std=c11 -D_XOPEN_SOURCE=700 -Wall -Wextra $(if $(WERROR),-Werror) -Iinclude $(package_includes)
@@ -32,7 +35,7 @@ CODE_FLAGS    := -fPIC -fvisibility=hidden -fno-math-errno -fno-trapping-math -M
 LIBS           = $(sanitizers) $(LDFLAGS) $(package_libs) $(LDLIBS) -lm -ldl \
                  $(if $(PETSC_DIR),$(patsubst -L%,-Wl$(comma)-rpath$(comma)%,$(filter -L%,$(package_libs))))
 # PETSc's own pkg-config file lists BLAS and LAPACK as private.
-LDLIBS        ?= $(or $(filter -lopenblas -l%lapack -l%blas -lmkl%,$(shell pkg-config --static --libs $(PETSC_PACKAGE) 2>/dev/null)),-llapack -lblas)
+LDLIBS        ?= $(or $(filter -lopenblas -l%lapack -l%blas -lmkl%,$(shell $(PKG_CONFIG) --static --libs $(PETSC_PACKAGE) 2>/dev/null)),-llapack -lblas)
 
 sources     := $(sort $(shell find src -name '*.c'))
 objects_of   = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
@@ -40,6 +43,11 @@ CLI_OBJECTS := $(call objects_of,$(filter src/cli/%,$(sources)))
 LIB_OBJECTS := $(call objects_of,$(filter-out src/cli/%,$(sources)))
 EXAMPLES    := $(patsubst %.c,$(BUILD)/%,$(wildcard examples/*.c))
 REGISTRY    := $(BUILD)/generated/registry.h
+
+PUBLIC_HEADERS := include/crisp.h $(wildcard include/crisp/*.h)
+EXPORTS        := $(BUILD)/generated/exports.map
+LIBRARY        := libcrisp.so.$(VERSION)
+SONAME         := libcrisp.so.$(firstword $(subst ., ,$(VERSION)))
 
 show = $(if $(V),,@echo "  $(1) $@";)
 
@@ -58,8 +66,17 @@ $(BUILD)/obj/%.o: %.c | $(REGISTRY)
 	@mkdir -p $(@D)
 	$(call show,CC)$(CC) $(PRIVATE_FLAGS) $(CPPFLAGS) $(CODE_FLAGS) -c $< -o $@
 
-$(BUILD)/libcrisp.so: $(LIB_OBJECTS)
-	$(call show,LD)$(CC) -shared -Wl,--no-undefined -o $@ $^ $(LIBS)
+# Only what the public headers declare is exported, and the entry point for -dll_append.
+$(EXPORTS): $(PUBLIC_HEADERS)
+	@mkdir -p $(@D)
+	@{ echo '{ global: PetscDLLibraryRegister_crisp;'; cat $^ | grep -v '^#' | tr '\n' ' ' | \
+	  grep -o 'CRISP_EXTERN [^(;[]*' | sed 's/ *$$/;/; s/.*[ *]//'; echo 'local: *; };'; } > $@
+
+$(BUILD)/$(LIBRARY): $(LIB_OBJECTS) $(EXPORTS)
+	$(call show,LD)$(CC) -shared -Wl,--no-undefined,-soname,$(SONAME),--version-script,$(EXPORTS) -o $@ $(LIB_OBJECTS) $(LIBS)
+
+$(BUILD)/libcrisp.so: $(BUILD)/$(LIBRARY)
+	@rm -f $@ && ln -sf $(LIBRARY) $(BUILD)/$(SONAME) && ln -s $(SONAME) $@
 
 # The command and the tests use internal functions, which the shared library hides.
 $(BUILD)/libcrisp-internal.a: $(LIB_OBJECTS)

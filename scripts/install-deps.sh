@@ -27,6 +27,10 @@ python3-h5py         has_module h5py
 python3-pil          has_module PIL
 python3-tifffile     has_module tifffile
 python3-skimage      has_module skimage
+python3-matplotlib   has_module matplotlib
+git                  command -v git
+dpkg-dev             command -v dpkg-shlibdeps
+groff-base           command -v groff
 LIST
 }
 
@@ -38,9 +42,20 @@ has_petsc() { has_library petsc PETSc; }
 has_module() { /usr/bin/python3 -c "import importlib.util as u; raise SystemExit(not u.find_spec('$1'))"; }
 has_package() { dpkg-query -W -f '${Status}' "$1" 2>/dev/null | grep -q 'ok installed'; }
 
-missing_packages() {
-  needs | while read -r package test; do $test >/dev/null 2>&1 </dev/null || printf '%s ' "$package"; done
-  for package; do has_package "$package" || printf '%s ' "$package"; done
+missing_needs() { needs | while read -r package test; do $test >/dev/null 2>&1 </dev/null || printf '%s ' "$package"; done; }
+missing_of() { for package; do has_package "$package" || printf '%s ' "$package"; done; }
+
+install_packages() {
+  [ -n "$1" ] || return 0
+  if ! command -v apt-get >/dev/null; then
+    echo "This system has no apt. Install its equivalents of: $1" >&2
+    exit 1
+  fi
+  echo "Installing: $1"
+  as_root=$([ "$(id -u)" -eq 0 ] || echo sudo)
+  $as_root apt-get update -qq
+  # shellcheck disable=SC2086
+  $as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $1
 }
 
 # On a cluster the software comes from modules, and apt is not ours to call.
@@ -49,15 +64,10 @@ if [ $# -eq 0 ] && [ -n "${PETSC_DIR:-}" ] && [ -f "$PETSC_DIR/include/petsc.h" 
   exit 0
 fi
 
-missing=$(missing_packages "$@")
-[ -n "$missing" ] || exit 0
-if ! command -v apt-get >/dev/null; then
-  echo "This system has no apt. Install its equivalents of: $missing" >&2
-  exit 1
-fi
+install_packages "$(missing_needs)$(missing_of "$@")"
 
-echo "Installing: $missing"
-as_root=$([ "$(id -u)" -eq 0 ] || echo sudo)
-$as_root apt-get update -qq
-# shellcheck disable=SC2086
-$as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing
+# The tests load Crisp into petsc4py and into PETSc's own examples, whose package is named after the release.
+if [ -z "${PETSC_DIR:-}" ] && has_package libpetsc-real-dev; then
+  release=$(dpkg-query -W -f '${Version}' libpetsc-real-dev | cut -d . -f 1,2)
+  install_packages "$(missing_of python3-petsc4py-real "libpetsc$release-dev-examples")"
+fi

@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
-
 from support import array_files
 from support.array_files import FORMATS, SQUARE, VECTOR
 from support.loading import Case, check, load, saved

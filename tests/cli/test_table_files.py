@@ -9,7 +9,6 @@ from decimal import Decimal
 import numpy as np
 import pytest
 import scipy.sparse
-
 from support.loading import Case, check, numbered, saved
 from support.programs import shared
 

@@ -175,8 +175,8 @@ static PetscBool StoreOther(Reader *reader, const Field *field, const char *text
   const PetscBool number = !missing && CrispCellValue(text, field->decimal, &value);
 
   if (!builder->table)
-    return number || CrispFaultSet(reader->fault, "line %" PRId64 ", column %s: %s is %s", line, CrispQuote(column->name).text,
-                                   *text ? CrispQuote(text).text : "the cell",
+    return number || CrispFaultSet(reader->fault, "line %" PRId64 ", column %s: %s is %s", line,
+                                   CrispQuote(column->name).text, *text ? CrispQuote(text).text : "the cell",
                                    missing ? (*text ? "not a number" : "empty") : "not a finite number");
   return (missing ||
           CrispColumnsAddText(&builder->description, field->column, text, number ? 0 : line, &value, reader->fault)) &&

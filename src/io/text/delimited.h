@@ -9,7 +9,7 @@
 enum { CRISP_BY_BLANKS = ' ', CRISP_UNDELIMITED = '\n' };
 
 typedef struct {
-  char     *text; /* without quotes and outer blanks */
+  char     *text;           /* without quotes and outer blanks */
   PetscBool quoted, spaced; /* whether it had quotes, and a blank in front */
 } CrispCell;
 

@@ -54,7 +54,8 @@ static void AddToTally(const Context *context, const CrispRecord *record, Tally 
     CrispCellKind kind = CrispCellClassify(record->cell[j].text);
 
     if (!context->numeric[j]) continue;
-    if (kind == CRISP_CELL_TEXT && context->sample->width == 1 && IsSpoiltNumber(record->cell[j].text)) kind = CRISP_CELL_POINT;
+    if (kind == CRISP_CELL_TEXT && context->sample->width == 1 && IsSpoiltNumber(record->cell[j].text))
+      kind = CRISP_CELL_POINT;
     tally->numbers += CrispIsNumber(kind);
     tally->quoted += CrispIsNumber(kind) && record->cell[j].quoted;
     tally->wholes += kind == CRISP_CELL_WHOLE;
@@ -86,8 +87,9 @@ static PetscBool LacksCorner(const CrispSample *sample, const CrispRecord *heade
 static PetscBool IsUnits(const CrispSample *sample, const CrispRecord *upper, const CrispRecord *lower)
 {
   if (strchr("([", lower->cell[lower->extent - 1].text[0])) return PETSC_TRUE;
-  return sample->delimiter != CRISP_BY_BLANKS && PetscMin(upper->count, lower->count) > 2 && upper->count >= lower->count && lower == upper + 1 &&
-         !lower->after_gap && !upper->marked && upper->filled == lower->filled && upper->cell[1].spaced == lower->cell[1].spaced;
+  return sample->delimiter != CRISP_BY_BLANKS && PetscMin(upper->count, lower->count) > 2 &&
+         upper->count >= lower->count && lower == upper + 1 && !lower->after_gap && !upper->marked &&
+         upper->filled == lower->filled && upper->cell[1].spaced == lower->cell[1].spaced;
 }
 
 /* Of the rows of words above the first clean row, the fullest. */
@@ -180,7 +182,8 @@ static PetscBool CheckPreamble(const CrispSample *sample, const CrispLayout *lay
     size_t numbers = 0;
 
     for (size_t j = 0; j < record->extent; j++) numbers += CrispIsNumber(CrispCellClassify(record->cell[j].text));
-    if (2 * numbers > record->filled && CrispIsNumber(CrispCellClassify(record->cell[0].text)) && !record->marked && (!layout->header || record > layout->header))
+    if (2 * numbers > record->filled && CrispIsNumber(CrispCellClassify(record->cell[0].text)) && !record->marked &&
+        (!layout->header || record > layout->header))
       return CrispFaultSet(fault, "line %" PRId64 " has %zu cells, but the rows below have %zu", record->line,
                            record->extent, sample->width);
   }

@@ -11,7 +11,7 @@ typedef struct {
   int64_t       rows, columns, entries;
   int           indices; /* of an entry, in the coordinate format: 2, or 1 for a vector */
   PetscBool     coordinate, pattern;
-  int           mirror;       /* the factor of the entry across the diagonal: 0, 1 or −1 */
+  int           mirror;   /* the factor of the entry across the diagonal: 0, 1 or −1 */
   uint64_t      sides[2]; /* checksums of the places given below and above the diagonal */
 } Parser;
 
@@ -136,7 +136,8 @@ static PetscBool ParseEntries(Parser *parser)
     place[0] = parser->mirror ? place[1] + (parser->mirror < 0) : 1;
   }
   if (parser->sides[0] && parser->sides[0] == parser->sides[1])
-    return CrispFaultSet(parser->fault, "a symmetric file must give one triangle only; this one has both, so call it 'general'");
+    return CrispFaultSet(parser->fault,
+                         "a symmetric file must give one triangle only; this one has both, so call it 'general'");
   return !ReadContentLine(parser) ||
          CrispFaultSet(parser->fault,
                        "line %" PRId64 ": there are more than the %" PRId64 " entries that the header announces",

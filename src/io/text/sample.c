@@ -95,8 +95,8 @@ static Score Rate(const CrispSample *sample)
 static PetscBool Beats(Score score, char delimiter, Score best, char best_delimiter)
 {
   if (best_delimiter == CRISP_UNDELIMITED) return score.digits >= best.digits;
-  if (delimiter == CRISP_BY_BLANKS && 2 * (best_delimiter == '\t' ? score.texts : score.delimited_texts) > score.rows)
-    return PETSC_FALSE;
+  if (delimiter == CRISP_BY_BLANKS)
+    return 2 * (best_delimiter == '\t' ? score.texts : score.delimited_texts) <= score.rows && 4 * score.digits > 5 * best.digits;
   return score.digits > best.digits || (score.digits == best.digits && score.rows > best.rows + 1);
 }
 

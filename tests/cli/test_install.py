@@ -9,7 +9,6 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-
 from support.programs import BUILD, ENVIRONMENT, ROOT, crisp, read_result, run
 
 # The make that runs the tests hands its own settings down.
@@ -47,12 +46,14 @@ def use(prefix, **variables):
     """Runs the demo, and builds and runs an example, with nothing but the installed files."""
     run(prefix / "bin/crisp", "demo", "-o", "demo", ranks=2)
     assert read_result("demo/demo.h5").converged
-    assert {path.name for path in (prefix / "share/crisp/petsc-options").iterdir()} == set(os.listdir(ROOT / "petsc-options"))
+    assert {path.name for path in (prefix / "share/crisp/petsc-options").iterdir()} == set(
+        os.listdir(ROOT / "petsc-options")
+    )
     (description,) = prefix.rglob("crisp.pc")
     variables["PKG_CONFIG_PATH"] = str(description.parent)
     compiler = output_of("pkg-config", "--variable=ccompiler", "crisp", **variables).split()
     flags = shlex.split(output_of("pkg-config", "--cflags", "--libs", "crisp", **variables))
-    output_of(*compiler, prefix / "share/crisp/examples" / EXAMPLE, "-o", "example", *flags, **variables)
+    output_of(*compiler, min(prefix.glob("share/crisp/examples/*.c")), "-o", "example", *flags, **variables)
     assert f"libcrisp.so.0 => {description.parents[1]}/" in output_of("ldd", "example", **variables)
     assert output_of(Path("example").resolve(), **variables)
 
@@ -86,7 +87,9 @@ def test_the_man_page_has_every_command_and_option(installed):
     page = installed.prefix / "share/man/man1/crisp.1"
     done = subprocess.run(["groff", "-man", "-ww", "-Tascii", "-P-cbou", page], capture_output=True, text=True)
     assert not done.stderr
-    assert all(f"CRISP {path.stem.upper()}\n" in done.stdout for path in (installed.clone / "src/cli/commands").glob("*.c"))
+    assert all(
+        f"CRISP {path.stem.upper()}\n" in done.stdout for path in (installed.clone / "src/cli/commands").glob("*.c")
+    )
     words = run(installed.prefix / "bin/crisp", "solve", "-help").stdout.split()[1:]
     assert " ".join(words) in " ".join(done.stdout.split())
 

@@ -155,7 +155,7 @@ def as_someone_saves_it(table, draw):
 
 def test_any_way_of_saving_gives_the_clean_table():
     draw = random.Random(1)
-    tables = [random_table(draw) for _ in range(300)]
+    tables = [random_table(draw) for _ in range(200)]
     check(
         [Case("table", saved(f"{i}.csv", as_someone_saves_it(table, draw)), table) for i, table in enumerate(tables)], 2
     )

@@ -3,43 +3,22 @@
    Beyond what the sanitizers see, it checks that a refusal has a message, that no value is infinite, and that two
    ranks read what one does. */
 #include "io/reader.h"
-#include <unistd.h>
+#include "scratch.h"
 #include <zip.h>
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
-
-static char path[PETSC_MAX_PATH_LEN];
-
-static void Require(PetscBool condition, const char *what)
-{
-  if (condition) return;
-  fprintf(stderr, "Broken: %s\n", what);
-  abort();
-}
-
-static void RemoveFile(void)
-{
-  unlink(path);
-}
-
-static void WritePlain(const uint8_t *data, size_t size)
-{
-  unlink(path); /* some file systems flush a file that is truncated and written again */
-  FILE *file = fopen(path, "wbx");
-
-  Require(file && fwrite(data, 1, size, file) == size && fclose(file) == 0, "the scratch file can be written");
-}
 
 /* Checksums would stop nearly every change to an archive, so one is made of the input's parts. Each part is a name, a
    line end, the content, and the separator. */
 static PetscBool WriteArchive(const uint8_t *data, size_t size)
 {
   static const char separator[] = "-8<-";
-  zip_t            *archive = zip_open(path, ZIP_CREATE | ZIP_TRUNCATE, NULL);
+  zip_t            *archive = zip_open(ScratchPath(), ZIP_CREATE | ZIP_TRUNCATE, NULL);
   char              name[32];
 
   for (size_t start = 0, end = 0; end + 4 <= size; end++) {
-    const uint8_t *line_end = memcmp(data + end, separator, 4) == 0 && end > start ? memchr(data + start, '\n', end - start) : NULL;
+    const uint8_t *line_end =
+        memcmp(data + end, separator, 4) == 0 && end > start ? memchr(data + start, '\n', end - start) : NULL;
 
     if (!line_end) continue;
     snprintf(name, sizeof name, "%.*s", (int)(line_end - data - start), data + start);
@@ -62,8 +41,7 @@ static PetscBool ReadShare(const char *format, const CrispSource *source, CrispB
                          : strcmp(format, "npy") == 0          ? CrispReadNpy(source, builder)
                          : strcmp(format, "npz") == 0          ? CrispReadNpz(source, builder)
                          : strcmp(format, "petsc_binary") == 0 ? CrispReadPetscBinary(source, builder)
-                         : source->bytes % 2                   ? CrispReadDelimited(source, builder)
-                         : strstr(format, "delimited")         ? CrispRead(source, builder) : PETSC_FALSE;
+                                                               : CrispRead(source, builder);
 
   Require(good != CrispFaulted(&builder->fault), "a refusal has a message, and a success has none");
   return good && CrispColumnsSortLevels(&builder->description, builder->stored_rows, builder->values, &builder->fault);
@@ -93,7 +71,8 @@ static uint64_t ReadOn(int ranks, const char *format, const CrispSource *source)
   PetscBool good = PETSC_TRUE;
 
   for (int rank = 0; rank < ranks; rank++) {
-    CrispBuilder builder = {rank, ranks, .memory = 1e6, .vector = source->bytes % 3 == 1, .table = source->bytes % 3 == 2};
+    CrispBuilder builder = {rank, ranks, .memory = 1e6, .vector = source->bytes % 3 == 1,
+                            .table = source->bytes % 3 == 2};
 
     if (ReadShare(format, source, &builder)) sum += Fingerprint(&builder);
     else good = PETSC_FALSE;
@@ -109,14 +88,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
   CrispSource source;
 
   Require(format != NULL, "CRISP_FUZZ_FORMAT is set");
-  if (!path[0]) {
-    snprintf(path, sizeof path, "%s/crisp-fuzz-XXXXXX", access("/dev/shm", W_OK) == 0 ? "/dev/shm" : "/tmp");
-    close(mkstemp(path));
-    atexit(RemoveFile);
-  }
-  if (strcmp(format, "npz") != 0) WritePlain(data, size);
+  if (strcmp(format, "npz") != 0) WriteScratch(data, size);
   else if (!WriteArchive(data, size)) return 0;
-  if (!CrispSourceOpen(path, "A", &source, &(CrispFault){0})) return 0;
+  if (!CrispSourceOpen(ScratchPath(), "A", &source, &(CrispFault){0})) return 0;
   const uint64_t alone = ReadOn(1, format, &source);
 
   /* The memory that two ranks have between them may hold what one refuses. */

@@ -5,6 +5,8 @@ import sys
 import zipfile
 from pathlib import Path
 
+import numpy as np
+import tifffile
 from cli.test_table_files import EXAMPLES
 from support.array_files import FORMATS
 from support.loading import saved
@@ -21,3 +23,14 @@ for path in (root / "npz").iterdir():
     with zipfile.ZipFile(path) as archive:
         parts = [name.encode() + b"\n" + archive.read(name) + b"-8<-" for name in archive.namelist()]
     path.write_bytes(b"".join(parts))
+
+(root / "images").mkdir()
+os.chdir(root / "images")
+pixels = np.arange(60).reshape(4, 5, 3)
+saved("grey.pgm", b"P5 # a remark\n3 2\n1000\n" + bytes(12))
+saved("colour.ppm", b"P6\n1 2 255\n" + bytes(6))
+for kind in "?", "u1", ">u2", "i4", "f4":
+    tifffile.imwrite(f"grey-{kind}.tif", pixels[..., 0].astype(kind), rowsperstrip=2)
+tifffile.imwrite("tiles.tif", pixels.astype("u1"), tile=(16, 16), compression="zlib", photometric="rgb")
+tifffile.imwrite("planes.tif", pixels.T.astype("u2"), planarconfig="separate", photometric="rgb")
+tifffile.imwrite("palette.tif", pixels[..., 0].astype("u1"), colormap=np.ones((3, 256), "u2"))

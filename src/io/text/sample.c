@@ -96,7 +96,8 @@ static PetscBool Beats(Score score, char delimiter, Score best, char best_delimi
 {
   if (best_delimiter == CRISP_UNDELIMITED) return score.digits >= best.digits;
   if (delimiter == CRISP_BY_BLANKS)
-    return 2 * (best_delimiter == '\t' ? score.texts : score.delimited_texts) <= score.rows && 4 * score.digits > 5 * best.digits;
+    return 2 * (best_delimiter == '\t' ? score.texts : score.delimited_texts) <= score.rows &&
+           4 * score.digits > 5 * best.digits;
   return score.digits > best.digits || (score.digits == best.digits && score.rows > best.rows + 1);
 }
 

@@ -1,0 +1,29 @@
+/* A sequence of grey frames, read one at a time: a multi-page TIFF, an HDF5 dataset, or a folder of such files or of
+   pictures. Values are as the camera wrote them. */
+#ifndef CRISP_IO_STACK_STACK_H
+#define CRISP_IO_STACK_STACK_H
+
+#include "io/stack/file.h"
+
+typedef struct {
+  const char *source;
+  PetscInt    frames, width, height; /* a damaged end counts as one frame, which cannot be read */
+  /* The files, and the frame with which each begins. */
+  PetscInt       files, *starts;
+  char         **paths;
+  PetscInt       current; /* the one that is open, or −1 */
+  CrispStackFile file;
+} CrispStack;
+
+/* Collective. `source` is FILE, FILE:NAME or a folder, and must outlive the stack. Fails unless the first frame can be
+   read. */
+PetscErrorCode CrispStackOpen(MPI_Comm comm, const char *source, CrispStack *stack);
+/* The rest are not collective. */
+PetscErrorCode CrispStackClose(CrispStack *stack);
+/* Frames count from 0, in any order, and are stored row by row. The fault names the file and the frame, from 1. */
+PetscBool CrispStackRead(CrispStack *stack, PetscInt frame, float *pixels, CrispFault *fault);
+
+/* strcmp(), but runs of digits are compared as numbers, and letters regardless of their case. */
+int CrispCompareNaturally(const char *a, const char *b);
+
+#endif

@@ -63,7 +63,7 @@ PetscErrorCode CrispCreatePathSolver(CrispProblem problem, CrispPathRule rule, c
                                      CrispPath *path)
 {
   const char *plot, *table;
-  PetscInt    rows;
+  PetscInt    folds;
 
   PetscFunctionBegin;
   PetscCall(CheckOutput("-plot", ".svg", input, &plot));
@@ -72,8 +72,8 @@ PetscErrorCode CrispCreatePathSolver(CrispProblem problem, CrispPathRule rule, c
   PetscCall(SpareEffort(problem, rule));
   PetscCall(CrispCreateSolver(problem, tao));
   PetscCall(CrispPathCreate(*tao, path));
-  PetscCall(VecGetSize(problem->b, &rows));
-  PetscCall(CrispPathSetRule(*path, rule, PetscClipInterval(rows, 2, 10)));
+  PetscCall(CrispPathDefaultFolds(*path, &folds));
+  PetscCall(CrispPathSetRule(*path, rule, folds));
   PetscCall(CrispPathSetFromOptions(*path));
   (*path)->plotted = plot != NULL;
   (*path)->progress = ShowProgress;

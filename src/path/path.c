@@ -107,6 +107,14 @@ PetscErrorCode CrispPathSetMonitor(CrispPath path, PetscErrorCode (*monitor)(Cri
   return PETSC_SUCCESS;
 }
 
+PetscErrorCode CrispPathDefaultFolds(CrispPath path, PetscInt *folds)
+{
+  PetscFunctionBegin;
+  PetscCall(VecGetSize(path->problem->b, folds));
+  *folds = PetscClipInterval(*folds, 2, DEFAULT_FOLDS);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ReadGrid(CrispPath path, CrispOptionItems PetscOptionsObject)
 {
   PetscReal betas[MAX_LISTED + 1], ratio = path->ratio;
@@ -140,7 +148,7 @@ static PetscErrorCode ReadRule(CrispPath path, CrispOptionItems PetscOptionsObje
                     {"-nonzeros", "The number of nonzeros wanted", CRISP_CHOOSE_NONZEROS},
                     {"-ebic_gamma", "The gamma of the extended BIC", CRISP_CHOOSE_EBIC}};
   MPI_Comm    comm = CrispComm(path->tao);
-  PetscInt    rule = path->rule, m;
+  PetscInt    rule = path->rule, m, folds;
   PetscReal   value = NAN;
   PetscBool   named, set;
   const char *given = NULL;
@@ -162,7 +170,8 @@ static PetscErrorCode ReadRule(CrispPath path, CrispOptionItems PetscOptionsObje
   if (given || rule == (PetscInt)path->rule) PetscFunctionReturn(PETSC_SUCCESS);
   CrispRequire(rule < CRISP_CHOOSE_DISCREPANCY, comm, "-choose %s needs %s", CrispPathRuleNames[rule],
                rule == CRISP_CHOOSE_NONZEROS ? "-nonzeros K" : "-noise SIGMA or -delta D");
-  PetscCall(CrispPathSetRule(path, (CrispPathRule)rule, rule == CRISP_CHOOSE_CV ? DEFAULT_FOLDS : path->gamma));
+  PetscCall(CrispPathDefaultFolds(path, &folds));
+  PetscCall(CrispPathSetRule(path, (CrispPathRule)rule, rule == CRISP_CHOOSE_CV ? folds : path->gamma));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

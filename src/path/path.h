@@ -60,6 +60,9 @@ struct _n_CrispPath {
 #define CrispPathBest(path) ((path)->marks[CRISP_BEST].figure)
 extern const char *const CrispPathRuleNames[CRISP_CHOOSE_NONZEROS + 1], *const CrispPathItemNames[CRISP_PATH_ITEMS];
 
+/* Not collective. Ten, or one for each row if there are fewer. */
+PetscErrorCode CrispPathDefaultFolds(CrispPath path, PetscInt *folds);
+
 /* points.c. A point starts from {0}. */
 PetscErrorCode CrispPackedAllocate(PetscInt count, CrispPacked *packed);
 PetscErrorCode CrispPointRelease(CrispPoint *point);

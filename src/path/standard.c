@@ -1,231 +1,110 @@
 /* Centres and scales the columns of a regression. */
 #include "path/standard.h"
 
-/* A sparse X stays sparse if it has more cells than this, and under a tenth of them filled. */
-static const PetscReal dense_cells = 1 << 23;
 /* Columns that vary by less than this, relative to their size, differ by rounding alone. */
 static const PetscReal rounding = 4 * PETSC_MACHINE_EPSILON;
 
-/* The stored entries of this rank's rows, in either form. */
+/* This rank's rows of m, column by column. */
 typedef struct {
-  PetscInt   m, n, rows; /* X is m × n */
-  PetscInt   lda;
-  PetscReal *dense;
-  CrispRows  sparse;
+  PetscInt   m, n, rows, lda;
+  PetscReal *values;
 } Cells;
 
-/* Each has n entries, the same on every rank. */
-typedef struct {
-  PetscReal *mean, *count, *highest, *lowest, *scale;
-} Columns;
-
-static inline void Tally(Columns *columns, PetscInt j, PetscReal value)
+/* Maps each column onto [0, 1], where squares can neither overflow nor vanish. A constant one becomes exactly zero. */
+static PetscErrorCode MapToUnitRange(MPI_Comm comm, const Cells *cells, PetscReal *shifts, PetscReal *scales)
 {
-  columns->mean[j] += value;
-  columns->count[j]++;
-  columns->highest[j] = PetscMax(columns->highest[j], value);
-  columns->lowest[j] = PetscMax(columns->lowest[j], -value);
-}
-
-/* Leaves 1/range in the scale, in units of which the squares can neither overflow nor vanish. */
-static PetscErrorCode FindMeans(MPI_Comm comm, const Cells *cells, Columns *columns)
-{
-  const PetscInt n = cells->n, stored = cells->sparse.start ? cells->sparse.start[cells->rows] : 0;
-
   PetscFunctionBegin;
-  for (PetscInt j = 0; j < n; j++) columns->highest[j] = columns->lowest[j] = -INFINITY;
-  for (PetscInt j = 0; cells->dense && j < n; j++)
-    for (PetscInt i = 0; i < cells->rows; i++) Tally(columns, j, cells->dense[(size_t)j * cells->lda + i]);
-  for (PetscInt k = 0; k < stored; k++) Tally(columns, cells->sparse.column[k], cells->sparse.value[k]);
-  PetscCall(CrispSum(comm, 2 * n, columns->mean));
-  PetscCall(CrispMax(comm, 2 * n, columns->highest));
-  for (PetscInt j = 0; j < n; j++) {
-    const PetscReal unstored = columns->count[j] < cells->m ? 0 : -INFINITY;
-    const PetscReal high = fmax(columns->highest[j], unstored), low = -fmax(columns->lowest[j], unstored);
+  for (PetscInt j = 0; j < cells->n; j++) {
+    const PetscReal *column = cells->values + (size_t)j * cells->lda;
+    PetscReal        low = INFINITY, high = -INFINITY;
 
-    columns->mean[j] /= cells->m;
-    columns->scale[j] = high - low > rounding * fabs(high) ? 1 / (high - low) : 0;
+    for (PetscInt i = 0; i < cells->rows; i++) {
+      low = PetscMin(low, column[i]);
+      high = PetscMax(high, column[i]);
+    }
+    shifts[j] = -low;
+    scales[j] = high;
+  }
+  PetscCall(CrispMax(comm, cells->n, shifts));
+  PetscCall(CrispMax(comm, cells->n, scales));
+  for (PetscInt j = 0; j < cells->n; j++) {
+    PetscReal      *column = cells->values + (size_t)j * cells->lda;
+    const PetscReal low = -shifts[j], range = scales[j] - low;
+
+    shifts[j] = low;
+    scales[j] = range > fmax(rounding * fabs(low), 1e-300) ? 1 / range : 0;
+    for (PetscInt i = 0; i < cells->rows; i++) column[i] = (column[i] - low) * scales[j];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FindScales(MPI_Comm comm, const Cells *cells, PetscReal length, Columns *columns)
+static PetscErrorCode Standardise(MPI_Comm comm, const Cells *cells, PetscReal length, PetscReal *shifts,
+                                  PetscReal *scales)
 {
-  const PetscInt   n = cells->n, stored = cells->sparse.start ? cells->sparse.start[cells->rows] : 0;
-  const PetscReal *mean = columns->mean;
-  PetscReal       *squares = columns->highest, *scale = columns->scale;
+  PetscReal *sums, *squares;
 
   PetscFunctionBegin;
-  PetscCall(PetscArrayzero(squares, n));
-  for (PetscInt j = 0; cells->dense && j < n; j++)
-    for (PetscInt i = 0; i < cells->rows; i++)
-      squares[j] += PetscSqr((cells->dense[(size_t)j * cells->lda + i] - mean[j]) * scale[j]);
-  for (PetscInt k = 0; k < stored; k++) {
-    const PetscInt j = cells->sparse.column[k];
+  PetscCall(MapToUnitRange(comm, cells, shifts, scales));
+  PetscCall(PetscCalloc2(cells->n, &sums, cells->n, &squares));
+  for (PetscInt j = 0; j < cells->n; j++)
+    for (PetscInt i = 0; i < cells->rows; i++) sums[j] += cells->values[(size_t)j * cells->lda + i];
+  PetscCall(CrispSum(comm, cells->n, sums));
+  for (PetscInt j = 0; j < cells->n; j++) {
+    PetscReal *column = cells->values + (size_t)j * cells->lda;
 
-    squares[j] += PetscSqr((cells->sparse.value[k] - mean[j]) * scale[j]);
+    for (PetscInt i = 0; i < cells->rows; i++) column[i] -= sums[j] / cells->m;
+    for (PetscInt i = 0; i < cells->rows; i++) squares[j] += column[i] * column[i];
   }
-  PetscCall(CrispSum(comm, n, squares));
-  for (PetscInt j = 0; j < n; j++)
-    if (scale[j] > 0)
-      scale[j] *= length / sqrt(squares[j] + (cells->m - columns->count[j]) * PetscSqr(mean[j] * scale[j]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  PetscCall(CrispSum(comm, cells->n, squares));
+  for (PetscInt j = 0; j < cells->n; j++) {
+    if (scales[j] == 0) continue;
+    const PetscReal factor = length / sqrt(squares[j]);
 
-/* The matrix-free form is (I − 11ᵀ/m)·S, with S = X·diag(scales). */
-typedef struct {
-  Mat       S;
-  Vec       centred, scales;
-  PetscReal length;
-} Centring;
-
-static PetscErrorCode Centre(Vec v, PetscReal *mean)
-{
-  PetscInt m;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetSize(v, &m));
-  PetscCall(VecSum(v, mean));
-  *mean /= m;
-  PetscCall(VecShift(v, -*mean));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Mult(Mat A, Vec x, Vec y)
-{
-  Centring *centring;
-
-  PetscFunctionBegin;
-  PetscCall(MatShellGetContext(A, &centring));
-  PetscCall(MatMult(centring->S, x, y));
-  PetscCall(Centre(y, &(PetscReal){0}));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode MultTranspose(Mat A, Vec y, Vec x)
-{
-  Centring *centring;
-
-  PetscFunctionBegin;
-  PetscCall(MatShellGetContext(A, &centring));
-  PetscCall(VecCopy(y, centring->centred));
-  PetscCall(Centre(centring->centred, &(PetscReal){0}));
-  PetscCall(MatMultTranspose(centring->S, centring->centred, x));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ColumnNorms(Mat A, PetscInt type, PetscReal *norms)
-{
-  Centring *centring;
-  PetscInt  n;
-
-  PetscFunctionBegin;
-  PetscCheck(type == NORM_2, CrispComm(A), PETSC_ERR_SUP, "Only the 2-norms of the columns are known");
-  PetscCall(MatShellGetContext(A, &centring));
-  PetscCall(MatGetSize(A, NULL, &n));
-  PetscCall(CrispVecToAll(centring->scales, norms));
-  for (PetscInt j = 0; j < n; j++) norms[j] = norms[j] > 0 ? centring->length : 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Destroy(Mat A)
-{
-  Centring *centring;
-
-  PetscFunctionBegin;
-  PetscCall(MatShellGetContext(A, &centring));
-  PetscCall(MatDestroy(&centring->S));
-  PetscCall(CrispVecsDestroy(&centring->centred, &centring->scales));
-  PetscCall(PetscFree(centring));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode CreateCentring(Mat X, PetscReal length, CrispStandard *standard)
-{
-  Centring *centring;
-  PetscInt  rows, columns;
-
-  PetscFunctionBegin;
-  PetscCall(PetscNew(&centring));
-  centring->length = length;
-  PetscCall(CrispReplace(&centring->scales, standard->scales));
-  PetscCall(MatDuplicate(X, MAT_COPY_VALUES, &centring->S));
-  PetscCall(MatDiagonalScale(centring->S, NULL, standard->scales));
-  PetscCall(MatCreateVecs(X, NULL, &centring->centred));
-  PetscCall(MatGetLocalSize(X, &rows, &columns));
-  PetscCall(MatCreateShell(CrispComm(X), rows, columns, PETSC_DETERMINE, PETSC_DETERMINE, centring, &standard->A));
-  PetscCall(MatShellSetOperation(standard->A, MATOP_MULT, (void (*)(void))Mult));
-  PetscCall(MatShellSetOperation(standard->A, MATOP_MULT_TRANSPOSE, (void (*)(void))MultTranspose));
-  PetscCall(MatShellSetOperation(standard->A, MATOP_GET_COLUMN_NORMS, (void (*)(void))ColumnNorms));
-  PetscCall(MatShellSetOperation(standard->A, MATOP_DESTROY, (void (*)(void))Destroy));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Copies X into standard->A, unless it is to stay sparse. */
-static PetscErrorCode OpenCells(Mat X, CrispStandard *standard, Cells *cells)
-{
-  CrispMatKind kind;
-  MatInfo      info;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetSize(X, &cells->m, &cells->n));
-  PetscCall(MatGetLocalSize(X, &cells->rows, NULL));
-  PetscCall(CrispMatGetKind(X, &kind));
-  PetscCall(MatGetInfo(X, MAT_GLOBAL_SUM, &info));
-  if (kind == CRISP_MAT_SPARSE && (PetscReal)cells->m * cells->n > fmax(dense_cells, 10 * info.nz_used)) {
-    PetscCall(CrispRowsFromMat(X, &cells->sparse));
-    PetscFunctionReturn(PETSC_SUCCESS);
+    for (PetscInt i = 0; i < cells->rows; i++) cells->values[(size_t)j * cells->lda + i] *= factor;
+    shifts[j] += sums[j] / cells->m / scales[j];
+    scales[j] *= factor;
   }
-  PetscCall(kind == CRISP_MAT_DENSE ? MatDuplicate(X, MAT_COPY_VALUES, &standard->A)
-                                    : CrispMatToDense(X, &standard->A));
-  PetscCall(MatDenseGetLDA(standard->A, &cells->lda));
-  PetscCall(MatDenseGetArray(standard->A, &cells->dense));
+  PetscCall(PetscFree2(sums, squares));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A constant response leaves exact zeros, not the rounding error of its mean. */
-static PetscErrorCode CentreResponse(Vec response, CrispStandard *standard)
+static PetscErrorCode CentreResponse(Vec response, PetscInt m, CrispStandard *standard)
 {
-  PetscReal first, rest;
+  PetscReal low, sum;
 
   PetscFunctionBegin;
   PetscCall(VecDuplicate(response, &standard->b));
   PetscCall(VecCopy(response, standard->b));
-  PetscCall(VecMin(response, NULL, &first));
-  PetscCall(VecShift(standard->b, -first));
-  PetscCall(Centre(standard->b, &rest));
-  standard->mean = first + rest;
+  PetscCall(VecMin(response, NULL, &low));
+  PetscCall(VecShift(standard->b, -low));
+  PetscCall(VecSum(standard->b, &sum));
+  PetscCall(VecShift(standard->b, -sum / m));
+  standard->mean = low + sum / m;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode CrispStandardCreate(Mat X, Vec response, PetscReal length, CrispStandard *standard)
 {
-  Cells      cells = {0};
-  PetscReal *space;
+  Cells      cells;
+  PetscReal *means, *scales;
 
   PetscFunctionBegin;
-  *standard = (CrispStandard){0};
-  PetscCall(OpenCells(X, standard, &cells));
-  const size_t n = cells.n;
-
-  PetscCall(PetscCalloc1(5 * n, &space));
-  Columns columns = {space, space + n, space + 2 * n, space + 3 * n, space + 4 * n};
-
-  PetscCall(FindMeans(CrispComm(X), &cells, &columns));
-  PetscCall(FindScales(CrispComm(X), &cells, length, &columns));
+  PetscCall(MatDuplicate(X, MAT_COPY_VALUES, &standard->A));
+  PetscCall(MatGetSize(X, &cells.m, &cells.n));
+  PetscCall(MatGetLocalSize(X, &cells.rows, NULL));
+  PetscCall(MatDenseGetLDA(standard->A, &cells.lda));
+  PetscCall(PetscMalloc2(cells.n, &means, cells.n, &scales));
+  PetscCall(MatDenseGetArray(standard->A, &cells.values));
+  if (cells.rows == 0) cells.lda = 0;
+  PetscCall(Standardise(CrispComm(X), &cells, length, means, scales));
+  PetscCall(MatDenseRestoreArray(standard->A, &cells.values));
   PetscCall(MatCreateVecs(X, &standard->means, NULL));
   PetscCall(VecDuplicate(standard->means, &standard->scales));
-  PetscCall(CrispVecFromAll(columns.mean, standard->means));
-  PetscCall(CrispVecFromAll(columns.scale, standard->scales));
-  for (size_t j = 0; cells.dense && j < n; j++) {
-    PetscReal *column = cells.dense + j * cells.lda;
-
-    for (PetscInt i = 0; i < cells.rows; i++) column[i] = (column[i] - columns.mean[j]) * columns.scale[j];
-  }
-  PetscCall(standard->A ? MatDenseRestoreArray(standard->A, &cells.dense) : CreateCentring(X, length, standard));
-  PetscCall(CrispRowsDestroy(&cells.sparse));
-  PetscCall(PetscFree(space));
-  PetscCall(CentreResponse(response, standard));
+  PetscCall(CrispVecFromAll(means, standard->means));
+  PetscCall(CrispVecFromAll(scales, standard->scales));
+  PetscCall(PetscFree2(means, scales));
+  PetscCall(CentreResponse(response, cells.m, standard));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,16 +2,16 @@
 #ifndef CRISP_PATH_STANDARD_H
 #define CRISP_PATH_STANDARD_H
 
-#include "base/matrices.h"
+#include "base/base.h"
 
 typedef struct {
-  Mat       A; /* (X − 1·meansᵀ)·diag(scales); matrix-free if X is large and sparse */
+  Mat       A; /* (X − 1·meansᵀ)·diag(scales) */
   Vec       b;
   Vec       means, scales; /* a constant column has scale 0 */
   PetscReal mean;          /* of the response */
 } CrispStandard;
 
-/* X is dense or sparse. */
+/* X is dense. */
 PetscErrorCode CrispStandardCreate(Mat X, Vec response, PetscReal length, CrispStandard *standard);
 PetscErrorCode CrispStandardDestroy(CrispStandard *standard);
 /* The model x in the units of X. */

@@ -4,9 +4,7 @@
    paper needs ‖T‖ < 1. Dividing its functional by a bound on ‖T‖² gives that, and leaves the minimiser alone. */
 #include "penalty/group_prox.h"
 #include "problem/joint.h"
-#include "solvers/method.h"
-#include "base/events.h"
-#include <slepceps.h>
+#include "solvers/published/published.h"
 
 typedef struct {
   PetscInt  inner, outer; /* counts; 0 for a tolerance */
@@ -26,47 +24,14 @@ typedef struct {
   PetscReal    smooth, unit;      /* J's smooth part at x, and the size of its gradient at 0 */
 } State;
 
-static PetscErrorCode MultiplyNormal(Mat normal, Vec x, Vec y)
+static PetscErrorCode MultiplyNormal(void *context, Vec x, Vec y)
 {
-  State *state;
+  const State *state = context;
 
   PetscFunctionBegin;
-  PetscCall(MatShellGetContext(normal, &state));
   if (!state->separable) PetscFunctionReturn(CrispProblemSmoothHessian(state->problem, x, y));
-  PetscCall(MatMult(state->problem->A, x, state->problem->misfit));
-  PetscCall(MatMultTranspose(state->problem->A, state->problem->misfit, y));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode BoundNorm(State *state)
-{
-  const PetscReal tolerance = 5e-3;
-  const PetscInt  local = state->problem->links.owned, n = state->problem->n;
-  Mat             normal;
-  EPS             eps;
-  PetscInt        found;
-
-  PetscFunctionBegin;
-  PetscCall(CrispNeedSlepc());
-  PetscCall(MatCreateShell(CrispComm(state->x), local, local, n, n, state, &normal));
-  PetscCall(MatShellSetOperation(normal, MATOP_MULT, (void (*)(void))MultiplyNormal));
-  PetscCall(EPSCreate(CrispComm(normal), &eps));
-  PetscCall(EPSSetOptionsPrefix(eps, state->run->tao->hdr.prefix));
-  PetscCall(EPSAppendOptionsPrefix(eps, "norm_"));
-  PetscCall(EPSSetOperators(eps, normal, NULL));
-  PetscCall(EPSSetProblemType(eps, EPS_HEP));
-  PetscCall(EPSSetDimensions(eps, 1, PetscMin(n, 8), PETSC_DEFAULT));
-  PetscCall(EPSSetTolerances(eps, tolerance, 1000));
-  PetscCall(CrispVecSetRandomNormal(state->next, 1));
-  PetscCall(EPSSetInitialSpace(eps, 1, &state->next));
-  PetscCall(EPSSetFromOptions(eps));
-  PetscCall(EPSSolve(eps));
-  PetscCall(EPSGetConverged(eps, &found));
-  CrispRequire(found > 0, CrispComm(normal), "SLEPc did not find the norm of A; give it with -tao_jointsparse_norm");
-  PetscCall(EPSGetEigenvalue(eps, 0, &state->bound, NULL));
-  state->bound = state->bound > 0 ? state->bound * (1 + 2 * tolerance) : 1;
-  PetscCall(EPSDestroy(&eps));
-  PetscCall(MatDestroy(&normal));
+  PetscCall(CrispProblemApplyA(state->problem, x, state->problem->misfit));
+  PetscCall(CrispProblemApplyAt(state->problem, state->problem->misfit, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -77,11 +42,11 @@ static PetscErrorCode Evaluate(State *state)
   PetscFunctionBegin;
   if (!state->separable)
     PetscFunctionReturn(CrispProblemSmoothPart(problem, state->x, &state->smooth, state->gradient));
-  PetscCall(MatMult(problem->A, state->x, problem->misfit));
+  PetscCall(CrispProblemApplyA(problem, state->x, problem->misfit));
   PetscCall(VecAXPY(problem->misfit, -1, problem->b));
   PetscCall(VecDot(problem->misfit, problem->misfit, &state->smooth));
   state->smooth /= 2;
-  PetscCall(MatMultTranspose(problem->A, problem->misfit, state->gradient));
+  PetscCall(CrispProblemApplyAt(problem, problem->misfit, state->gradient));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -194,7 +159,9 @@ static PetscErrorCode Solve(CrispRun *run, void *context, Vec x)
   PetscCall(PetscMalloc2(terms + 1, &state.v, terms + 1, &state.omega));
   PetscCall(CrispProblemGetRidges(run->problem, state.omega, &state.separable));
   if (settings->outer != 1) PetscCall(WarnIfNotConvex(run->problem));
-  if (state.bound == 0) PetscCall(BoundNorm(&state));
+  if (state.bound == 0)
+    PetscCall(CrispLargestEigenvalue((PetscObject)run->tao, "norm_", x, MultiplyNormal, &state, &state.bound));
+  if (state.bound == 0) state.bound = 1;
   PetscCall(VecNorm(run->problem->Atb, NORM_2, &state.unit));
   if (state.unit == 0) PetscCall(VecZeroEntries(x)); /* the minimiser */
   if (state.unit == 0) state.unit = 1;

@@ -9,5 +9,6 @@
 #include <crisp/io.h>
 #include <crisp/result.h>
 #include <crisp/path.h>
+#include <crisp/joint.h>
 
 #endif

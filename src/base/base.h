@@ -9,6 +9,9 @@
 #define CrispComm(object) PetscObjectComm((PetscObject)(object))
 #define CrispCount(array) ((PetscInt)(sizeof(array) / sizeof((array)[0])))
 
+/* Resizes *array, which may be NULL. */
+#define CrispReallocate(array, count) PetscRealloc((size_t)(count) * sizeof **(array), array)
+
 /* Refuses the user's input. The condition must be the same on every rank. */
 #define CrispRequire(condition, comm, ...) PetscCheck(condition, comm, PETSC_ERR_USER_INPUT, __VA_ARGS__)
 

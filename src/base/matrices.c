@@ -175,25 +175,46 @@ static PetscErrorCode ProbeColumnSquares(Mat A, Vec squares)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode AddBlockSquares(Mat block, PetscReal *sums)
+{
+  PetscInt         rows;
+  PetscBool        done;
+  const PetscInt  *start, *column;
+  const PetscReal *values;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetRowIJ(block, 0, PETSC_FALSE, PETSC_FALSE, &rows, &start, &column, &done));
+  PetscCall(MatSeqAIJGetArrayRead(block, &values));
+  for (PetscInt k = 0, end = start[rows]; k < end; k++) sums[column[k]] += values[k] * values[k];
+  PetscCall(MatSeqAIJRestoreArrayRead(block, &values));
+  PetscCall(MatRestoreRowIJ(block, 0, PETSC_FALSE, PETSC_FALSE, &rows, &start, &column, &done));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* MatGetColumnNorms() would put all n norms on every rank. */
 static PetscErrorCode SparseColumnSquares(Mat A, Vec squares)
 {
-  CrispRows rows;
-  PetscInt  n;
-  Mat       squared;
-  Vec       ones;
+  Mat             own = A, other = NULL;
+  PetscBool       parallel;
+  PetscInt        count;
+  PetscReal      *sums;
+  const PetscInt *columns;
 
   PetscFunctionBegin;
-  PetscCall(CrispRowsFromMat(A, &rows));
-  for (PetscInt k = 0; k < rows.start[rows.count]; k++) rows.value[k] *= rows.value[k];
-  PetscCall(MatGetLocalSize(A, NULL, &n));
-  PetscCall(CrispRowsToMat(CrispComm(A), &rows, n, &squared));
-  PetscCall(CrispRowsDestroy(&rows));
-  PetscCall(MatCreateVecs(squared, NULL, &ones));
-  PetscCall(VecSet(ones, 1));
-  PetscCall(MatMultTranspose(squared, ones, squares));
-  PetscCall(VecDestroy(&ones));
-  PetscCall(MatDestroy(&squared));
+  PetscCall(PetscObjectBaseTypeCompare((PetscObject)A, MATMPIAIJ, &parallel));
+  if (parallel) PetscCall(MatMPIAIJGetSeqAIJ(A, &own, &other, &columns));
+  PetscCall(VecZeroEntries(squares));
+  PetscCall(VecGetArray(squares, &sums));
+  PetscCall(AddBlockSquares(own, sums));
+  PetscCall(VecRestoreArray(squares, &sums));
+  if (!parallel) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetSize(other, NULL, &count));
+  PetscCall(PetscCalloc1(count + 1, &sums));
+  PetscCall(AddBlockSquares(other, sums));
+  PetscCall(VecSetValues(squares, count, columns, sums, ADD_VALUES));
+  PetscCall(VecAssemblyBegin(squares));
+  PetscCall(VecAssemblyEnd(squares));
+  PetscCall(PetscFree(sums));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -231,28 +252,6 @@ static PetscErrorCode DenseColumnSquares(Mat A, Vec squares)
   PetscCall(CrispSum(CrispComm(A), n, sums));
   PetscCall(CrispVecFromAll(sums, squares));
   PetscCall(PetscFree(sums));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode CrispMatRowSquares(Mat A, Vec squares)
-{
-  PetscInt   first, last;
-  PetscReal *sums;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetOwnershipRange(A, &first, &last));
-  PetscCall(VecGetArrayWrite(squares, &sums));
-  for (PetscInt i = first; i < last; i++) {
-    PetscInt         length;
-    PetscReal        sum = 0;
-    const PetscReal *values;
-
-    PetscCall(MatGetRow(A, i, &length, NULL, &values));
-    for (PetscInt k = 0; k < length; k++) sum += values[k] * values[k];
-    PetscCall(MatRestoreRow(A, i, &length, NULL, &values));
-    sums[i - first] = sum;
-  }
-  PetscCall(VecRestoreArrayWrite(squares, &sums));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

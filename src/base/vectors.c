@@ -45,6 +45,15 @@ PetscErrorCode CrispVecRedistribute(Vec from, Vec to)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+CRISP_VECTORISED static PetscInt CountNonzeros(PetscInt n, const PetscReal *values)
+{
+  int64_t count = 0;
+
+#pragma omp simd reduction(+ : count)
+  for (PetscInt i = 0; i < n; i++) count += values[i] != 0;
+  return (PetscInt)count;
+}
+
 PetscErrorCode CrispVecCountNonzeros(Vec v, PetscInt *count)
 {
   PetscInt         n;
@@ -53,8 +62,7 @@ PetscErrorCode CrispVecCountNonzeros(Vec v, PetscInt *count)
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(v, &n));
   PetscCall(VecGetArrayRead(v, &values));
-  *count = 0;
-  for (PetscInt i = 0; i < n; i++) *count += values[i] != 0;
+  *count = CountNonzeros(n, values);
   PetscCall(VecRestoreArrayRead(v, &values));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, count, 1, MPIU_INT, MPI_SUM, CrispComm(v)));
   PetscFunctionReturn(PETSC_SUCCESS);

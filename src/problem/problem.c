@@ -33,8 +33,8 @@ PetscErrorCode CrispProblemDestroy(CrispProblem *problem)
   PetscFunctionBegin;
   *problem = NULL;
   if (!gone || --gone->hdr.refct > 0) PetscFunctionReturn(PETSC_SUCCESS);
-  Mat *matrices[] = {&gone->A,       &gone->L,       &gone->C,     &gone->P, &gone->a.given,
-                     &gone->l.given, &gone->c.given, &gone->noise, &gone->At};
+  Mat *matrices[] = {&gone->A,       &gone->L,       &gone->C,       &gone->P,
+                     &gone->a.given, &gone->l.given, &gone->c.given, &gone->noise};
 
   PetscCall(CrispProblemForget(gone));
   PetscCall(CrispProblemSetFastInverse(gone, &(CrispFastInverse){0}));
@@ -49,8 +49,8 @@ PetscErrorCode CrispProblemDestroy(CrispProblem *problem)
 PetscErrorCode CrispProblemForget(CrispProblem problem)
 {
   PetscFunctionBegin;
-  if (problem->memory) PetscCall(problem->forget(problem->memory));
-  problem->memory = NULL;
+  if (problem->memory.destroy) PetscCall(problem->memory.destroy(problem->memory.context));
+  problem->memory = (CrispMemory){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

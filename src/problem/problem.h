@@ -14,6 +14,14 @@ typedef struct {
   PetscBool exact;
 } CrispFastInverse;
 
+/* What a solver keeps between solves. It is dropped when A or b changes. */
+typedef struct {
+  void *context;
+  PetscErrorCode (*destroy)(void *context);
+  /* Sets product = Ax and *done, if it holds the columns of all the nonzeros of x. */
+  PetscErrorCode (*apply)(void *context, Vec x, PetscInt nonzeros, Vec product, PetscBool *done);
+} CrispMemory;
+
 /* A matrix as the user gave it, and what CrispProblemSetUp() learnt of it. */
 typedef struct {
   Mat              given;
@@ -35,18 +43,16 @@ struct _p_CrispProblem {
 
   CrispOperand     a, l, c;
   PetscObjectState b_state, consistent_state; /* the second is of C and d when they were found consistent */
-  Mat              At;                        /* for a sparse A with Λ = I */
-  PetscReal        a_entries;                 /* stored in it */
-  PetscInt         m, n, r;                   /* A is m × n, and Λ is r × n */
-  Vec              Atb, squares;              /* Aᵀb, and the diagonal of AᵀA */
-  Vec              misfit, work, y; /* scratch shaped like b, x and Λx, which any function here may overwrite */
-  CrispLinks       links;
-  Mat              noise; /* noise·|x| bounds the rounding error in Λx; NULL if there is none, or Λ is an operator */
-  PetscBool        kernel_checked; /* Ker A ∩ Ker Λ = {0} is known */
 
-  /* What a solver keeps between solves. It is dropped when A or b changes. */
-  void *memory;
-  PetscErrorCode (*forget)(void *memory);
+  PetscReal  a_entries;       /* m·n, or fewer if A is sparse */
+  PetscInt   m, n, r;         /* A is m × n, and Λ is r × n */
+  Vec        Atb, squares;    /* Aᵀb, and the diagonal of AᵀA */
+  Vec        misfit, work, y; /* scratch shaped like b, x and Λx, which any function here may overwrite */
+  CrispLinks links;
+  Mat        noise; /* noise·|x| bounds the rounding error in Λx; NULL if there is none, or Λ is an operator */
+  PetscBool  kernel_checked; /* Ker A ∩ Ker Λ = {0} is known */
+
+  CrispMemory memory;
 };
 
 PetscErrorCode CrispProblemForget(CrispProblem problem);
@@ -57,9 +63,9 @@ PetscErrorCode CrispProblemSetFastInverse(CrispProblem problem, const CrispFastI
 /* The rest needs a problem that is set up. */
 #define CrispProblemIsConvex(problem) ((problem)->penalty->terms.convex || (problem)->beta == 0)
 
-/* Ax, at a cost that falls with the nonzeros of x where that can be had, and Aᵀv. */
+/* Ax, at a cost that falls with the nonzeros of x where that can be had. */
 PetscErrorCode CrispProblemApplyA(CrispProblem problem, Vec x, Vec product);
-PetscErrorCode CrispProblemApplyAt(CrispProblem problem, Vec v, Vec product);
+
 /* product = Px. */
 #define CrispProblemApplyQuadratic(problem, x, product) CrispMatApply((problem)->P, x, product)
 /* ½‖Ax − b‖² + ½η xᵀPx, and its gradient. Either output may be NULL. */

@@ -1,4 +1,4 @@
-/* Products with A. With Λ = I, x is sparse and A mostly wide, so both products go column by column. */
+/* The product Ax. With Λ = I, x is sparse and A mostly wide, so it goes column by column. */
 #include "base/dense.h"
 #include "problem/problem.h"
 
@@ -27,53 +27,20 @@ static PetscErrorCode DenseTimesSparseVector(Mat A, Vec x, Vec product)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddColumns(Mat At, Vec x, Vec product)
-{
-  PetscInt         first, last;
-  const PetscReal *factors;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(x, &first, &last));
-  PetscCall(VecGetArrayRead(x, &factors));
-  for (PetscInt j = first; j < last; j++) {
-    PetscInt         length;
-    const PetscInt  *rows;
-    const PetscReal *values;
-    PetscReal        scaled[64];
-
-    if (factors[j - first] == 0) continue;
-    PetscCall(MatGetRow(At, j, &length, &rows, &values));
-    for (PetscInt done = 0; done < length; done += CrispCount(scaled)) {
-      const PetscInt count = PetscMin(length - done, CrispCount(scaled));
-
-      for (PetscInt k = 0; k < count; k++) scaled[k] = factors[j - first] * values[done + k];
-      PetscCall(VecSetValues(product, count, rows + done, scaled, ADD_VALUES));
-    }
-    PetscCall(MatRestoreRow(At, j, &length, &rows, &values));
-  }
-  PetscCall(VecRestoreArrayRead(x, &factors));
-  PetscCall(VecAssemblyBegin(product));
-  PetscCall(VecAssemblyEnd(product));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode CrispProblemApplyA(CrispProblem problem, Vec x, Vec product)
 {
-  PetscInt nonzeros = problem->n;
+  PetscInt  nonzeros = problem->n;
+  PetscBool done = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (!problem->L && (problem->At || problem->a.kind == CRISP_MAT_DENSE))
-    PetscCall(CrispVecCountNonzeros(x, &nonzeros));
-  if (nonzeros > problem->n / (problem->At ? 4 * SPARSE_SHARE : SPARSE_SHARE))
-    PetscCall(MatMult(problem->A, x, product));
-  else {
+  if (!problem->L && problem->a.kind != CRISP_MAT_OPERATOR) PetscCall(CrispVecCountNonzeros(x, &nonzeros));
+  if (nonzeros <= problem->n / SPARSE_SHARE) {
     PetscCall(VecZeroEntries(product));
-    PetscCall(problem->At ? AddColumns(problem->At, x, product) : DenseTimesSparseVector(problem->A, x, product));
+    done = nonzeros == 0 || problem->a.kind == CRISP_MAT_DENSE;
+    if (done && nonzeros > 0) PetscCall(DenseTimesSparseVector(problem->A, x, product));
+    if (!done && problem->memory.apply)
+      PetscCall(problem->memory.apply(problem->memory.context, x, nonzeros, product, &done));
   }
+  if (!done) PetscCall(MatMult(problem->A, x, product));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode CrispProblemApplyAt(CrispProblem problem, Vec v, Vec product)
-{
-  return problem->At ? MatMult(problem->At, v, product) : MatMultTranspose(problem->A, v, product);
 }

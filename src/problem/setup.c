@@ -52,24 +52,6 @@ static PetscBool Changed(const CrispOperand *operand)
   return operand->state != CrispState(operand->given) + 1;
 }
 
-/* With Λ = I the solvers go column by column, which a sparse A allows only through its transpose. */
-static PetscErrorCode StudyColumns(CrispProblem problem, Vec squares)
-{
-  MatInfo info;
-
-  PetscFunctionBegin;
-  PetscCall(MatDestroy(&problem->At));
-  if (problem->l.given || problem->a.kind != CRISP_MAT_SPARSE) {
-    PetscCall(CrispMatColumnSquares(problem->A, squares));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(MatTranspose(problem->A, MAT_INITIAL_MATRIX, &problem->At));
-  PetscCall(CrispMatRowSquares(problem->At, squares));
-  PetscCall(MatGetInfo(problem->At, MAT_GLOBAL_SUM, &info));
-  problem->a_entries = info.nz_used;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Sets *used, the kind and the trace, and leaves the diagonal of MᵀM in `squares`. */
 static PetscErrorCode Study(CrispProblem problem, CrispOperand *operand, const char *name, Mat *used, Vec squares)
 {
@@ -90,7 +72,7 @@ static PetscErrorCode Study(CrispProblem problem, CrispOperand *operand, const c
                                        : CrispMatToSparse(operand->given, used));
       PetscCall(CrispMatGetKind(*used, &operand->kind));
     }
-    PetscCall(operand == &problem->a ? StudyColumns(problem, squares) : CrispMatColumnSquares(*used, squares));
+    PetscCall(CrispMatColumnSquares(*used, squares));
     PetscCall(VecSum(squares, &operand->trace));
   }
   CrispRequire(isfinite(operand->trace), CrispComm(problem),
@@ -132,6 +114,8 @@ static PetscErrorCode BoundNoise(CrispProblem problem)
 
 static PetscErrorCode StudyData(CrispProblem problem)
 {
+  MatInfo info = {0};
+
   PetscFunctionBegin;
   PetscCall(CheckShape(problem->a.given, problem->a.given, problem->b, "A", "entries in b"));
   PetscCall(RequireFinite(problem->b, "b"));
@@ -141,8 +125,10 @@ static PetscErrorCode StudyData(CrispProblem problem)
     PetscCall(CrispVecsDuplicate(problem->work, &problem->Atb, &problem->squares));
   }
   if (Changed(&problem->a)) PetscCall(Study(problem, &problem->a, "A", &problem->A, problem->squares));
-  PetscCall(CrispProblemApplyAt(problem, problem->b, problem->Atb));
+  PetscCall(MatMultTranspose(problem->A, problem->b, problem->Atb));
   PetscCall(CrispProblemForget(problem));
+  if (problem->a.kind == CRISP_MAT_SPARSE) PetscCall(MatGetInfo(problem->A, MAT_GLOBAL_SUM, &info));
+  problem->a_entries = problem->a.kind == CRISP_MAT_SPARSE ? info.nz_used : (PetscReal)problem->m * problem->n;
   problem->b_state = CrispState(problem->b) + 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

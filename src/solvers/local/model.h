@@ -34,10 +34,12 @@ typedef struct {
 
 /* Whether a pool of this size can be held, and whether the problem is small enough to be one pool. */
 PetscBool CrispModelFits(CrispProblem problem, PetscInt size);
-PetscBool CrispModelTakesAll(CrispProblem problem);
+PetscBool CrispModelTakesAll(CrispProblem problem, PetscBool for_search);
 /* Adds columns; `mine` lists this rank's by their ascending local index. Start from {0}. */
 PetscErrorCode CrispModelAppend(CrispModel *model, CrispProblem problem, PetscInt count, const PetscInt *mine);
 PetscErrorCode CrispModelDestroy(CrispModel *model);
+/* Collective. Appends these ascending columns of A, each as a row. */
+PetscErrorCode CrispAppendSparseColumns(Mat A, PetscInt count, const PetscInt *chosen, CrispRows *columns);
 /* Takes over the problem's current penalty, β and relaxation. */
 PetscErrorCode CrispModelSetPenalty(CrispModel *model, CrispProblem problem);
 /* Makes these columns of G available. */

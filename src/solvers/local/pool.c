@@ -4,7 +4,7 @@
 
 enum { MAX_ROUNDS = 200, MAX_SEARCH_ROUNDS = 4 };
 
-static const PetscReal descent_spare = 0.3, search_spare = 3;
+static const PetscReal descent_spare = 0.2, search_spare = 3;
 
 static PetscErrorCode Destroy(void *context)
 {
@@ -18,16 +18,66 @@ static PetscErrorCode Destroy(void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+#define IS_MINE(j) (model->index[j] >= first && model->index[j] < last)
+
+/* The pool's entries of x, on every rank. */
+static PetscErrorCode Gather(const CrispModel *model, Vec x, PetscReal *local)
+{
+  PetscInt         first, last;
+  const PetscReal *values;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(x, &first, &last));
+  PetscCall(VecGetArrayRead(x, &values));
+  for (PetscInt j = 0; j < model->size; j++) local[j] = IS_MINE(j) ? values[model->index[j] - first] : 0;
+  PetscCall(VecRestoreArrayRead(x, &values));
+  PetscCall(CrispSum(CrispComm(x), model->size, local));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Scatter(const CrispModel *model, const PetscReal *local, Vec x)
+{
+  PetscInt   first, last;
+  PetscReal *values;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(x, &first, &last));
+  PetscCall(VecGetArray(x, &values));
+  for (PetscInt j = 0; j < model->size; j++)
+    if (IS_MINE(j)) values[model->index[j] - first] = local[j];
+  PetscCall(VecRestoreArray(x, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ApplyColumns(void *context, Vec x, PetscInt nonzeros, Vec product, PetscBool *done)
+{
+  const CrispModel *model = &((CrispPool *)context)->model;
+  PetscReal        *local;
+
+  PetscFunctionBegin;
+  if (model->storage != CRISP_MODEL_SPARSE) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(model->size, &local));
+  PetscCall(Gather(model, x, local));
+  PetscCall(PetscArrayzero(model->residual, model->rows));
+  for (PetscInt j = 0; j < model->size; j++) {
+    if (local[j] != 0) CrispModelAdd(model, j, local[j], model->residual);
+    nonzeros -= local[j] != 0;
+  }
+  *done = nonzeros == 0;
+  PetscCall(CrispVecFromAll(model->residual, product));
+  PetscCall(PetscFree(local));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispPoolGet(CrispRun *run, CrispProblem problem, CrispPool **pool)
 {
   PetscFunctionBegin;
-  *pool = problem->memory;
+  *pool = problem->memory.destroy == Destroy ? problem->memory.context : NULL;
   if (!*pool || (*pool)->eta != problem->eta || problem->P) {
     PetscCall(CrispProblemForget(problem));
     PetscCall(PetscNew(pool));
     **pool = (CrispPool){.problem = problem, .eta = problem->eta};
-    problem->memory = *pool;
-    problem->forget = Destroy;
+    problem->memory = (CrispMemory){*pool, Destroy, ApplyColumns};
     PetscCall(PetscCalloc1(problem->links.owned + 1, &(*pool)->member));
   }
   (*pool)->run = run;
@@ -68,24 +118,17 @@ static PetscErrorCode Perform(CrispModel *model, Task task, PetscReal *x, PetscR
 static PetscErrorCode Work(CrispPool *pool, Task task, Vec x, PetscReal *objective)
 {
   CrispModel *model = &pool->model;
-  PetscInt    first, last;
-  PetscReal  *local, *values, scale;
+  PetscReal  *local, scale;
 
   PetscFunctionBegin;
   PetscCall(CrispEventBegin(task.tolerance > 0 ? "CrispDescend" : "CrispSearch"));
   PetscCall(PetscCalloc1(model->size + 3, &local));
-  PetscCall(VecGetOwnershipRange(x, &first, &last));
-  PetscCall(VecGetArray(x, &values));
-#define IS_MINE(j) (model->index[j] >= first && model->index[j] < last)
-  for (PetscInt j = 0; j < model->size; j++) local[j] = IS_MINE(j) ? values[model->index[j] - first] : 0;
-  PetscCall(CrispSum(CrispComm(x), model->size, local));
+  PetscCall(Gather(model, x, local));
   PetscCall(CrispModelSetPenalty(model, pool->problem));
   PetscCall(Perform(model, task, local, local + model->size));
   local[model->size + 2] = model->work;
   PetscCallMPI(MPI_Bcast(local, (PetscMPIInt)model->size + 3, MPIU_REAL, 0, CrispComm(x)));
-  for (PetscInt j = 0; j < model->size; j++)
-    if (IS_MINE(j)) values[model->index[j] - first] = local[j];
-  PetscCall(VecRestoreArray(x, &values));
+  PetscCall(Scatter(model, local, x));
   PetscCall(VecNorm(pool->problem->Atb, NORM_2, &scale));
   *objective = local[model->size];
   pool->residual = local[model->size + 1] > 0 ? PetscMin(local[model->size + 1] / scale, 1) : 0;

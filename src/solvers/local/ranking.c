@@ -30,44 +30,64 @@ static PetscErrorCode UpdateGradient(CrispPool *pool, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscInt BinOfZero(CrispThresholds *thresholds, PetscInt i, PetscReal curvature, PetscReal pull,
-                          PetscReal b_norm)
+/* For a zero whose pull exceeds its tabulated threshold. */
+static PetscInt BinOfSuspect(CrispProblem problem, PetscInt i, PetscReal curvature, PetscReal pull, PetscReal threshold,
+                             PetscReal b_norm)
 {
-  CrispProblem      problem = thresholds->problem;
-  const CrispTerms *terms = &problem->penalty->terms;
-  const PetscReal   threshold = CrispThresholdOf(thresholds, curvature, terms->weight ? terms->weight[i] : 1,
-                                               terms->exponent ? terms->exponent[i] : problem->penalty->phi.p);
-  const PetscReal   ratio = threshold > 0 ? pull / threshold : pull / (sqrt(curvature) * b_norm);
+  const CrispPhi  phi = CrispPenaltyTerm(problem->penalty, i);
+  const PetscReal ratio = pull / (threshold > 0 ? threshold : sqrt(curvature) * b_norm);
+  /* The table errs by less than this factor, so most entries are spared the proximal map. */
+  const PetscBool sure = ratio > 1.05 && phi.ops->threshold;
 
-  if (!(pull > threshold * (1 + 1e-10))) return ratio > 0 ? (PetscInt)((MOVING - 1) * PetscMin(ratio, 1)) : 0;
-  const CrispPhi phi = CrispPenaltyTerm(problem->penalty, i);
-
-  /* The tabulated threshold errs by less than this factor, so most entries are spared the proximal map. */
-  if ((ratio < 1.05 || !phi.ops->threshold) && CrispPhiProx(&phi, pull / curvature, problem->beta / curvature) == 0)
+  if (!sure && CrispPhiProx(&phi, pull * (1 - 1e-10) / curvature, problem->beta / curvature) == 0)
     return (PetscInt)((MOVING - 1) * PetscMin(ratio, 1));
   return MOVING + (PetscInt)((MOVING - 2) * (threshold > 0 ? 1 - 1 / ratio : PetscMin(ratio, 1)));
+}
+
+static void SortIntoBins(const CrispPool *pool, const PetscReal *x, const PetscReal *slopes, const PetscReal *squares,
+                         PetscReal b_norm, Ranking *ranking)
+{
+  CrispProblem      problem = pool->problem;
+  const CrispTerms *terms = &problem->penalty->terms;
+  const PetscReal   p = problem->penalty->phi.p, eta = problem->eta, reverse = problem->nonnegative ? 0 : 1;
+  const char       *member = pool->member;
+  PetscInt          counts[2][BINS] = {0};
+  CrispThresholds   thresholds;
+  PetscReal         tabulated = NAN, threshold = 0, scale = 0;
+
+  CrispThresholdsInit(problem, &thresholds);
+  for (PetscInt i = 0, n = problem->links.owned; i < n; i++) {
+    const PetscReal pull = PetscMax(-slopes[i], reverse * slopes[i]), curvature = squares[i] + eta;
+
+    /* Columns are often all of one length. */
+    if (!(fabs(curvature - tabulated) <= 1e-13 * curvature) || terms->weight || terms->exponent) {
+      threshold = CrispThresholdOf(&thresholds, tabulated = curvature, terms->weight ? terms->weight[i] : 1,
+                                   terms->exponent ? terms->exponent[i] : p);
+      scale = threshold > 0 ? (MOVING - 1) / threshold : 0;
+    }
+    const PetscInt bin = x[i] != 0           ? SUPPORT
+                         : pull <= threshold ? (PetscInt)(pull * scale)
+                                             : BinOfSuspect(problem, i, curvature, pull, threshold, b_norm);
+
+    ranking->bin[i] = (unsigned short)bin;
+    counts[member[i] != 0][bin]++;
+  }
+  for (PetscInt k = 0; k < 2 * BINS; k++) ranking->counts[k / BINS][k % BINS] = counts[k / BINS][k % BINS];
 }
 
 static PetscErrorCode Rank(CrispPool *pool, Vec x, Ranking *ranking)
 {
   CrispProblem     problem = pool->problem;
-  CrispThresholds  thresholds;
   PetscReal        b_norm;
   const PetscReal *values, *slopes, *squares;
 
   PetscFunctionBegin;
   PetscCall(UpdateGradient(pool, x));
   PetscCall(VecNorm(problem->b, NORM_2, &b_norm));
-  CrispThresholdsInit(problem, &thresholds);
   PetscCall(VecGetArrayRead(x, &values));
   PetscCall(VecGetArrayRead(pool->gradient, &slopes));
   PetscCall(VecGetArrayRead(problem->squares, &squares));
-  for (PetscInt i = 0; i < problem->links.owned; i++) {
-    const PetscReal pull = problem->nonnegative ? -slopes[i] : fabs(slopes[i]);
-
-    ranking->bin[i] = values[i] != 0 ? SUPPORT : BinOfZero(&thresholds, i, squares[i] + problem->eta, pull, b_norm);
-    ranking->counts[pool->member[i] != 0][ranking->bin[i]]++;
-  }
+  SortIntoBins(pool, values, slopes, squares, b_norm, ranking);
   PetscCall(VecRestoreArrayRead(problem->squares, &squares));
   PetscCall(VecRestoreArrayRead(pool->gradient, &slopes));
   PetscCall(VecRestoreArrayRead(x, &values));
@@ -88,7 +108,8 @@ static PetscErrorCode Take(CrispPool *pool, const Ranking *ranking, PetscInt roo
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(PetscMin(owned, room) + 1, &mine));
   while (last > 0 && ranking->counts[0][last] <= room) room -= (PetscInt)ranking->counts[0][last--];
-  for (PetscInt i = 0; i < owned; i++) in_last += ranking->bin[i] == last && !pool->member[i];
+  for (PetscInt i = 0; owned < pool->problem->n && i < owned; i++)
+    in_last += ranking->bin[i] == last && !pool->member[i];
   PetscCallMPI(MPI_Scan(&in_last, &before, 1, MPIU_INT, MPI_SUM, CrispComm(pool->problem)));
   room -= before - in_last;
   for (PetscInt i = 0; i < owned; i++)
@@ -114,7 +135,10 @@ static PetscInt CountOutside(const Ranking *ranking, PetscReal wanted)
 static PetscErrorCode Empty(CrispPool *pool, Ranking *ranking)
 {
   PetscFunctionBegin;
+  const PetscReal work = pool->model.work;
+
   PetscCall(CrispModelDestroy(&pool->model));
+  pool->model.work = work;
   PetscCall(PetscArrayzero(pool->member, pool->problem->links.owned));
   for (PetscInt bin = 0; bin < BINS; bin++) {
     ranking->counts[0][bin] += ranking->counts[1][bin];
@@ -127,13 +151,14 @@ static PetscErrorCode Empty(CrispPool *pool, Ranking *ranking)
 static PetscReal WantedSize(const CrispPool *pool, const Ranking *ranking, PetscReal spare)
 {
   CrispProblem    problem = pool->problem;
+  const PetscBool sparse = problem->a.kind == CRISP_MAT_SPARSE;
   const PetscReal few =
-      problem->At ? FEWEST + PetscMin(problem->n / 50.0, problem->m) : FEWEST + PetscMin(problem->n / 80.0, 256);
+      sparse ? FEWEST + PetscMin(problem->n / 50.0, problem->m) : FEWEST + PetscMin(problem->n / 80.0, 256);
   const PetscReal nonzeros = ranking->nonzeros;
   PetscReal       wanted =
-      nonzeros + few + PetscMax(spare, problem->At ? 1.5 : 0.3) * nonzeros + PetscMin(ranking->moving, nonzeros);
+      nonzeros + few + PetscMax(spare, sparse ? 1.5 : 0) * nonzeros + PetscMin(ranking->moving, nonzeros) / 2;
 
-  wanted = CrispModelTakesAll(problem) ? problem->n : PetscMin(wanted, problem->n);
+  wanted = CrispModelTakesAll(problem, spare > 1) ? problem->n : PetscMin(wanted, problem->n);
   while (!CrispModelFits(problem, (PetscInt)wanted) && wanted > 1.2 * nonzeros + 16) wanted *= 0.9;
   return wanted;
 }
@@ -148,7 +173,8 @@ static PetscErrorCode Grow(CrispPool *pool, Ranking *ranking, PetscReal spare, C
   *change = CrispModelFits(pool->problem, (PetscInt)wanted) ? CRISP_POOL_GROWN : CRISP_POOL_TOO_LARGE;
   if (*change == CRISP_POOL_TOO_LARGE) PetscFunctionReturn(PETSC_SUCCESS);
   /* Columns that have fallen out of use are shed all at once. */
-  const PetscBool afresh = size > 3 * wanted + 512 || !CrispModelFits(pool->problem, size);
+  const PetscBool afresh =
+      wanted == pool->problem->n || size > 3 * wanted + 512 || !CrispModelFits(pool->problem, size);
 
   if (afresh) PetscCall(Empty(pool, ranking));
   PetscCall(Take(pool, ranking, afresh ? (PetscInt)wanted : outside));

@@ -5,7 +5,7 @@
 
 enum { PATIENCE = 24 }; /* kicks in a row that may fail, for each unit of the budget's reference */
 
-static const PetscReal reference_budget = 1e8;
+static const PetscReal reference_budget = 2e7;
 
 typedef struct {
   CrispModel *model;

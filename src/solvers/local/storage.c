@@ -19,20 +19,19 @@ typedef struct {
   const PetscInt *mine;
 } Batch;
 
-#define Resize(array, count) PetscRealloc((size_t)(count) * sizeof **(array), array)
-
-static CrispModelStorage ChooseStorage(CrispProblem problem)
+static CrispModelStorage ChooseStorage(CrispProblem problem, PetscInt size)
 {
   const PetscReal m = problem->m, n = problem->n;
 
-  if (problem->At && m <= MAX_SPARSE_ROWS && problem->a_entries <= 2000 * n) return CRISP_MODEL_SPARSE;
-  return problem->a.kind != CRISP_MAT_OPERATOR && m < n && m * n <= SMALL_ENTRIES ? CRISP_MODEL_FACTOR
-                                                                                  : CRISP_MODEL_GRAM;
+  if (problem->a.kind == CRISP_MAT_SPARSE && m <= MAX_SPARSE_ROWS && problem->a_entries <= 2000 * n)
+    return CRISP_MODEL_SPARSE;
+  return problem->a.kind != CRISP_MAT_OPERATOR && size == n && m < n && m * n <= SMALL_ENTRIES ? CRISP_MODEL_FACTOR
+                                                                                               : CRISP_MODEL_GRAM;
 }
 
 PetscBool CrispModelFits(CrispProblem problem, PetscInt size)
 {
-  const CrispModelStorage storage = ChooseStorage(problem);
+  const CrispModelStorage storage = ChooseStorage(problem, size);
 
   if (storage == CRISP_MODEL_SPARSE) return problem->a_entries / problem->n * size <= MAX_COPIED_ENTRIES;
   /* An operator's columns cost a product each, and are stored densely. */
@@ -40,13 +39,14 @@ PetscBool CrispModelFits(CrispProblem problem, PetscInt size)
   return storage == CRISP_MODEL_FACTOR || size <= MAX_GRAM_ORDER;
 }
 
-PetscBool CrispModelTakesAll(CrispProblem problem)
+PetscBool CrispModelTakesAll(CrispProblem problem, PetscBool for_search)
 {
   const PetscReal m = problem->m, n = problem->n;
-  const PetscBool cheap = n <= SMALL_ORDER && (problem->a.kind == CRISP_MAT_SPARSE || m * n * n <= 1e9);
+  const PetscBool cheap =
+      n <= SMALL_ORDER && (problem->a.kind == CRISP_MAT_SPARSE || m * n * n <= (for_search ? 2e9 : 2e7));
 
   return CrispModelFits(problem, problem->n) &&
-         (cheap || (m * n <= SMALL_ENTRIES && problem->a.kind != CRISP_MAT_OPERATOR));
+         (cheap || (for_search && m * n <= SMALL_ENTRIES && problem->a.kind != CRISP_MAT_OPERATOR));
 }
 
 static PetscErrorCode ForgetColumns(CrispModel *model)
@@ -59,16 +59,16 @@ static PetscErrorCode ForgetColumns(CrispModel *model)
 
 static PetscErrorCode Reserve(CrispModel *model, CrispProblem problem, PetscInt size)
 {
-  const size_t old = model->capacity, capacity = PetscMin(problem->n, old > 0 ? size + size / 2 : size);
+  const size_t old = model->capacity, capacity = PetscMin(problem->n, 2 * size);
   PetscReal  **reals[] = {&model->q, &model->diagonal, &model->weight, &model->exponent, &model->threshold}, *gram;
 
   PetscFunctionBegin;
   if (size <= model->capacity) PetscFunctionReturn(PETSC_SUCCESS);
   model->capacity = (PetscInt)capacity;
-  for (PetscInt i = 0; i < CrispCount(reals); i++) PetscCall(Resize(reals[i], capacity));
-  PetscCall(Resize(&model->index, capacity));
-  PetscCall(Resize(&model->phi, capacity));
-  PetscCall(Resize(&model->column, capacity));
+  for (PetscInt i = 0; i < CrispCount(reals); i++) PetscCall(CrispReallocate(reals[i], capacity));
+  PetscCall(CrispReallocate(&model->index, capacity));
+  PetscCall(CrispReallocate(&model->phi, capacity));
+  PetscCall(CrispReallocate(&model->column, capacity));
   if (model->storage != CRISP_MODEL_GRAM) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1(capacity * capacity, &gram));
   for (size_t j = 0; j < (size_t)model->size; j++)
@@ -76,18 +76,11 @@ static PetscErrorCode Reserve(CrispModel *model, CrispProblem problem, PetscInt 
   for (size_t j = 0; j < capacity; j++) model->column[j] = gram + j * capacity;
   PetscCall(PetscFree(model->gram));
   model->gram = gram;
-  if (problem->a.kind != CRISP_MAT_SPARSE) PetscCall(Resize(&model->dense, capacity * model->rows + 1));
+  if (problem->a.kind != CRISP_MAT_SPARSE) PetscCall(CrispReallocate(&model->dense, capacity * model->rows + 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Each rank fills its own stretch of an array, and a sum shares them all. */
-static PetscErrorCode ShareIntegers(MPI_Comm comm, PetscInt count, PetscInt *values)
-{
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, values, (PetscMPIInt)count, MPIU_INT, MPI_SUM, comm));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
+/* Each rank fills its own stretch of the arrays, and a sum shares them all. */
 static PetscErrorCode ShareEntries(CrispModel *model, CrispProblem problem, const Batch *batch)
 {
   const PetscReal *Atb;
@@ -104,44 +97,18 @@ static PetscErrorCode ShareEntries(CrispModel *model, CrispProblem problem, cons
   }
   PetscCall(VecRestoreArrayRead(problem->Atb, &Atb));
   PetscCall(CrispSum(CrispComm(problem), batch->added, model->q + batch->old));
-  PetscCall(ShareIntegers(CrispComm(problem), batch->added, model->index + batch->old));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, model->index + batch->old, (PetscMPIInt)batch->added, MPIU_INT, MPI_SUM,
+                             CrispComm(problem)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode AppendSparse(CrispModel *model, CrispProblem problem, const Batch *batch)
 {
-  CrispRows *sparse = &model->sparse;
-  PetscInt   length, end = batch->old + batch->added;
+  const CrispRows *sparse = &model->sparse;
 
   PetscFunctionBegin;
-  PetscCall(Resize(&sparse->start, end + 1));
-  sparse->start[0] = 0;
-  PetscCall(PetscArrayzero(sparse->start + batch->old + 1, batch->added));
-  for (PetscInt j = batch->first; j < batch->first + batch->count; j++) {
-    PetscCall(MatGetRow(problem->At, model->index[j], &length, NULL, NULL));
-    sparse->start[j + 1] = length;
-    PetscCall(MatRestoreRow(problem->At, model->index[j], &length, NULL, NULL));
-  }
-  PetscCall(ShareIntegers(CrispComm(problem), batch->added, sparse->start + batch->old + 1));
-  for (PetscInt j = batch->old; j < end; j++) sparse->start[j + 1] += sparse->start[j];
-  const PetscInt kept = sparse->start[batch->old], added = sparse->start[end] - kept;
-
-  PetscCall(Resize(&sparse->column, kept + added + 1));
-  PetscCall(Resize(&sparse->value, kept + added + 1));
-  PetscCall(PetscArrayzero(sparse->column + kept, added));
-  PetscCall(PetscArrayzero(sparse->value + kept, added));
-  for (PetscInt j = batch->first; j < batch->first + batch->count; j++) {
-    const PetscInt  *rows;
-    const PetscReal *values;
-
-    PetscCall(MatGetRow(problem->At, model->index[j], &length, &rows, &values));
-    PetscCall(PetscArraycpy(sparse->column + sparse->start[j], rows, length));
-    PetscCall(PetscArraycpy(sparse->value + sparse->start[j], values, length));
-    PetscCall(MatRestoreRow(problem->At, model->index[j], &length, &rows, &values));
-  }
-  PetscCall(ShareIntegers(CrispComm(problem), added, sparse->column + kept));
-  PetscCall(CrispSum(CrispComm(problem), added, sparse->value + kept));
-  for (PetscInt j = batch->old; j < end; j++) {
+  PetscCall(CrispAppendSparseColumns(problem->A, batch->added, model->index + batch->old, &model->sparse));
+  for (PetscInt j = batch->old; j < model->size; j++) {
     model->diagonal[j] = model->ridge;
     for (PetscInt k = sparse->start[j]; k < sparse->start[j + 1]; k++)
       model->diagonal[j] += PetscSqr(sparse->value[k]) * inflation;
@@ -247,10 +214,11 @@ static PetscErrorCode CopyFactor(CrispModel *model, CrispProblem problem)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Begin(CrispModel *model, CrispProblem problem)
+static PetscErrorCode Begin(CrispModel *model, CrispProblem problem, PetscInt size)
 {
   PetscFunctionBegin;
-  *model = (CrispModel){.storage = ChooseStorage(problem), .ridge = problem->eta, .rows = problem->m};
+  *model = (CrispModel){
+      .storage = ChooseStorage(problem, size), .ridge = problem->eta, .rows = problem->m, .work = model->work};
   PetscCall(VecDot(problem->b, problem->b, &model->constant));
   model->constant /= 2;
   if (model->storage == CRISP_MODEL_GRAM) PetscCall(VecGetLocalSize(problem->b, &model->rows));
@@ -270,7 +238,7 @@ PetscErrorCode CrispModelAppend(CrispModel *model, CrispProblem problem, PetscIn
   if (batch.added == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CrispEventBegin("CrispGram"));
   batch.first += batch.old - count;
-  PetscCall(batch.old == 0 ? Begin(model, problem) : ForgetColumns(model));
+  PetscCall(batch.old == 0 ? Begin(model, problem, batch.added) : ForgetColumns(model));
   PetscCall(Reserve(model, problem, batch.old + batch.added));
   model->size += batch.added;
   if (model->storage != CRISP_MODEL_GRAM) PetscCall(PetscArrayzero(model->column, model->size));

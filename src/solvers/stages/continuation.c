@@ -4,7 +4,8 @@
 
 enum { STAGES = 10 };
 
-static const PetscReal search_budget = 1e8; /* at effort 1, in the local model's units of work */
+/* At effort 1, in the local model's units of work: for exchanges, which mostly end sooner, and for kicks. */
+static const PetscReal exchange_budget = 3e8, kick_budget = 2e7;
 
 /* The mean size of the nonzeros; if there are none, of the best single entry. */
 static PetscErrorCode TypicalMagnitude(CrispProblem problem, Vec x, PetscReal *typical)
@@ -45,24 +46,28 @@ static PetscErrorCode SolveNonconvex(CrispPool *pool, PetscReal effort, Vec x)
 {
   /* Each starts the continuation with another slope. */
   static const PetscReal factors[] = {1, 3, 0.3};
-  const PetscReal        budget = effort * search_budget, spent = pool->model.work;
-  Vec                    trial;
-  PetscReal              best, reached, typical;
+  const PetscReal        spent = pool->model.work, pass = pool->problem->a_entries;
+  Vec                    trials[CrispCount(factors)] = {NULL};
+  PetscReal              best, reached[CrispCount(factors)], typical;
+  PetscInt               count = 0;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(x, &trial));
   PetscCall(CrispPoolDescend(pool, 1e-5, PETSC_FALSE, x, &best));
   PetscCall(TypicalMagnitude(pool->problem, x, &typical));
-  for (PetscInt i = 0; i < CrispCount(factors) && typical > 0 && !pool->run->stopped; i++) {
-    if (i > 0 && (pool->model.size < pool->problem->n || pool->model.work - spent > budget / 2)) break;
-    PetscCall(VecCopy(x, trial));
-    PetscCall(Continue(pool, factors[i] * typical, trial, &reached));
-    PetscCall(CrispPoolSearch(pool, budget / 2, PETSC_FALSE, trial, &reached));
-    if (reached < best) PetscCall(VecCopy(trial, x));
-    best = PetscMin(best, reached);
+  for (; count < CrispCount(factors) && typical > 0 && !pool->run->stopped; count++) {
+    if (count > 0 && (pool->model.size == 0 || pool->model.work - spent + count * STAGES * pass > effort * kick_budget))
+      break;
+    PetscCall(VecDuplicate(x, &trials[count]));
+    PetscCall(VecCopy(x, trials[count]));
+    PetscCall(Continue(pool, factors[count] * typical, trials[count], &reached[count]));
   }
-  PetscCall(CrispPoolSearch(pool, budget, PETSC_TRUE, x, &best));
-  PetscCall(VecDestroy(&trial));
+  for (PetscInt i = 0; i < count; i++) {
+    PetscCall(CrispPoolSearch(pool, effort * exchange_budget / count, PETSC_FALSE, trials[i], &reached[i]));
+    if (reached[i] < best) PetscCall(VecCopy(trials[i], x));
+    best = PetscMin(best, reached[i]);
+    PetscCall(VecDestroy(&trials[i]));
+  }
+  PetscCall(CrispPoolSearch(pool, effort * kick_budget, PETSC_TRUE, x, &best));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -10,5 +10,6 @@
 #include <crisp/result.h>
 #include <crisp/path.h>
 #include <crisp/joint.h>
+#include <crisp/methods.h>
 
 #endif

@@ -175,49 +175,6 @@ static PetscErrorCode ProbeColumnSquares(Mat A, Vec squares)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddBlockSquares(Mat block, PetscReal *sums)
-{
-  PetscInt         rows;
-  PetscBool        done;
-  const PetscInt  *start, *column;
-  const PetscReal *values;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetRowIJ(block, 0, PETSC_FALSE, PETSC_FALSE, &rows, &start, &column, &done));
-  PetscCall(MatSeqAIJGetArrayRead(block, &values));
-  for (PetscInt k = 0, end = start[rows]; k < end; k++) sums[column[k]] += values[k] * values[k];
-  PetscCall(MatSeqAIJRestoreArrayRead(block, &values));
-  PetscCall(MatRestoreRowIJ(block, 0, PETSC_FALSE, PETSC_FALSE, &rows, &start, &column, &done));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* MatGetColumnNorms() would put all n norms on every rank. */
-static PetscErrorCode SparseColumnSquares(Mat A, Vec squares)
-{
-  Mat             own = A, other = NULL;
-  PetscBool       parallel;
-  PetscInt        count;
-  PetscReal      *sums;
-  const PetscInt *columns;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectBaseTypeCompare((PetscObject)A, MATMPIAIJ, &parallel));
-  if (parallel) PetscCall(MatMPIAIJGetSeqAIJ(A, &own, &other, &columns));
-  PetscCall(VecZeroEntries(squares));
-  PetscCall(VecGetArray(squares, &sums));
-  PetscCall(AddBlockSquares(own, sums));
-  PetscCall(VecRestoreArray(squares, &sums));
-  if (!parallel) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetSize(other, NULL, &count));
-  PetscCall(PetscCalloc1(count + 1, &sums));
-  PetscCall(AddBlockSquares(other, sums));
-  PetscCall(VecSetValues(squares, count, columns, sums, ADD_VALUES));
-  PetscCall(VecAssemblyBegin(squares));
-  PetscCall(VecAssemblyEnd(squares));
-  PetscCall(PetscFree(sums));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode SquareColumnNorms(Mat A, Vec squares)
 {
   PetscInt   n, first, last;
@@ -266,7 +223,7 @@ PetscErrorCode CrispMatColumnSquares(Mat A, Vec squares)
   PetscCall(MatHasOperation(A, MATOP_GET_COLUMN_NORMS, &has_norms));
   PetscCall(PetscObjectQueryFunction((PetscObject)A, CRISP_SQUARES_FUNCTION, &own));
   if (own) PetscCall(own(A, squares));
-  else if (kind == CRISP_MAT_SPARSE) PetscCall(SparseColumnSquares(A, squares));
+  else if (kind == CRISP_MAT_SPARSE) PetscCall(CrispSparseColumnSums(A, NULL, squares));
   else if (kind == CRISP_MAT_DENSE) PetscCall(DenseColumnSquares(A, squares));
   else if (has_norms) PetscCall(SquareColumnNorms(A, squares));
   else PetscCall(ProbeColumnSquares(A, squares));

@@ -50,7 +50,7 @@ PetscErrorCode CrispProblemSmoothPart(CrispProblem problem, Vec x, PetscReal *va
   PetscCall(CrispProblemApplyA(problem, x, problem->misfit));
   PetscCall(VecAXPY(problem->misfit, -1, problem->b));
   if (value) PetscCall(VecDot(problem->misfit, problem->misfit, &misfit));
-  if (gradient) PetscCall(MatMultTranspose(problem->A, problem->misfit, gradient));
+  if (gradient) PetscCall(CrispProblemApplyAt(problem, problem->misfit, gradient));
   if (problem->eta > 0) {
     PetscCall(CrispProblemApplyQuadratic(problem, x, problem->work));
     if (value) PetscCall(VecDot(problem->work, x, &quadratic));
@@ -64,7 +64,7 @@ PetscErrorCode CrispProblemSmoothHessian(CrispProblem problem, Vec v, Vec produc
 {
   PetscFunctionBegin;
   PetscCall(CrispProblemApplyA(problem, v, problem->misfit));
-  PetscCall(MatMultTranspose(problem->A, problem->misfit, product));
+  PetscCall(CrispProblemApplyAt(problem, problem->misfit, product));
   if (problem->eta > 0) {
     PetscCall(CrispProblemApplyQuadratic(problem, v, problem->work));
     PetscCall(VecAXPY(product, problem->eta, problem->work));

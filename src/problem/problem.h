@@ -63,9 +63,10 @@ PetscErrorCode CrispProblemSetFastInverse(CrispProblem problem, const CrispFastI
 /* The rest needs a problem that is set up. */
 #define CrispProblemIsConvex(problem) ((problem)->penalty->terms.convex || (problem)->beta == 0)
 
-/* Ax, at a cost that falls with the nonzeros of x where that can be had. */
+/* Ax, at a cost that falls with the nonzeros of x where that can be had, and Aᵀv. */
 PetscErrorCode CrispProblemApplyA(CrispProblem problem, Vec x, Vec product);
 
+PetscErrorCode CrispProblemApplyAt(CrispProblem problem, Vec v, Vec product);
 /* product = Px. */
 #define CrispProblemApplyQuadratic(problem, x, product) CrispMatApply((problem)->P, x, product)
 /* ½‖Ax − b‖² + ½η xᵀPx, and its gradient. Either output may be NULL. */

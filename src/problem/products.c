@@ -1,8 +1,10 @@
-/* The product Ax. With Λ = I, x is sparse and A mostly wide, so it goes column by column. */
+/* Products with A that make use of a sparse x and a wide A. */
 #include "base/dense.h"
 #include "problem/problem.h"
 
 enum { SPARSE_SHARE = 6 }; /* x counts as sparse with at most one nonzero in this many entries */
+
+enum { WIDE_COLUMNS = 100000 };
 
 /* Each rank learns all of x, as it would in MatMult(), but reads only the columns that count. */
 static PetscErrorCode DenseTimesSparseVector(Mat A, Vec x, Vec product)
@@ -43,4 +45,12 @@ PetscErrorCode CrispProblemApplyA(CrispProblem problem, Vec x, Vec product)
   }
   if (!done) PetscCall(MatMult(problem->A, x, product));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispProblemApplyAt(CrispProblem problem, Vec v, Vec product)
+{
+  const PetscBool wide =
+      problem->a.kind == CRISP_MAT_SPARSE && problem->n > WIDE_COLUMNS && problem->n > 2.0 * problem->m;
+
+  return wide ? CrispSparseColumnSums(problem->A, v, product) : MatMultTranspose(problem->A, v, product);
 }

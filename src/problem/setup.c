@@ -125,7 +125,7 @@ static PetscErrorCode StudyData(CrispProblem problem)
     PetscCall(CrispVecsDuplicate(problem->work, &problem->Atb, &problem->squares));
   }
   if (Changed(&problem->a)) PetscCall(Study(problem, &problem->a, "A", &problem->A, problem->squares));
-  PetscCall(MatMultTranspose(problem->A, problem->b, problem->Atb));
+  PetscCall(CrispProblemApplyAt(problem, problem->b, problem->Atb));
   PetscCall(CrispProblemForget(problem));
   if (problem->a.kind == CRISP_MAT_SPARSE) PetscCall(MatGetInfo(problem->A, MAT_GLOBAL_SUM, &info));
   problem->a_entries = problem->a.kind == CRISP_MAT_SPARSE ? info.nz_used : (PetscReal)problem->m * problem->n;

@@ -59,7 +59,7 @@ static PetscErrorCode ForgetColumns(CrispModel *model)
 
 static PetscErrorCode Reserve(CrispModel *model, CrispProblem problem, PetscInt size)
 {
-  const size_t old = model->capacity, capacity = PetscMin(problem->n, 2 * size);
+  const size_t capacity = PetscMin(problem->n, 2 * size);
   PetscReal  **reals[] = {&model->q, &model->diagonal, &model->weight, &model->exponent, &model->threshold}, *gram;
 
   PetscFunctionBegin;

@@ -175,6 +175,34 @@ static PetscErrorCode ProbeColumnSquares(Mat A, Vec squares)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* MatGetColumnNorms() would put all n norms on every rank. */
+static PetscErrorCode SparseColumnSquares(Mat A, Vec squares)
+{
+  PetscInt first, last;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(A, &first, &last));
+  PetscCall(VecZeroEntries(squares));
+  for (PetscInt i = first; i < last; i++) {
+    PetscInt         length;
+    const PetscInt  *columns;
+    const PetscReal *values;
+    PetscReal        batch[64];
+
+    PetscCall(MatGetRow(A, i, &length, &columns, &values));
+    for (PetscInt done = 0; done < length; done += CrispCount(batch)) {
+      const PetscInt count = PetscMin(length - done, CrispCount(batch));
+
+      for (PetscInt k = 0; k < count; k++) batch[k] = PetscSqr(values[done + k]);
+      PetscCall(VecSetValues(squares, count, columns + done, batch, ADD_VALUES));
+    }
+    PetscCall(MatRestoreRow(A, i, &length, &columns, &values));
+  }
+  PetscCall(VecAssemblyBegin(squares));
+  PetscCall(VecAssemblyEnd(squares));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SquareColumnNorms(Mat A, Vec squares)
 {
   PetscInt   n, first, last;
@@ -223,7 +251,7 @@ PetscErrorCode CrispMatColumnSquares(Mat A, Vec squares)
   PetscCall(MatHasOperation(A, MATOP_GET_COLUMN_NORMS, &has_norms));
   PetscCall(PetscObjectQueryFunction((PetscObject)A, CRISP_SQUARES_FUNCTION, &own));
   if (own) PetscCall(own(A, squares));
-  else if (kind == CRISP_MAT_SPARSE) PetscCall(CrispSparseColumnSums(A, NULL, squares));
+  else if (kind == CRISP_MAT_SPARSE) PetscCall(SparseColumnSquares(A, squares));
   else if (kind == CRISP_MAT_DENSE) PetscCall(DenseColumnSquares(A, squares));
   else if (has_norms) PetscCall(SquareColumnNorms(A, squares));
   else PetscCall(ProbeColumnSquares(A, squares));

@@ -32,8 +32,6 @@ PetscErrorCode CrispMatTimesSparse(Mat A, Mat R, Mat *product);
    the name below. Otherwise it is estimated from random probes. */
 #define CRISP_SQUARES_FUNCTION "CrispMatColumnSquares_C"
 PetscErrorCode CrispMatColumnSquares(Mat A, Vec squares);
-/* For a sparse A: Aᵀv, faster than MatMultTranspose() if A is very wide; or with v = NULL the diagonal of AᵀA. */
-PetscErrorCode CrispSparseColumnSums(Mat A, Vec v, Vec result);
 /* y = Ax and y = Aᵀx, where a NULL matrix is the identity. */
 PetscErrorCode CrispMatApply(Mat A, Vec x, Vec y);
 PetscErrorCode CrispMatApplyTranspose(Mat A, Vec x, Vec y);

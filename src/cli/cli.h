@@ -33,7 +33,11 @@ typedef struct {
   "  -tao_gatol TOL          the residual at which to stop\n"                                                          \
   "  -tao_max_it N           the most iterations\n"                                                                    \
   "  -options_file FILE      further options; see petsc-options/\n"                                                    \
-  "  -tao_monitor, -tao_view, -log_view, and -split_ksp_type and the like for the inner systems\n"
+  "  -tao_monitor, -tao_view, -log_view, and -split_ksp_type and the like for the inner systems\n"                     \
+  "Long runs (docs/checkpoints.md)\n"                                                                                  \
+  "  -checkpoint FILE        .h5, or none; OUT.checkpoint.h5 by default, which a finished run removes\n"               \
+  "  -checkpoint_seconds S   between checkpoints (300)\n"                                                              \
+  "  -restart [FILE]         go on from a checkpoint or a result; without FILE, from this command's own\n"
 
 /* The option's text, valid until PETSc ends, or NULL. */
 PetscErrorCode CrispOptionText(const char *name, PetscBool required, const char **text);

@@ -1,5 +1,6 @@
 /* The crisp command: finds the subcommand, starts PETSc and turns the outcome into an exit code. */
 #include "cli/cli.h"
+#include "base/signals.h"
 #include "registry.h"
 #include <errno.h>
 #include <signal.h>
@@ -67,6 +68,7 @@ static PetscErrorCode Run(const CrispCommand *command, int argc, char **argv, in
 
   PetscFunctionBegin;
   signal(SIGPIPE, SIG_IGN); /* a closed pipe on stdout must not cost the result */
+  PetscCall(CrispResetSignals());
   PetscCall(CrispCheckArguments(command, argc, argv));
   PetscCall(command->run(input, status));
   PetscCall(CrispWarnOfUnusedOptions());

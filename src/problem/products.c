@@ -4,8 +4,6 @@
 
 enum { SPARSE_SHARE = 6 }; /* x counts as sparse with at most one nonzero in this many entries */
 
-enum { WIDE_COLUMNS = 100000 };
-
 /* Each rank learns all of x, as it would in MatMult(), but reads only the columns that count. */
 static PetscErrorCode DenseTimesSparseVector(Mat A, Vec x, Vec product)
 {
@@ -49,8 +47,6 @@ PetscErrorCode CrispProblemApplyA(CrispProblem problem, Vec x, Vec product)
 
 PetscErrorCode CrispProblemApplyAt(CrispProblem problem, Vec v, Vec product)
 {
-  const PetscBool wide =
-      problem->a.kind == CRISP_MAT_SPARSE && problem->n > WIDE_COLUMNS && problem->n > 2.0 * problem->m;
-
-  return wide ? CrispSparseColumnSums(problem->A, v, product) : MatMultTranspose(problem->A, v, product);
+  return problem->stripes.own.start ? CrispStripesSum(&problem->stripes, v, product)
+                                    : MatMultTranspose(problem->A, v, product);
 }

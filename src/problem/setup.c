@@ -52,6 +52,24 @@ static PetscBool Changed(const CrispOperand *operand)
   return operand->state != CrispState(operand->given) + 1;
 }
 
+/* Stripes pay if there are several, and each has a few entries in a row. */
+static PetscErrorCode StudyColumns(CrispProblem problem, Vec squares)
+{
+  const PetscReal stripes = (PetscReal)problem->n / CRISP_STRIPE_WIDTH;
+  const PetscBool sparse = problem->a.kind == CRISP_MAT_SPARSE;
+  MatInfo         info = {.nz_used = (PetscReal)problem->m * problem->n};
+
+  PetscFunctionBegin;
+  PetscCall(CrispStripesDestroy(&problem->stripes));
+  if (sparse) PetscCall(MatGetInfo(problem->A, MAT_GLOBAL_SUM, &info));
+  problem->a_entries = info.nz_used;
+  if (sparse && stripes > 4 && problem->n > 2.0 * problem->m && problem->a_entries > 2 * stripes * problem->m) {
+    PetscCall(CrispStripesCreate(problem->A, &problem->stripes));
+    PetscCall(CrispStripesSum(&problem->stripes, NULL, squares));
+  } else PetscCall(CrispMatColumnSquares(problem->A, squares));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Sets *used, the kind and the trace, and leaves the diagonal of MᵀM in `squares`. */
 static PetscErrorCode Study(CrispProblem problem, CrispOperand *operand, const char *name, Mat *used, Vec squares)
 {
@@ -72,7 +90,7 @@ static PetscErrorCode Study(CrispProblem problem, CrispOperand *operand, const c
                                        : CrispMatToSparse(operand->given, used));
       PetscCall(CrispMatGetKind(*used, &operand->kind));
     }
-    PetscCall(CrispMatColumnSquares(*used, squares));
+    PetscCall(operand == &problem->a ? StudyColumns(problem, squares) : CrispMatColumnSquares(*used, squares));
     PetscCall(VecSum(squares, &operand->trace));
   }
   CrispRequire(isfinite(operand->trace), CrispComm(problem),
@@ -114,7 +132,6 @@ static PetscErrorCode BoundNoise(CrispProblem problem)
 
 static PetscErrorCode StudyData(CrispProblem problem)
 {
-  MatInfo info = {0};
 
   PetscFunctionBegin;
   PetscCall(CheckShape(problem->a.given, problem->a.given, problem->b, "A", "entries in b"));
@@ -127,8 +144,6 @@ static PetscErrorCode StudyData(CrispProblem problem)
   if (Changed(&problem->a)) PetscCall(Study(problem, &problem->a, "A", &problem->A, problem->squares));
   PetscCall(CrispProblemApplyAt(problem, problem->b, problem->Atb));
   PetscCall(CrispProblemForget(problem));
-  if (problem->a.kind == CRISP_MAT_SPARSE) PetscCall(MatGetInfo(problem->A, MAT_GLOBAL_SUM, &info));
-  problem->a_entries = problem->a.kind == CRISP_MAT_SPARSE ? info.nz_used : (PetscReal)problem->m * problem->n;
   problem->b_state = CrispState(problem->b) + 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

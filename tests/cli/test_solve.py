@@ -152,9 +152,9 @@ def test_nothing_leaks(L):
 @pytest.mark.parametrize("p", [1, 0.5])
 def test_large_sparse_problem_is_coordinatewise_minimal(p, ranks):
     rng = np.random.default_rng(10)
-    places = rng.integers(0, 3000, 200000), rng.integers(0, 40000, 200000)
+    places = rng.integers(0, 3000, 200000), rng.integers(0, 150000, 200000)
     A = scipy.sparse.csr_matrix((rng.standard_normal(200000), places))
-    b = A @ (rng.random(A.shape[1]) < 0.005) + 0.05 * rng.standard_normal(3000)
+    b = A @ (rng.random(A.shape[1]) < 0.002) + 0.05 * rng.standard_normal(3000)
     x = solve(A, b, 0.3, "-penalty_p", p, ranks=ranks).x
     squares, pull = np.asarray(A.power(2).sum(0)).ravel(), A.T @ (b - A @ x)
     threshold = 0.3 if p == 1 else 1.5 * 0.3 ** (2 / 3) * squares[x == 0] ** (1 / 3)

@@ -68,7 +68,7 @@ static PetscErrorCode Run(const CrispCommand *command, int argc, char **argv, in
 
   PetscFunctionBegin;
   signal(SIGPIPE, SIG_IGN); /* a closed pipe on stdout must not cost the result */
-  PetscCall(CrispResetSignals());
+  CrispResetSignals();
   PetscCall(CrispCheckArguments(command, argc, argv));
   PetscCall(command->run(input, status));
   PetscCall(CrispWarnOfUnusedOptions());

@@ -168,7 +168,8 @@ static PetscErrorCode TryMoves(Scan *scan, PetscReal work_limit, PetscReal *x, P
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(model->size, &list));
   PetscCall(PetscSortRealWithArrayInt(scan->count, scan->change, scan->order));
-  for (PetscInt i = 0, failures = 0; i < scan->count && failures < FAILURES(scan->k) && model->work < work_limit; i++) {
+  for (PetscInt i = 0, failures = 0;
+       i < scan->count && failures < FAILURES(scan->k) && CrispModelMayWork(model, work_limit); i++) {
     if (improved && (scan->change[i] >= 0 || failures >= 3)) break;
     PetscCall(PetscArraycpy(trial, x, model->size));
     if (!Apply(scan, scan->moves[scan->order[i]], trial)) continue;
@@ -215,7 +216,7 @@ PetscErrorCode CrispModelExchange(CrispModel *model, PetscReal work_limit, Petsc
     PetscCall(CrispModelDescend(model, NULL, 1e-6, x, objective));
     const PetscReal before = *objective;
 
-    if (model->work >= work_limit) break;
+    if (!CrispModelMayWork(model, work_limit)) break;
     PetscCall(ScanAndMove(model, work_limit, x, objective));
     if (*objective >= before * (1 - 1e-6) - CrispModelNoise(model, before)) break;
   }

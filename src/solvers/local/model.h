@@ -5,6 +5,7 @@
 #define CRISP_SOLVERS_LOCAL_MODEL_H
 
 #include "base/dense.h"
+#include "base/signals.h"
 #include "problem/problem.h"
 
 typedef enum {
@@ -83,6 +84,9 @@ PetscErrorCode CrispModelExchange(CrispModel *model, PetscReal work_limit, Petsc
 #define CrispModelScanWork(size, nonzeros) ((PetscReal)(size) * (nonzeros) * (5 + 0.05 * (nonzeros)))
 /* Exchanges, then tries to leave the minimum by removing several entries at once, within a budget of work. */
 PetscErrorCode CrispModelSearch(CrispModel *model, PetscReal budget, PetscReal *x, PetscReal *objective);
+
+/* A search ends at its limit of work, or at a signal. */
+#define CrispModelMayWork(model, limit) ((model)->work < (limit) && !CrispSignal())
 
 /* The least fall in J that is not rounding noise. */
 #define CrispModelNoise(model, objective) (1e-11 * (objective) + 1e-14 * (model)->constant)

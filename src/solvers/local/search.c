@@ -64,7 +64,8 @@ PetscErrorCode CrispModelSearch(CrispModel *model, PetscReal budget, PetscReal *
   PetscFunctionBegin;
   PetscCall(PetscMalloc4(size, &kick.x, size, &kick.banned, size, &kick.phi, size, &kick.threshold));
   PetscCall(CrispModelExchange(model, kick.limit, x, objective));
-  for (PetscInt seed = 0, failures = 0; failures < patience && model->work < kick.limit; seed++, failures++) {
+  for (PetscInt seed = 0, failures = 0; failures < patience && CrispModelMayWork(model, kick.limit);
+       seed++, failures++) {
     PetscCall(PetscArraycpy(kick.x, x, size));
     if (seed % 3 != 0) PetscCall(SettleWithout(&kick, seed));
     if (seed % 3 != 1) PetscCall(SettleWeakened(&kick, seed));

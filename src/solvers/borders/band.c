@@ -2,7 +2,8 @@
 #include "solvers/borders/band.h"
 #include "base/dense.h"
 
-enum { MAX_REGIONS = 600, MAX_STORED_NODES = 1500, MAX_RESPONSES = 4000000 };
+/* No array has more than MAX_ENTRIES. For a stored A, one of them is all of H on the band. */
+enum { MAX_REGIONS = 600, MAX_STORED_NODES = 2000, MAX_ENTRIES = MAX_STORED_NODES * MAX_STORED_NODES };
 
 /* Peaks of the gradient down to this fraction of the highest join the band, as places for new regions. */
 static const PetscReal lowest_peak = 0.3;
@@ -197,8 +198,7 @@ static PetscErrorCode StoreGram(const Cut *cut, CrispBand *band)
   }
   PetscCall(CrispRowsToMat(cut->comm, &rows, cut->count, &selection));
   PetscCall(CrispMatTimesSparse(cut->problem->A, selection, &columns));
-  PetscCall(PetscMalloc1((size_t)band->m * band->m, &band->stored));
-  PetscCall(CrispMatGram(columns, band->stored));
+  PetscCall(CrispMatGram(columns, band->columns));
   PetscCall(MatDestroy(&columns));
   PetscCall(MatDestroy(&selection));
   PetscCall(CrispRowsDestroy(&rows));
@@ -212,11 +212,14 @@ static PetscErrorCode Fill(const Cut *cut, Vec x, CrispGramEntriesFunction entri
   PetscCall(GatherNodes(cut, x, band, p));
   PetscCall(CrispBandGatherLinks(cut->problem, cut->y, band));
   CrispPartitionMeasureBorders(p);
+  band->places = PetscMin(band->m, MAX_ENTRIES / band->m);
+  PetscCall(PetscMalloc2(band->places, &band->holder, (size_t)band->places * band->m, &band->columns));
+  for (PetscInt i = 0; i < band->places; i++) band->holder[i] = entries ? -1 : i;
   PetscCall(entries ? entries(cut->problem->A, &band->gram) : StoreGram(cut, band));
   for (PetscInt i = 0; i < band->m; i++) {
     if (entries) band->gram.get(band->gram.context, band->entry[i], 1, &band->entry[i], &band->diagonal[i]);
-    else band->diagonal[i] = band->stored[(size_t)i * band->m + i];
-    band->diagonal[i] += band->eta;
+    else band->diagonal[i] = band->columns[(size_t)i * band->m + i];
+    band->diagonal[i] += cut->problem->eta;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -229,7 +232,7 @@ PetscErrorCode CrispBandCreate(CrispProblem problem, Vec x, PetscInt layers, Cri
   PetscReal                smooth = 0;
 
   PetscFunctionBegin;
-  *band = (CrispBand){.eta = problem->eta, .nonnegative = problem->nonnegative};
+  *band = (CrispBand){.nonnegative = problem->nonnegative};
   *partition = (CrispPartition){0};
   PetscCall(PetscObjectQueryFunction((PetscObject)problem->A, CRISP_GRAM_ENTRIES_FUNCTION, &entries));
   if (!entries && problem->a.kind == CRISP_MAT_OPERATOR) PetscFunctionReturn(PETSC_SUCCESS);
@@ -243,7 +246,7 @@ PetscErrorCode CrispBandCreate(CrispProblem problem, Vec x, PetscInt layers, Cri
     PetscCall(CrispProblemSmoothPart(problem, x, &smooth, cut.gradient));
     PetscCall(FlagNodes(&cut, layers));
     PetscCall(NumberNodes(&cut, band));
-    if (band->m > (entries ? MAX_RESPONSES / band->regions : MAX_STORED_NODES)) band->m = 0;
+    if (band->m > (entries ? MAX_ENTRIES / band->regions : MAX_STORED_NODES)) band->m = 0;
   }
   if (band->m) PetscCall(Fill(&cut, x, entries, band, partition));
   partition->smooth = smooth;
@@ -257,7 +260,7 @@ PetscErrorCode CrispBandDestroy(CrispBand *band)
   PetscFunctionBegin;
   PetscCall(PetscFree2(band->entry, band->diagonal));
   PetscCall(PetscFree3(band->start, band->neighbour, band->weight));
-  PetscCall(PetscFree(band->stored));
+  PetscCall(PetscFree2(band->holder, band->columns));
   PetscCall(PetscFree(band->node));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -19,12 +19,12 @@ typedef struct {
   PetscReal *weight;            /* a link costs weight·φ(stretch·jump) */
   CrispPhi   phi;               /* includes β */
   PetscReal  stretch, lightest; /* the second is the least positive weight */
-  PetscReal  eta;
   PetscBool  nonnegative;
 
-  CrispGramEntries gram;     /* of AᵀA, or else */
-  PetscReal       *stored;   /* its m × m block */
-  PetscReal       *diagonal; /* of H = AᵀA + ηI, on the band */
+  /* H = AᵀA + ηI on the band. Node i's column is kept in place i % places of `columns`, if holder names it there. */
+  CrispGramEntries gram; /* fills a place on demand; if A offers none, every column has a place and is in it */
+  PetscInt         places, *holder;
+  PetscReal       *columns, *diagonal;
 
   PetscInt *node; /* for each of this rank's entries of x, and then the ghosts of its links */
 } CrispBand;
@@ -66,8 +66,8 @@ void           CrispPartitionCopy(const CrispPartition *from, CrispPartition *to
 /* Computes `border` from the labels. */
 void      CrispPartitionMeasureBorders(CrispPartition *partition);
 PetscReal CrispPartitionObjective(const CrispPartition *partition);
-/* Each of these keeps the whole partition up to date. `work` holds m reals. */
-void CrispPartitionMoveNode(CrispPartition *partition, PetscInt node, PetscInt region, PetscReal *work);
+/* Each of these keeps the whole partition up to date. */
+void CrispPartitionMoveNode(CrispPartition *partition, PetscInt node, PetscInt region);
 void CrispPartitionShiftLevels(CrispPartition *partition, const PetscReal *shift);
 /* Empties region `from` into region `into`, which must be at the same level. */
 void CrispPartitionJoin(CrispPartition *partition, PetscInt from, PetscInt into);

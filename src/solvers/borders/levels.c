@@ -15,7 +15,8 @@ PetscErrorCode CrispMovesCreate(CrispPartition *partition, CrispMoves *moves)
   PetscFunctionBegin;
   *s = (CrispMoves){.band = partition->band, .now = partition, .objective = CrispPartitionObjective(partition)};
   PetscCall(CrispPartitionCreate(s->band, &s->undo));
-  PetscCall(PetscCalloc4(k * k, &s->hessian, k * k, &s->factor, k * k, &s->inverse, k * k, &s->prices));
+  PetscCall(
+      PetscCalloc5(k * k, &s->tried, k * k, &s->hessian, k * k, &s->factor, k * k, &s->inverse, k * k, &s->prices));
   PetscCall(PetscCalloc4(k, &s->slope, k, &s->shift, k, &s->best_levels, m * k, &s->product));
   PetscCall(PetscCalloc7(m, &s->stiffness, m, &s->column, m, &s->jump, m, &s->cost, m, &s->target, m, &s->moved, m,
                          &s->origin));
@@ -29,7 +30,7 @@ PetscErrorCode CrispMovesDestroy(CrispMoves *moves)
   PetscFunctionBegin;
   PetscCall(PetscFree7(s->stiffness, s->column, s->jump, s->cost, s->target, s->moved, s->origin));
   PetscCall(PetscFree4(s->slope, s->shift, s->best_levels, s->product));
-  PetscCall(PetscFree4(s->hessian, s->factor, s->inverse, s->prices));
+  PetscCall(PetscFree5(s->tried, s->hessian, s->factor, s->inverse, s->prices));
   PetscCall(CrispPartitionDestroy(&s->undo));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -18,6 +18,8 @@ typedef struct {
   PetscReal *shift, *best_levels, *column, *product; /* scratch */
   PetscReal *jump, *cost, *prices;                   /* see slide.c */
   PetscInt  *target, *moved, *origin;
+
+  unsigned char *tried; /* a bit for each kind of kick, for each pair of regions */
 } CrispMoves;
 
 /* The search works on the caller's partition. */
@@ -32,9 +34,16 @@ void CrispMovesSettle(CrispMoves *moves);
 void CrispMovesInvert(CrispMoves *moves);
 void CrispMovesMeasureStiffness(CrispMoves *moves);
 
-/* Each returns whether it has lowered J. */
-/* Moves nodes across borders, one by one and through a rise in J if need be. */
-PetscBool CrispMovesSlide(CrispMoves *moves);
+/* These two change the regions whatever becomes of J, and leave the levels to be settled. */
+/* Closes the jump between regions a > b at the least cost, and joins them. It needs `inverse`. */
+void CrispMovesJoin(CrispMoves *moves, PetscInt a, PetscInt b);
+/* Makes a region of the node that promises most, if it would pay with its gain in the data counted so many times. */
+PetscBool CrispMovesFreeNode(CrispMoves *moves, PetscReal eagerness);
+
+/* The next three return whether they have lowered J. */
+/* Moves nodes across borders, one by one and through a rise in J if need be. The first `locked` nodes of `moved` stay.
+ */
+PetscBool CrispMovesSlide(CrispMoves *moves, PetscInt locked);
 /* Joins regions, and makes a single node a region. */
 PetscBool CrispMovesMerge(CrispMoves *moves);
 PetscBool CrispMovesSeed(CrispMoves *moves);

@@ -68,11 +68,15 @@ PetscReal CrispPartitionObjective(const CrispPartition *partition)
   return objective;
 }
 
-static void GetColumn(const CrispBand *band, PetscInt node, PetscReal *column)
+static const PetscReal *Column(const CrispBand *band, PetscInt node)
 {
-  if (band->stored) memcpy(column, band->stored + (size_t)node * band->m, band->m * sizeof *column);
-  else band->gram.get(band->gram.context, band->entry[node], band->m, band->entry, column);
+  const PetscInt place = node % band->places;
+  PetscReal     *column = band->columns + (size_t)place * band->m;
+
+  if (band->holder[place] != node) band->gram.get(band->gram.context, band->entry[node], band->m, band->entry, column);
+  band->holder[place] = node;
   column[node] = band->diagonal[node];
+  return column;
 }
 
 CRISP_VECTORISED static void Spread(PetscInt m, const PetscReal *column, PetscReal jump, PetscReal *gradient,
@@ -86,7 +90,7 @@ CRISP_VECTORISED static void Spread(PetscInt m, const PetscReal *column, PetscRe
   }
 }
 
-void CrispPartitionMoveNode(CrispPartition *partition, PetscInt node, PetscInt region, PetscReal *work)
+void CrispPartitionMoveNode(CrispPartition *partition, PetscInt node, PetscInt region)
 {
   CrispPartition  *p = partition;
   const CrispBand *band = p->band;
@@ -107,8 +111,7 @@ void CrispPartitionMoveNode(CrispPartition *partition, PetscInt node, PetscInt r
   p->gram[b * k + b] += h;
   p->gram[a * k + b] -= h;
   p->gram[b * k + a] -= h;
-  GetColumn(band, node, work);
-  Spread(m, work, jump, p->gradient, p->response + (size_t)a * m, p->response + (size_t)b * m);
+  Spread(m, Column(band, node), jump, p->gradient, p->response + (size_t)a * m, p->response + (size_t)b * m);
   p->force[a] -= p->gradient[node];
   p->force[b] += p->gradient[node];
   for (PetscInt e = band->start[node]; e < band->start[node + 1]; e++) {

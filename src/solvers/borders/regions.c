@@ -1,4 +1,4 @@
-/* Moves that change which regions there are, and the kicks that shake a partition out of a local minimum. */
+/* Moves that change which regions there are. */
 #include "solvers/borders/moves.h"
 #include <float.h>
 
@@ -28,8 +28,7 @@ static PetscReal Compliance(const CrispMoves *moves, PetscInt a, PetscInt b)
   return moves->inverse[a * k + a] + moves->inverse[b * k + b] - 2 * moves->inverse[a * k + b];
 }
 
-/* Closes the jump between regions a > b at the least cost, and joins them. */
-static void Join(CrispMoves *moves, PetscInt a, PetscInt b)
+void CrispMovesJoin(CrispMoves *moves, PetscInt a, PetscInt b)
 {
   CrispPartition *p = moves->now;
   const PetscInt  k = moves->band->regions;
@@ -86,7 +85,7 @@ static PetscBool MergeOnePair(CrispMoves *moves)
 
     if (!isfinite(moves->prices[pair])) break;
     moves->prices[pair] = INFINITY;
-    Join(moves, pair / k, pair % k);
+    CrispMovesJoin(moves, pair / k, pair % k);
     if (Judge(moves, before)) return PETSC_TRUE;
   }
   return PETSC_FALSE;
@@ -110,8 +109,7 @@ static PetscInt NewRegion(CrispMoves *moves, PetscReal level)
   return region;
 }
 
-/* Frees the node whose own level would save the most, the savings in the data term being counted `eagerness` times. */
-static PetscBool FreeBestNode(CrispMoves *moves, PetscReal eagerness)
+PetscBool CrispMovesFreeNode(CrispMoves *moves, PetscReal eagerness)
 {
   const CrispBand *band = moves->band;
   CrispPartition  *p = moves->now;
@@ -131,7 +129,7 @@ static PetscBool FreeBestNode(CrispMoves *moves, PetscReal eagerness)
   const PetscInt node = IndexOfLowest(band->m, moves->cost);
   const PetscInt region = moves->cost[node] < 0 ? NewRegion(moves, p->level[p->label[node]] + moves->jump[node]) : 0;
 
-  if (region > 0) CrispPartitionMoveNode(p, node, region, moves->column);
+  if (region > 0) CrispPartitionMoveNode(p, node, region);
   return region > 0;
 }
 
@@ -140,84 +138,5 @@ PetscBool CrispMovesSeed(CrispMoves *moves)
   const PetscReal before = moves->objective;
 
   Remember(moves);
-  return FreeBestNode(moves, 1) && Judge(moves, before) && CrispMovesFell(before, moves->objective);
-}
-
-/* A node of the band that has a neighbour in another region, and that region. Returns −1 if there is none. */
-static PetscInt DrawBorderNode(const CrispMoves *moves, PetscReal draw, PetscInt *other)
-{
-  const CrispBand *band = moves->band;
-  const PetscInt  *label = moves->now->label;
-  PetscInt         count = 0;
-
-  for (PetscInt i = 0; i < band->m; i++) {
-    for (PetscInt e = band->start[i]; e < band->start[i + 1]; e++) {
-      if (label[band->neighbour[e]] == label[i]) continue;
-      moves->moved[count] = i;
-      moves->origin[count++] = label[band->neighbour[e]];
-      break;
-    }
-  }
-  if (count == 0) return -1;
-  *other = moves->origin[(PetscInt)(draw * count)];
-  return moves->moved[(PetscInt)(draw * count)];
-}
-
-static PetscBool Faces(const CrispMoves *moves, PetscInt node, PetscInt region)
-{
-  for (PetscInt e = moves->band->start[node]; e < moves->band->start[node + 1]; e++)
-    if (moves->now->label[moves->band->neighbour[e]] == region) return PETSC_TRUE;
-  return PETSC_FALSE;
-}
-
-/* Lists in `moved` the nodes of the first one's region that face another: all of them, or those that hang together
-   with the first, up to a number. */
-static PetscInt ListLayer(CrispMoves *moves, PetscInt first, PetscInt other, PetscBool all, PetscInt most)
-{
-  const CrispBand *band = moves->band;
-  PetscInt        *waiting = moves->target, count = 0;
-
-  for (PetscInt i = 0; i < band->m; i++) {
-    waiting[i] = moves->now->label[i] == moves->now->label[first] && Faces(moves, i, other);
-    if (!waiting[i] || (!all && i != first)) continue;
-    moves->moved[count++] = i;
-    waiting[i] = 0;
-  }
-  for (PetscInt next = 0; next < count && count < most; next++) {
-    for (PetscInt e = band->start[moves->moved[next]]; e < band->start[moves->moved[next] + 1]; e++) {
-      if (band->neighbour[e] >= band->m || !waiting[band->neighbour[e]]) continue;
-      waiting[band->neighbour[e]] = 0;
-      moves->moved[count++] = band->neighbour[e];
-    }
-  }
-  return count;
-}
-
-typedef enum { KICK_MERGE, KICK_SEED, KICK_LAYER, KICK_RUN, KICK_NEW_LAYER, KICK_NEW_RUN, KICK_KINDS } Kick;
-
-PetscBool CrispMovesKick(CrispMoves *moves, uint64_t seed)
-{
-  CrispPartition *p = moves->now;
-  const Kick      kick = (Kick)(KICK_KINDS * CrispRandom(seed, 0));
-  PetscInt        other = 0;
-  const PetscInt  node = DrawBorderNode(moves, CrispRandom(seed, 1), &other);
-
-  if (kick == KICK_SEED || node < 0) {
-    if (!FreeBestNode(moves, pow(100, CrispRandom(seed, 2)))) return PETSC_FALSE;
-  } else if (kick == KICK_MERGE) {
-    CrispMovesInvert(moves);
-    Join(moves, PetscMax(p->label[node], other), PetscMin(p->label[node], other));
-  } else {
-    const PetscInt count = ListLayer(moves, node, other, kick == KICK_LAYER || kick == KICK_NEW_LAYER,
-                                     (PetscInt)pow(moves->band->m, 0.3 + 0.5 * CrispRandom(seed, 2)));
-
-    if (kick >= KICK_NEW_LAYER) {
-      other = NewRegion(moves, (p->level[other] + p->level[p->label[node]]) / 2);
-      if (other == 0) return PETSC_FALSE;
-    }
-    moves->work += 16.0 * moves->band->m * count;
-    for (PetscInt i = 0; i < count; i++) CrispPartitionMoveNode(p, moves->moved[i], other, moves->column);
-  }
-  CrispMovesSettle(moves);
-  return PETSC_TRUE;
+  return CrispMovesFreeNode(moves, 1) && Judge(moves, before) && CrispMovesFell(before, moves->objective);
 }

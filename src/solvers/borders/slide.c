@@ -63,6 +63,12 @@ CRISP_VECTORISED static PetscInt MostPromising(PetscInt m, const PetscReal *jump
   return -1;
 }
 
+static void Lock(CrispMoves *moves, PetscInt node)
+{
+  moves->target[node] = LOCKED;
+  moves->cost[node] = INFINITY;
+}
+
 static void Move(CrispMoves *moves, PetscInt step, PetscInt node)
 {
   const CrispBand *band = moves->band;
@@ -72,9 +78,8 @@ static void Move(CrispMoves *moves, PetscInt step, PetscInt node)
   moves->moved[step] = node;
   moves->origin[step] = from;
   moves->work += 20.0 * band->m;
-  CrispPartitionMoveNode(p, node, into, moves->column);
-  moves->target[node] = LOCKED;
-  moves->cost[node] = INFINITY;
+  CrispPartitionMoveNode(p, node, into);
+  Lock(moves, node);
   /* One node matters to the factor only in a small region. */
   CrispMovesRefit(moves, step % (1 + band->regions / 4) == 0 ||
                              (band->regions < 64 && PetscMin(p->size[from], p->size[into]) < 16));
@@ -88,14 +93,14 @@ static void TakeBack(CrispMoves *moves, PetscInt steps, PetscInt kept)
   CrispPartition *p = moves->now;
 
   moves->work += 16.0 * moves->band->m * (steps - kept);
-  while (steps-- > kept) CrispPartitionMoveNode(p, moves->moved[steps], moves->origin[steps], moves->column);
+  while (steps-- > kept) CrispPartitionMoveNode(p, moves->moved[steps], moves->origin[steps]);
   for (PetscInt r = 0; r < moves->band->regions; r++) moves->shift[r] = moves->best_levels[r] - p->level[r];
   CrispPartitionShiftLevels(p, moves->shift);
   memcpy(p->level, moves->best_levels, moves->band->regions * sizeof *p->level);
   moves->objective = CrispPartitionObjective(p);
 }
 
-PetscBool CrispMovesSlide(CrispMoves *moves)
+PetscBool CrispMovesSlide(CrispMoves *moves, PetscInt locked)
 {
   const PetscInt  m = moves->band->m, k = moves->band->regions;
   const PetscReal before = moves->objective;
@@ -109,6 +114,7 @@ PetscBool CrispMovesSlide(CrispMoves *moves)
     ChooseTarget(moves, i);
     movable += moves->target[i] >= 0;
   }
+  for (PetscInt i = 0; i < locked; i++) Lock(moves, moves->moved[i]);
   moves->work += 100.0 * m;
   /* Long enough to walk along a side of a typical region. */
   const PetscInt patience = LEAST_PATIENCE + movable / (4 * (k - CRISP_SPARE_REGIONS));

@@ -1,63 +1,83 @@
 /* Searches in rounds. Each cuts a band out around the borders of x, descends on that model, and writes the result back.
-   Once descent has stalled, a round also tries random kicks, and each rank tries different ones. */
+   Where descent stalls, the round goes on with random kicks, different ones on each rank, until some rank gains. */
 #include "solvers/stages/borders.h"
 #include "base/events.h"
 #include "solvers/borders/moves.h"
 
-enum { LAYERS = 2, KICKS = 8, MAX_ROUNDS = 1000 };
+enum { LAYERS = 1, KICKS_BETWEEN_REDUCTIONS = 4, LEAST_KICKS = 8, KICKS_PER_REGION = 4 };
+
+/* Kicks end after this many operations for each entry of x, about twice the work of the splitting. Descent may go on
+   for several times as long. */
+static const PetscReal work_per_entry = 1e5, descent_allowance = 4;
+static const PetscReal least_gain = 1e-3; /* relative, for another round */
 
 typedef struct {
   CrispRun *run;
-  Vec       x, trial;
-  PetscReal objective; /* of x */
-  PetscReal work, budget;
+  PetscReal effort, budget, work;
   uint64_t  seed;
 } Search;
 
-static void Descend(CrispMoves *moves, PetscReal limit)
+static void Descend(const Search *search, CrispMoves *moves)
 {
-  while (moves->work < limit && (CrispMovesSlide(moves) || CrispMovesMerge(moves) || CrispMovesSeed(moves))) continue;
+  while (search->work + moves->work < descent_allowance * search->budget &&
+         (CrispMovesSlide(moves, 0) || CrispMovesMerge(moves) || CrispMovesSeed(moves)))
+    continue;
 }
-static PetscErrorCode TryKicks(Search *search, CrispMoves *moves, PetscReal limit)
+
+static void Kick(Search *search, CrispMoves *moves, CrispPartition *best)
 {
+  const PetscReal before = moves->objective;
+
+  if (CrispMovesKick(moves, search->seed++)) Descend(search, moves);
+  if (moves->objective < before) CrispPartitionCopy(moves->now, best);
+  else CrispPartitionCopy(best, moves->now);
+  moves->objective = CrispPartitionObjective(moves->now);
+}
+
+/* Searches until some rank is below the goal. Leaves the greatest of the ranks' work in `moves`. */
+static PetscErrorCode Improve(Search *search, CrispMoves *moves)
+{
+  const PetscReal goal = (1 - least_gain) * moves->objective;
+  const PetscReal patience =
+      search->effort * (LEAST_KICKS + KICKS_PER_REGION * (moves->band->regions - 1 - CRISP_SPARE_REGIONS));
   CrispPartition best;
-  PetscReal      lowest = moves->objective;
 
   PetscFunctionBegin;
+  CrispMovesSettle(moves);
+  CrispMovesMerge(moves);
+  Descend(search, moves);
   PetscCall(CrispPartitionCreate(moves->band, &best));
   CrispPartitionCopy(moves->now, &best);
-  for (PetscInt kick = 0; kick < KICKS && moves->work < limit; kick++) {
-    if (!CrispMovesKick(moves, search->seed++)) continue;
-    Descend(moves, limit);
-    if (moves->objective < lowest) CrispPartitionCopy(moves->now, &best);
-    else CrispPartitionCopy(&best, moves->now);
-    lowest = moves->objective = CrispPartitionObjective(moves->now);
+  for (PetscInt kicks = 0;;) {
+    PetscReal shared[] = {moves->work, moves->objective < goal};
+
+    PetscCall(CrispMax(CrispComm(search->run->tao), CrispCount(shared), shared));
+    moves->work = shared[0];
+    if (shared[1] > 0 || kicks >= patience || search->work + moves->work >= search->budget) break;
+    for (PetscInt k = 0; k < KICKS_BETWEEN_REDUCTIONS; k++, kicks++) Kick(search, moves, &best);
   }
   PetscCall(CrispPartitionDestroy(&best));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Leaves its result in `trial`, if x suits a band. */
-static PetscErrorCode Round(Search *search, PetscBool kicks, PetscBool *suits)
+/* Leaves J of the trial, or infinity if x does not suit a band. */
+static PetscErrorCode Round(Search *search, Vec x, Vec trial, PetscReal *objective)
 {
-  CrispProblem    problem = search->run->problem;
-  const PetscReal limit = search->budget - search->work;
-  CrispBand       band;
-  CrispPartition  partition;
-  CrispMoves      moves;
+  CrispProblem   problem = search->run->problem;
+  CrispBand      band;
+  CrispPartition partition;
+  CrispMoves     moves;
 
   PetscFunctionBegin;
-  PetscCall(CrispBandCreate(problem, search->x, LAYERS, &band, &partition));
-  *suits = band.m > 0;
-  if (*suits) {
+  *objective = INFINITY;
+  PetscCall(CrispBandCreate(problem, x, LAYERS, &band, &partition));
+  if (band.m > 0) {
+    search->work += 100.0 * problem->n * (band.regions + 4);
     PetscCall(CrispMovesCreate(&partition, &moves));
-    CrispMovesSettle(&moves);
-    CrispMovesMerge(&moves);
-    Descend(&moves, limit);
-    if (kicks) PetscCall(TryKicks(search, &moves, limit));
-    PetscCall(CrispBandWrite(&partition, moves.objective, search->trial));
-    PetscCall(CrispMax(CrispComm(problem), 1, &moves.work));
-    search->work += moves.work + 100.0 * problem->n * (band.regions + 4);
+    PetscCall(Improve(search, &moves));
+    PetscCall(CrispBandWrite(&partition, moves.objective, trial));
+    PetscCall(CrispProblemObjective(problem, trial, NULL, objective));
+    search->work += moves.work;
     PetscCall(CrispMovesDestroy(&moves));
   }
   PetscCall(CrispPartitionDestroy(&partition));
@@ -75,32 +95,29 @@ static PetscBool Applies(CrispProblem problem)
 
 PetscErrorCode CrispMoveBorders(CrispRun *run, PetscReal effort, Vec x)
 {
-  Search      search = {.run = run, .x = x, .budget = effort * 1e9};
-  PetscBool   suits = PETSC_TRUE, stalled = PETSC_FALSE, moved = PETSC_FALSE;
+  Search      search = {.run = run, .effort = effort, .budget = effort * work_per_entry * run->problem->n};
+  PetscBool   gaining = PETSC_TRUE, moved = PETSC_FALSE;
+  PetscReal   lowest, objective;
   PetscMPIInt rank;
+  Vec         trial;
 
   PetscFunctionBegin;
   if (effort == 0 || run->stopped || !Applies(run->problem)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CrispEventBegin("CrispBorders"));
   PetscCallMPI(MPI_Comm_rank(CrispComm(x), &rank));
   search.seed = ((uint64_t)rank << 32);
-  PetscCall(VecDuplicate(x, &search.trial));
-  PetscCall(CrispProblemObjective(run->problem, x, NULL, &search.objective));
-  for (PetscInt round = 0; round < MAX_ROUNDS && search.work < search.budget && !run->stopped; round++) {
-    PetscReal objective;
-
-    PetscCall(Round(&search, stalled, &suits));
-    if (!suits) break;
-    PetscCall(CrispProblemObjective(run->problem, search.trial, NULL, &objective));
-    stalled = objective > search.objective * (1 - 1e-3);
-    if (objective < search.objective) {
-      PetscCall(VecCopy(search.trial, x));
-      search.objective = objective;
-      moved = PETSC_TRUE;
-    }
-    PetscCall(CrispRunStep(run, x, search.objective, 1));
+  PetscCall(VecDuplicate(x, &trial));
+  PetscCall(CrispProblemObjective(run->problem, x, NULL, &lowest));
+  while (gaining && search.work < descent_allowance * search.budget && !run->stopped) {
+    PetscCall(Round(&search, x, trial, &objective));
+    gaining = objective < (1 - least_gain) * lowest;
+    if (!CrispMovesFell(lowest, objective)) break;
+    PetscCall(VecCopy(trial, x));
+    lowest = objective;
+    moved = PETSC_TRUE;
+    PetscCall(CrispRunStep(run, x, lowest, 1));
   }
-  PetscCall(VecDestroy(&search.trial));
+  PetscCall(VecDestroy(&trial));
   PetscCall(CrispEventEnd("CrispBorders"));
   if (moved) PetscCall(CrispPolishPoint(run, x));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -135,8 +135,10 @@ PetscErrorCode CrispTileFitBackground(CrispTile *tile, const float *values, cons
       j = AddSpan(&s, i, j, tile->width, values + i * tile->width, precisions + i * tile->width, level);
   for (PetscInt k = 0; k < s.n; k++) s.unit += s.normal[k * s.n + k] / s.n;
   Improves(&s, tile->stiffness, &score);
-  if (adapt && Improves(&s, tile->stiffness * stiffness_step, &score)) tile->stiffness *= stiffness_step;
-  else if (adapt && Improves(&s, tile->stiffness / stiffness_step, &score)) tile->stiffness /= stiffness_step;
+  const PetscReal before = tile->stiffness;
+
+  while (adapt && Improves(&s, tile->stiffness / stiffness_step, &score)) tile->stiffness /= stiffness_step;
+  if (adapt && tile->stiffness == before && Improves(&s, before * stiffness_step, &score)) tile->stiffness *= stiffness_step;
   if (isfinite(score)) Evaluate(&s, level, tile);
   PetscCall(PetscFree5(s.normal, s.rhs, s.factor, s.trial, s.best));
   PetscCall(PetscFree2(s.x.first, s.x.basis));

@@ -1,9 +1,10 @@
 /* Hands a tile's problem on the fine grid to TAO: whole, or a working set of columns at a time. */
 #include "localize/method.h"
+#include <crisp/path.h>
 #define TUNE(n, d) (getenv(n) ? atof(getenv(n)) : (d))
 
 /* The search off the grid finds what a few rounds leave. Without it, the rounds go on until no column would enter. */
-enum { ROUNDS_BEFORE_SEARCH = 3, MAX_ROUNDS = 30 };
+enum { ROUNDS_BEFORE_SEARCH = 3, MAX_ROUNDS = 30, BOUND_ROUNDS = 3 };
 
 static PetscErrorCode CreateData(const CrispTile *tile, Vec *b)
 {
@@ -17,8 +18,8 @@ static PetscErrorCode CreateData(const CrispTile *tile, Vec *b)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* `values` holds the start, and receives the solution. */
-static PetscErrorCode Solve(const CrispLocalizer *localizer, const CrispTile *tile, Mat A, PetscReal *values,
+/* With β, or with a bound δ on the misfit if that is positive. `values` holds the start, and receives the solution. */
+static PetscErrorCode Solve(const CrispLocalizer *localizer, const CrispTile *tile, Mat A, PetscReal delta, PetscReal *values,
                             PetscBool *converged)
 {
   CrispProblem       problem;
@@ -35,7 +36,8 @@ static PetscErrorCode Solve(const CrispLocalizer *localizer, const CrispTile *ti
   PetscCall(CrispVecFromAll(values, x));
   PetscCall(TaoSetSolution(localizer->tao, x));
   PetscCall(TaoSetCrispProblem(localizer->tao, problem));
-  PetscCall(TaoSolve(localizer->tao));
+  if (delta > 0) PetscCall(TaoCrispSolveConstrained(localizer->tao, delta));
+  else PetscCall(TaoSolve(localizer->tao));
   PetscCall(TaoGetConvergedReason(localizer->tao, &reason));
   *converged = reason > 0;
   PetscCall(TaoCrispGetResult(localizer->tao, &y, NULL));
@@ -45,8 +47,16 @@ static PetscErrorCode Solve(const CrispLocalizer *localizer, const CrispTile *ti
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscReal MisfitBound(const CrispLocalizer *localizer, const CrispTile *tile)
+{
+  PetscReal pixels = 0;
+
+  for (PetscInt i = 0; i < tile->size; i++) pixels += tile->valid[i];
+  return localizer->delta * sqrt(pixels);
+}
+
 typedef struct {
-  PetscInt   count, *columns;
+  PetscInt count, *columns;
   PetscReal *values;
 } WorkingSet;
 
@@ -94,6 +104,25 @@ static PetscErrorCode Reweigh(WorkingSet *set, CrispFineGrid *grid, CrispTile *t
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The constrained form chooses among the columns that β has found, and as many peaks of the residual as it needs. */
+static PetscErrorCode MeetBound(const CrispLocalizer *localizer, CrispTile *tile, CrispFineGrid *grid, WorkingSet *set,
+                                PetscReal *pull, PetscBool *converged)
+{
+  Mat A;
+
+  PetscFunctionBegin;
+  *converged = PETSC_FALSE;
+  for (PetscInt round = 1; round <= BOUND_ROUNDS && !*converged; round++) {
+    if (!Extend(set, grid, ldexp(localizer->threshold, (int)-round), pull) && set->count == 0) continue;
+    PetscCall(CrispFineCreateColumns(grid, set->count, set->columns, &A));
+    PetscCall(Solve(localizer, tile, A, MisfitBound(localizer, tile), set->values, converged));
+    PetscCall(MatDestroy(&A));
+    Prune(set, grid, tile);
+  }
+  *converged = *converged || set->count == 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SolveInRounds(const CrispLocalizer *localizer, CrispTile *tile, CrispFineGrid *grid, PetscReal *x,
                                     PetscBool *converged)
 {
@@ -105,11 +134,12 @@ static PetscErrorCode SolveInRounds(const CrispLocalizer *localizer, CrispTile *
   PetscCall(PetscMalloc2(tile->capacity, &set.columns, tile->capacity, &set.values));
   for (PetscInt round = 0; round < rounds && Extend(&set, grid, localizer->threshold, x); round++) {
     PetscCall(CrispFineCreateColumns(grid, set.count, set.columns, &A));
-    PetscCall(Solve(localizer, tile, A, set.values, converged));
+    PetscCall(Solve(localizer, tile, A, 0, set.values, converged));
     PetscCall(MatDestroy(&A));
     Prune(&set, grid, tile);
     if (round > 0 && round + 1 < rounds) PetscCall(Reweigh(&set, grid, tile));
   }
+  if (localizer->delta > 0) PetscCall(MeetBound(localizer, tile, grid, &set, x, converged));
   PetscCall(PetscArrayzero(x, grid->size));
   for (PetscInt k = 0; k < set.count; k++) x[set.columns[k]] = set.values[k];
   PetscCall(PetscFree2(set.columns, set.values));
@@ -123,7 +153,7 @@ static PetscErrorCode SolveWhole(const CrispLocalizer *localizer, CrispFineGrid 
 
   PetscFunctionBegin;
   PetscCall(CrispFineCreateOperator(grid, &A));
-  PetscCall(Solve(localizer, grid->tile, A, x, converged));
+  PetscCall(Solve(localizer, grid->tile, A, MisfitBound(localizer, grid->tile), x, converged));
   PetscCall(MatDestroy(&A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

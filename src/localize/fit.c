@@ -9,7 +9,7 @@ typedef float Lanes __attribute__((vector_size(LANES * sizeof(float)), aligned(s
 /* The priors are Student's distributions, whose tails let a bead or a blurred emitter be what it is. */
 static const PetscReal degrees_of_freedom = 8;
 static const PetscReal tolerance = 0.03; /* on the fall of the objective */
-static const PetscReal least_widening = -0.35, most_widening = 1;
+static const PetscReal least_widening = -0.35, most_widening = 1.5;
 static const PetscReal longest_step = 0.7; /* in σ */
 
 typedef struct {

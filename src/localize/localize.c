@@ -1,5 +1,6 @@
 /* Calibrates, farms the tiles out, and writes their rows in order. */
 #include "localize/localize.h"
+#include "base/signals.h"
 #include "localize/farm.h"
 #include "penalty/penalty.h"
 
@@ -13,7 +14,7 @@ typedef struct {
 
 /* What comes of a tile. A damaged frame has the text of its fault in place of the rows. */
 typedef struct {
-  int               damaged, converged, count;
+  int damaged, interrupted, converged, count;
   CrispLocalization rows[];
 } Report;
 
@@ -90,10 +91,10 @@ static PetscErrorCode Perform(void *context, int64_t index, void **result, size_
 
   PetscFunctionBegin;
   PetscCall(CrispMovieLoadTile(&job->movie, index, &job->psf, calibration->noise, &tile, &fault));
-  if (!CrispFaulted(&fault)) PetscCall(CrispLocalizeTile(&job->localizer, calibration->prior, &tile, &converged));
+  if (!CrispFaulted(&fault) ) PetscCall(CrispLocalizeTile(&job->localizer, calibration->prior, &tile, &converged));
   *bytes = sizeof *report + (CrispFaulted(&fault) ? sizeof fault : tile.count * sizeof *report->rows);
   PetscCall(PetscCalloc(*bytes, &report));
-  *report = (Report){.damaged = CrispFaulted(&fault), .converged = converged};
+  *report = (Report){.damaged = CrispFaulted(&fault), .interrupted = CrispSignal() != 0, .converged = converged};
   if (report->damaged) PetscCall(PetscMemcpy(report->rows, &fault, sizeof fault));
   else PetscCall(Describe(job, index, &tile, report));
   *result = report;
@@ -110,12 +111,14 @@ static PetscErrorCode Deliver(void *context, int64_t index, const void *result, 
 
   PetscFunctionBegin;
   if (report->damaged) PetscCall(PetscMemcpy(&job->damage, report->rows, sizeof job->damage));
+  *stop = report->damaged || report->interrupted;
+  if (*stop) PetscFunctionReturn(PETSC_SUCCESS);
   for (int k = 0; k < report->count; k++)
     CrispJournalAdd(journal, CrispMovieFrameOf(&job->movie, index) + 1, &report->rows[k]);
   journal->written.unconverged += !report->converged;
-  if (!report->damaged && (index + 1) % tiles == 0) CrispJournalEndFrame(journal);
+  if ((index + 1) % tiles == 0) CrispJournalEndFrame(journal);
   if (job->progress) job->progress(index + 1, job->movie.frames * tiles, job->bookmark.frames * tiles);
-  *stop = report->damaged || CrispFaulted(&journal->fault);
+  *stop = CrispSignal() || CrispFaulted(&journal->fault);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -168,19 +171,21 @@ PetscErrorCode CrispLocalize(MPI_Comm comm, CrispLocalizeJob *job)
   const CrispFarm   farm = {Perform, Deliver, &run};
   CrispCalibration *calibration = &job->bookmark.calibration;
   const int64_t     tiles = job->movie.tiles;
-  PetscMPIInt       rank;
+  PetscMPIInt rank;
+ PetscBool interrupted;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
   if (rank == 0) CrispJournalOpen(job->output, Signature(job), job->resume, &run.journal);
   PetscCall(ShareJournal(comm, &run));
   if (job->bookmark.frames == 0) PetscCall(CrispCalibrate(comm, &job->movie, &job->psf, job->known, calibration));
+  PetscCall(CrispSignalShare(comm, &interrupted)); /* which has spoilt the calibration */
   run.journal.written.calibration = *calibration;
   if (job->known.fit_sigma) {
     PetscCall(CrispPsfDestroy(&job->psf));
     PetscCall(CrispPsfCreateGaussian(calibration->sigma, &job->psf));
   }
-  PetscCall(CrispFarmRun(comm, &farm, job->bookmark.frames * tiles, job->movie.frames * tiles));
+  if (!interrupted) PetscCall(CrispFarmRun(comm, &farm, job->bookmark.frames * tiles, job->movie.frames * tiles));
   if (rank == 0) CrispJournalClose(&run.journal, run.journal.done.frames >= job->movie.frames);
   PetscCall(ShareJournal(comm, &run));
   PetscCall(CrispFaultShare(comm, &job->damage));

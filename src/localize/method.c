@@ -2,6 +2,7 @@
 #include "localize/method.h"
 #include "base/events.h"
 #include "base/matrices.h"
+#include "base/signals.h"
 #include "penalty/penalty.h"
 
 enum { MAX_ZOOM = 8 };
@@ -113,7 +114,7 @@ PetscErrorCode CrispLocalizerSetFromOptions(CrispLocalizer *localizer)
   /* The papers' methods run as published, unless the user says otherwise. */
   PetscCall(
       PetscObjectTypeCompareAny((PetscObject)localizer->tao, &localizer->working_set, TAOCOORDINATE, TAOCRISP, ""));
-  refinement = localizer->working_set && localizer->delta == 0 ? CRISP_REFINE_SEARCH : CRISP_REFINE_NONE;
+  refinement = !localizer->working_set ? CRISP_REFINE_NONE : localizer->delta > 0 ? CRISP_REFINE_MOVE : CRISP_REFINE_SEARCH;
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-working_set", &localizer->working_set, NULL));
   PetscCall(PetscOptionsGetEList(NULL, NULL, "-refine", refinements, CrispCount(refinements), &refinement, NULL));
   localizer->refinement = (CrispRefinement)refinement;
@@ -126,6 +127,8 @@ PetscErrorCode CrispLocalizeTile(const CrispLocalizer *localizer, CrispPrior pri
   CrispFineGrid grid;
 
   PetscFunctionBegin;
+  *converged = PETSC_FALSE;
+  if (CrispSignal()) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CrispTileStart(tile));
   PetscCall(CrispFineCreate(tile, localizer->zoom, &grid));
   PetscCall(CrispSolveOnGrid(localizer, tile, &grid, converged));

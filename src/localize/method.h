@@ -24,7 +24,7 @@ PetscErrorCode CrispLocalizerCreate(CrispLocalizer *localizer);
 PetscErrorCode CrispLocalizerSetFromOptions(CrispLocalizer *localizer);
 PetscErrorCode CrispLocalizerDestroy(CrispLocalizer *localizer);
 
-/* Finds the emitters and the background of a new tile. */
+/* Finds the emitters and the background of a new tile. After a signal, the result is worthless. */
 PetscErrorCode CrispLocalizeTile(const CrispLocalizer *localizer, CrispPrior prior, CrispTile *tile,
                                  PetscBool *converged);
 /* The grid's part of that: one emitter for each connected cluster of the solution. */

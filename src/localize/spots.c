@@ -5,6 +5,7 @@
 enum { FEWEST_SPOTS = 20 };
 
 static const PetscReal edge_clearance = 1.5; /* in σ */
+static const PetscReal marginal = 6.5; /* significance */
 static const PetscReal lonely_share = 0.3;   /* of the spots are used even where none stands alone */
 
 PetscErrorCode CrispMeasureSpots(const CrispTile *tile, PETSC_UNUSED const void *context, void *spots, PetscInt *count)
@@ -25,6 +26,7 @@ PetscErrorCode CrispMeasureSpots(const CrispTile *tile, PETSC_UNUSED const void 
     spot->clearance = group.count > 1 ? sqrt(CrispSquaredDistance(e, &group.emitters[1])) / sigma : CRISP_GROUP_REACH;
     CrispFitOpen(&fit, &group, group.count);
     CrispFitMinimise(&fit, INFINITY, &group);
+    spot->significance = group.significance[0];
     spot->widening = group.emitters[0].widening;
     spot->variance = CrispFitVariance(&fit, &group, CRISP_BY_WIDTH);
   }
@@ -46,6 +48,18 @@ static PetscReal WidthSpread(PetscInt count, const CrispSpot *spots, PetscReal m
   return spread;
 }
 
+/* Where most spots are clear, the marginal ones are probably noise. */
+static void DropMarginal(PetscInt *count, CrispSpot *spots)
+{
+  PetscInt clear = 0, kept = 0;
+
+  for (PetscInt i = 0; i < *count; i++) clear += spots[i].significance > 2 * marginal;
+  if (2 * clear < *count) return;
+  for (PetscInt i = 0; i < *count; i++)
+    if (spots[i].significance > marginal) spots[kept++] = spots[i];
+  *count = kept;
+}
+
 PetscErrorCode CrispStudySpots(PetscInt count, CrispSpot *spots, CrispPrior *prior, PetscReal *widening)
 {
   PetscReal *values, crowded = 0;
@@ -54,6 +68,7 @@ PetscErrorCode CrispStudySpots(PetscInt count, CrispSpot *spots, CrispPrior *pri
   PetscFunctionBegin;
   *prior = (CrispPrior){0};
   *widening = 0;
+  DropMarginal(&count, spots);
   if (count < FEWEST_SPOTS) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1(count, &values));
   for (PetscInt i = 0; i < count; i++) {

@@ -6,7 +6,7 @@
 #include "localize/fit.h"
 
 typedef struct {
-  PetscReal log_counts;
+  PetscReal log_counts, significance;
   PetscReal clearance;          /* the distance to the nearest other spot, in σ, up to CRISP_GROUP_REACH */
   PetscReal widening, variance; /* by the data alone */
 } CrispSpot;

@@ -1,5 +1,6 @@
 /* crisp localize: the emitters of a STORM or PALM stack. */
 #include "localize/localize.h"
+#include "base/signals.h"
 #include "cli/cli.h"
 
 static const char help[] =
@@ -20,7 +21,7 @@ static const char help[] =
     "  -render IMAGE           a super-resolved picture: " CRISP_PICTURE_EXTENSIONS "\n"
     "  -render_pixel_nm R      its pixel (an eighth of the camera's)\n"
     "  -first_frame N, -last_frame N   a part of the stack; frames count from 1\n"
-    "  -resume                 go on where an interrupted run stopped\n"
+    "  -resume, -restart       go on where an interrupted run stopped\n"
     "Method\n"
     "  -zoom Z                 grid points to a pixel along each axis, 1 to 8 (4)\n"
     "  -threshold T            keep emitters that stand T standard deviations above the noise (4.5)\n"
@@ -206,6 +207,7 @@ static PetscErrorCode Run(const char *input, int *status)
 
   PetscFunctionBegin;
   PetscCall(CrispOptionOutput("-o", ".csv", input, &job.output));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-restart", &job.resume, NULL));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-resume", &job.resume, NULL));
   PetscCall(ReadMicroscope(&job));
   PetscCall(CrispLocalizerCreate(&job.localizer));
@@ -213,6 +215,7 @@ static PetscErrorCode Run(const char *input, int *status)
   PetscCall(OpenMovie(input, &stack, &job));
   PetscCall(ReadPicture(input, &job, &picture));
   PetscCall(CrispRefuseUnknownOptions());
+  CrispCatchSignals();
   start_time = MPI_Wtime();
   PetscCall(CrispLocalize(PETSC_COMM_WORLD, &job));
   PetscCall(Report(&job, &picture, status));

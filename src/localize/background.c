@@ -138,7 +138,8 @@ PetscErrorCode CrispTileFitBackground(CrispTile *tile, const float *values, cons
   const PetscReal before = tile->stiffness;
 
   while (adapt && Improves(&s, tile->stiffness / stiffness_step, &score)) tile->stiffness /= stiffness_step;
-  if (adapt && tile->stiffness == before && Improves(&s, before * stiffness_step, &score)) tile->stiffness *= stiffness_step;
+  if (adapt && tile->stiffness == before && Improves(&s, before * stiffness_step, &score))
+    tile->stiffness *= stiffness_step;
   if (isfinite(score)) Evaluate(&s, level, tile);
   PetscCall(PetscFree5(s.normal, s.rhs, s.factor, s.trial, s.best));
   PetscCall(PetscFree2(s.x.first, s.x.basis));

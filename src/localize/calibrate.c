@@ -16,7 +16,7 @@ typedef struct {
   PetscMPIInt    rank, ranks;
   PetscInt       count, solved; /* tile k belongs to rank k mod ranks, and is empty elsewhere */
   CrispTile      tiles[MAX_TILES];
-  CrispPsf       gaussian;
+  CrispOptics    gaussian;
   CrispLocalizer localizer;
 } Sample;
 
@@ -104,7 +104,7 @@ static PetscErrorCode SolveTiles(Sample *sample, PetscInt begin, PetscInt end, c
 }
 
 /* Steps of the golden ratio spread every first few of the tiles over the whole stack. */
-static PetscErrorCode LoadSample(Sample *sample, CrispMovie *movie, const CrispPsf *psf)
+static PetscErrorCode LoadSample(Sample *sample, CrispMovie *movie, const CrispOptics *psf)
 {
   const int64_t total = (int64_t)movie->frames * movie->tiles;
   int64_t       chosen[MAX_TILES];
@@ -130,7 +130,7 @@ static PetscBool HasSettled(const CrispCalibration *a, const CrispCalibration *b
          fabs(a->noise.floor - b->noise.floor) <= 2 * noise_tolerance * a->noise.floor;
 }
 
-PetscErrorCode CrispCalibrate(MPI_Comm comm, CrispMovie *movie, const CrispPsf *psf, CrispKnowledge known,
+PetscErrorCode CrispCalibrate(MPI_Comm comm, CrispMovie *movie, const CrispOptics *psf, CrispKnowledge known,
                               CrispCalibration *calibration)
 {
   Sample sample = {.comm = comm};
@@ -146,8 +146,8 @@ PetscErrorCode CrispCalibrate(MPI_Comm comm, CrispMovie *movie, const CrispPsf *
     const CrispCalibration before = *calibration;
     PetscReal              emitters = 0, widening = 0;
 
-    PetscCall(CrispPsfDestroy(&sample.gaussian));
-    if (known.fit_sigma) PetscCall(CrispPsfCreateGaussian(calibration->sigma, &sample.gaussian));
+    PetscCall(CrispOpticsDestroy(&sample.gaussian));
+    if (known.fit_sigma) PetscCall(CrispOpticsCreateGaussian(calibration->sigma, &sample.gaussian));
     for (sample.solved = 0; sample.solved < sample.count && emitters < ENOUGH_EMITTERS;) {
       const PetscInt end = PetscMin(sample.solved + FIRST_TILES, sample.count);
 
@@ -167,7 +167,7 @@ PetscErrorCode CrispCalibrate(MPI_Comm comm, CrispMovie *movie, const CrispPsf *
   }
   if (!known.learn_brightness) calibration->prior.spread = 0;
   for (PetscInt k = 0; k < sample.count; k++) PetscCall(CrispTileDestroy(&sample.tiles[k]));
-  PetscCall(CrispPsfDestroy(&sample.gaussian));
+  PetscCall(CrispOpticsDestroy(&sample.gaussian));
   PetscCall(CrispLocalizerDestroy(&sample.localizer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

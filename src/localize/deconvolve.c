@@ -19,8 +19,8 @@ static PetscErrorCode CreateData(const CrispTile *tile, Vec *b)
 }
 
 /* With β, or with a bound δ on the misfit if that is positive. `values` holds the start, and receives the solution. */
-static PetscErrorCode Solve(const CrispLocalizer *localizer, const CrispTile *tile, Mat A, PetscReal delta, PetscReal *values,
-                            PetscBool *converged)
+static PetscErrorCode Solve(const CrispLocalizer *localizer, const CrispTile *tile, Mat A, PetscReal delta,
+                            PetscReal *values, PetscBool *converged)
 {
   CrispProblem       problem;
   Vec                b, x, y;
@@ -56,7 +56,7 @@ static PetscReal MisfitBound(const CrispLocalizer *localizer, const CrispTile *t
 }
 
 typedef struct {
-  PetscInt count, *columns;
+  PetscInt   count, *columns;
   PetscReal *values;
 } WorkingSet;
 

@@ -13,7 +13,7 @@ static PetscReal *Kernel(const CrispFineGrid *grid, PetscInt term, int axis)
 
 PetscErrorCode CrispFineCreate(const CrispTile *tile, PetscInt zoom, CrispFineGrid *grid)
 {
-  const CrispPsf *psf = tile->psf;
+  const CrispOptics *psf = tile->psf;
 
   PetscFunctionBegin;
   *grid = (CrispFineGrid){.tile = tile, .zoom = zoom, .width = zoom * tile->width, .height = zoom * tile->height};
@@ -26,7 +26,7 @@ PetscErrorCode CrispFineCreate(const CrispTile *tile, PetscInt zoom, CrispFineGr
       for (PetscInt k = 0; k < grid->length; k++) {
         float value;
 
-        CrispPsfProfile(psf, term, axis, (k + 0.5) / zoom, 0, psf->radius, 1, PETSC_FALSE, &value);
+        CrispOpticsProfile(psf, term, axis, (k + 0.5) / zoom, 0, psf->radius, 1, PETSC_FALSE, &value);
         Kernel(grid, term, axis)[k] = value;
       }
   PetscFunctionReturn(PETSC_SUCCESS);

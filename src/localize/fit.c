@@ -68,7 +68,7 @@ static Lanes *Columns(const CrispFit *fit, PetscInt k)
 static void Reach(const CrispFit *fit, const CrispEmitter *emitter, PetscInt *begin, PetscInt *end)
 {
   const PetscInt row = (PetscInt)floor(emitter->y) - fit->box.top;
-  const PetscInt radius = CrispPsfRadius(fit->tile->psf, emitter->widening);
+  const PetscInt radius = CrispOpticsRadius(fit->tile->psf, emitter->widening);
 
   *begin = PetscMax(row - radius, 0) * fit->stride / LANES;
   *end = PetscMin(row + radius + 1, fit->box.height) * fit->stride / LANES;
@@ -78,18 +78,18 @@ static void Reach(const CrispFit *fit, const CrispEmitter *emitter, PetscInt *be
 CRISP_VECTORISED static void Expand(const CrispFit *fit, const CrispEmitter *emitter, PetscInt k, float sign,
                                     float *picture)
 {
-  const CrispPsf *psf = fit->tile->psf;
-  const PetscInt  vectors = fit->stride / LANES, height = fit->box.height;
-  const Lanes    *across = (Lanes *)fit->profiles, *weights = (Lanes *)fit->weight;
-  float *const    down = fit->profiles + 3 * fit->stride, counts = (float)emitter->counts;
-  Lanes *const    columns = Columns(fit, k);
-  PetscInt        begin, end;
+  const CrispOptics *psf = fit->tile->psf;
+  const PetscInt     vectors = fit->stride / LANES, height = fit->box.height;
+  const Lanes       *across = (Lanes *)fit->profiles, *weights = (Lanes *)fit->weight;
+  float *const       down = fit->profiles + 3 * fit->stride, counts = (float)emitter->counts;
+  Lanes *const       columns = Columns(fit, k);
+  PetscInt           begin, end;
 
   Reach(fit, emitter, &begin, &end);
   for (PetscInt term = 0; term < psf->terms; term++) {
-    CrispPsfProfile(psf, term, CRISP_X, emitter->x, emitter->widening, fit->box.left, fit->stride, PETSC_TRUE,
-                    fit->profiles);
-    CrispPsfProfile(psf, term, CRISP_Y, emitter->y, emitter->widening, fit->box.top, height, PETSC_TRUE, down);
+    CrispOpticsProfile(psf, term, CRISP_X, emitter->x, emitter->widening, fit->box.left, fit->stride, PETSC_TRUE,
+                       fit->profiles);
+    CrispOpticsProfile(psf, term, CRISP_Y, emitter->y, emitter->widening, fit->box.top, height, PETSC_TRUE, down);
     for (PetscInt i = begin / vectors, v = begin; v < end; i++) {
       const float value = counts * down[i], by_y = counts * down[height + i], by_width = counts * down[2 * height + i];
 

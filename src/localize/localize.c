@@ -14,7 +14,7 @@ typedef struct {
 
 /* What comes of a tile. A damaged frame has the text of its fault in place of the rows. */
 typedef struct {
-  int damaged, interrupted, converged, count;
+  int               damaged, interrupted, converged, count;
   CrispLocalization rows[];
 } Report;
 
@@ -91,7 +91,7 @@ static PetscErrorCode Perform(void *context, int64_t index, void **result, size_
 
   PetscFunctionBegin;
   PetscCall(CrispMovieLoadTile(&job->movie, index, &job->psf, calibration->noise, &tile, &fault));
-  if (!CrispFaulted(&fault) ) PetscCall(CrispLocalizeTile(&job->localizer, calibration->prior, &tile, &converged));
+  if (!CrispFaulted(&fault)) PetscCall(CrispLocalizeTile(&job->localizer, calibration->prior, &tile, &converged));
   *bytes = sizeof *report + (CrispFaulted(&fault) ? sizeof fault : tile.count * sizeof *report->rows);
   PetscCall(PetscCalloc(*bytes, &report));
   *report = (Report){.damaged = CrispFaulted(&fault), .interrupted = CrispSignal() != 0, .converged = converged};
@@ -171,8 +171,8 @@ PetscErrorCode CrispLocalize(MPI_Comm comm, CrispLocalizeJob *job)
   const CrispFarm   farm = {Perform, Deliver, &run};
   CrispCalibration *calibration = &job->bookmark.calibration;
   const int64_t     tiles = job->movie.tiles;
-  PetscMPIInt rank;
- PetscBool interrupted;
+  PetscMPIInt       rank;
+  PetscBool         interrupted;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
@@ -182,8 +182,8 @@ PetscErrorCode CrispLocalize(MPI_Comm comm, CrispLocalizeJob *job)
   PetscCall(CrispSignalShare(comm, &interrupted)); /* which has spoilt the calibration */
   run.journal.written.calibration = *calibration;
   if (job->known.fit_sigma) {
-    PetscCall(CrispPsfDestroy(&job->psf));
-    PetscCall(CrispPsfCreateGaussian(calibration->sigma, &job->psf));
+    PetscCall(CrispOpticsDestroy(&job->psf));
+    PetscCall(CrispOpticsCreateGaussian(calibration->sigma, &job->psf));
   }
   if (!interrupted) PetscCall(CrispFarmRun(comm, &farm, job->bookmark.frames * tiles, job->movie.frames * tiles));
   if (rank == 0) CrispJournalClose(&run.journal, run.journal.done.frames >= job->movie.frames);

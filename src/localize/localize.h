@@ -7,7 +7,7 @@
 
 typedef struct {
   CrispMovie     movie;
-  CrispPsf       psf; /* a Gaussian whose width may be fitted is replaced */
+  CrispOptics    psf; /* a Gaussian whose width may be fitted is replaced */
   CrispKnowledge known;
   CrispLocalizer localizer;
   PetscReal      pixel_nm;

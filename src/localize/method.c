@@ -114,7 +114,9 @@ PetscErrorCode CrispLocalizerSetFromOptions(CrispLocalizer *localizer)
   /* The papers' methods run as published, unless the user says otherwise. */
   PetscCall(
       PetscObjectTypeCompareAny((PetscObject)localizer->tao, &localizer->working_set, TAOCOORDINATE, TAOCRISP, ""));
-  refinement = !localizer->working_set ? CRISP_REFINE_NONE : localizer->delta > 0 ? CRISP_REFINE_MOVE : CRISP_REFINE_SEARCH;
+  refinement = !localizer->working_set ? CRISP_REFINE_NONE
+               : localizer->delta > 0  ? CRISP_REFINE_MOVE
+                                       : CRISP_REFINE_SEARCH;
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-working_set", &localizer->working_set, NULL));
   PetscCall(PetscOptionsGetEList(NULL, NULL, "-refine", refinements, CrispCount(refinements), &refinement, NULL));
   localizer->refinement = (CrispRefinement)refinement;

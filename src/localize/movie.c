@@ -64,7 +64,7 @@ static float ClippingLevel(const float *pixels, size_t size)
   return at_highest >= PLATEAU_PIXELS && at_highest > 2 * at_second ? highest : INFINITY;
 }
 
-PetscErrorCode CrispMovieLoadTile(CrispMovie *movie, int64_t index, const CrispPsf *psf, CrispNoise noise,
+PetscErrorCode CrispMovieLoadTile(CrispMovie *movie, int64_t index, const CrispOptics *psf, CrispNoise noise,
                                   CrispTile *tile, CrispFault *fault)
 {
   const PetscInt frame = CrispMovieFrameOf(movie, index);

@@ -24,7 +24,7 @@ PetscErrorCode CrispMovieDestroy(CrispMovie *movie);
 CrispBox CrispMovieCore(const CrispMovie *movie, int64_t index);
 CrispBox CrispMovieExtent(const CrispMovie *movie, int64_t index);
 /* A damaged frame sets the fault, and leaves an empty tile. */
-PetscErrorCode CrispMovieLoadTile(CrispMovie *movie, int64_t index, const CrispPsf *psf, CrispNoise noise,
+PetscErrorCode CrispMovieLoadTile(CrispMovie *movie, int64_t index, const CrispOptics *psf, CrispNoise noise,
                                   CrispTile *tile, CrispFault *fault);
 
 #endif

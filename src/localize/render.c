@@ -6,14 +6,14 @@
 static const PetscReal spot_sigma = 0.7;    /* in the picture's pixels */
 static const PetscReal white_share = 0.005; /* of the lit pixels, in a picture of 8 bits */
 
-static void AddSpot(const CrispPsf *spot, PetscReal x, PetscReal y, const CrispGrid *grid, PetscReal *picture)
+static void AddSpot(const CrispOptics *spot, PetscReal x, PetscReal y, const CrispGrid *grid, PetscReal *picture)
 {
   enum { SPAN = 5 };
   const PetscInt left = (PetscInt)x - SPAN / 2, top = (PetscInt)y - SPAN / 2;
   float          across[SPAN], down[SPAN];
 
-  CrispPsfProfile(spot, 0, CRISP_X, x, 0, left, SPAN, PETSC_FALSE, across);
-  CrispPsfProfile(spot, 0, CRISP_Y, y, 0, top, SPAN, PETSC_FALSE, down);
+  CrispOpticsProfile(spot, 0, CRISP_X, x, 0, left, SPAN, PETSC_FALSE, across);
+  CrispOpticsProfile(spot, 0, CRISP_Y, y, 0, top, SPAN, PETSC_FALSE, down);
   for (PetscInt i = PetscMax(top, 0); i < PetscMin(top + SPAN, grid->rows); i++)
     for (PetscInt j = PetscMax(left, 0); j < PetscMin(left + SPAN, grid->columns); j++)
       picture[(size_t)i * grid->columns + j] += down[i - top] * across[j - left];
@@ -22,18 +22,18 @@ static void AddSpot(const CrispPsf *spot, PetscReal x, PetscReal y, const CrispG
 /* Reads the table a line at a time, because it may be far larger than the picture. */
 static PetscErrorCode AddRows(const char *table, PetscReal pixel_nm, const CrispGrid *grid, PetscReal *picture)
 {
-  FILE     *file = fopen(table, "r");
-  CrispPsf  spot;
-  char      line[512];
-  PetscReal x, y;
+  FILE       *file = fopen(table, "r");
+  CrispOptics spot;
+  char        line[512];
+  PetscReal   x, y;
 
   PetscFunctionBegin;
   CrispRequire(file, PETSC_COMM_SELF, "%s: cannot open it: %s", table, strerror(errno));
-  PetscCall(CrispPsfCreateGaussian(spot_sigma, &spot));
+  PetscCall(CrispOpticsCreateGaussian(spot_sigma, &spot));
   while (fgets(line, sizeof line, file))
     if (sscanf(line, "%*d,%*d,%lf,%lf", &x, &y) == 2) AddSpot(&spot, x / pixel_nm, y / pixel_nm, grid, picture);
   fclose(file);
-  PetscCall(CrispPsfDestroy(&spot));
+  PetscCall(CrispOpticsDestroy(&spot));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

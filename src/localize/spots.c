@@ -5,7 +5,7 @@
 enum { FEWEST_SPOTS = 20 };
 
 static const PetscReal edge_clearance = 1.5; /* in σ */
-static const PetscReal marginal = 6.5; /* significance */
+static const PetscReal marginal = 6.5;       /* significance */
 static const PetscReal lonely_share = 0.3;   /* of the spots are used even where none stands alone */
 
 PetscErrorCode CrispMeasureSpots(const CrispTile *tile, PETSC_UNUSED const void *context, void *spots, PetscInt *count)

@@ -8,7 +8,7 @@ enum { ENVELOPE_STEPS = 6 };
 static float psf_error = 0.01F, light_error = 0.15F;
 #define TUNE(n, d) (getenv(n) ? atof(getenv(n)) : (d))
 
-PetscErrorCode CrispTileCreate(const float *frame, PetscInt frame_width, CrispBox box, const CrispPsf *psf,
+PetscErrorCode CrispTileCreate(const float *frame, PetscInt frame_width, CrispBox box, const CrispOptics *psf,
                                CrispNoise noise, CrispTile *tile)
 {
   const PetscInt size = box.width * box.height;
@@ -42,7 +42,7 @@ PetscErrorCode CrispTileDestroy(CrispTile *tile)
 
 CrispBox CrispTileFootprint(const CrispTile *tile, const CrispEmitter *emitter)
 {
-  const PetscInt radius = CrispPsfRadius(tile->psf, emitter->widening);
+  const PetscInt radius = CrispOpticsRadius(tile->psf, emitter->widening);
   const PetscInt x = (PetscInt)floor(emitter->x), y = (PetscInt)floor(emitter->y);
   const PetscInt left = PetscMax(x - radius, 0), top = PetscMax(y - radius, 0);
 
@@ -56,8 +56,9 @@ void CrispTileDraw(const CrispTile *tile, const CrispEmitter *emitter, float sca
   float          across[2 * CRISP_PSF_MAX_RADIUS + 1], down[2 * CRISP_PSF_MAX_RADIUS + 1];
 
   for (PetscInt term = 0; term < tile->psf->terms; term++) {
-    CrispPsfProfile(tile->psf, term, CRISP_X, emitter->x, emitter->widening, box.left, box.width, PETSC_FALSE, across);
-    CrispPsfProfile(tile->psf, term, CRISP_Y, emitter->y, emitter->widening, box.top, box.height, PETSC_FALSE, down);
+    CrispOpticsProfile(tile->psf, term, CRISP_X, emitter->x, emitter->widening, box.left, box.width, PETSC_FALSE,
+                       across);
+    CrispOpticsProfile(tile->psf, term, CRISP_Y, emitter->y, emitter->widening, box.top, box.height, PETSC_FALSE, down);
     for (PetscInt i = 0; i < box.height; i++) {
       const float factor = scale * (float)emitter->counts * down[i];
       float      *row = picture + (box.top + i) * tile->width + box.left;

@@ -3,7 +3,7 @@
 #ifndef CRISP_LOCALIZE_TILE_H
 #define CRISP_LOCALIZE_TILE_H
 
-#include "localize/psf.h"
+#include "localize/optics.h"
 
 typedef struct {
   PetscReal x, y, counts;
@@ -24,9 +24,9 @@ typedef struct {
 } CrispBox;
 
 typedef struct {
-  const CrispPsf *psf;
-  CrispNoise      noise;
-  PetscInt        width, height, size;
+  const CrispOptics *psf;
+  CrispNoise         noise;
+  PetscInt           width, height, size;
   /* Pictures, row by row. */
   float        *data;
   float        *valid;      /* 0 where the pixel is saturated or not a number, else 1 */
@@ -39,7 +39,7 @@ typedef struct {
 } CrispTile;
 
 /* Cuts the box out of a frame in which unusable pixels are NaN. */
-PetscErrorCode CrispTileCreate(const float *frame, PetscInt frame_width, CrispBox box, const CrispPsf *psf,
+PetscErrorCode CrispTileCreate(const float *frame, PetscInt frame_width, CrispBox box, const CrispOptics *psf,
                                CrispNoise noise, CrispTile *tile);
 PetscErrorCode CrispTileDestroy(CrispTile *tile);
 

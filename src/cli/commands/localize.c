@@ -48,7 +48,7 @@ static PetscErrorCode GetReal(const char *name, PetscBool positive, PetscReal *v
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode LoadPsf(const char *source, CrispPsf *psf)
+static PetscErrorCode LoadPsf(const char *source, CrispOptics *psf)
 {
   CrispImage       image;
   CrispFault       fault = {0};
@@ -63,7 +63,7 @@ static PetscErrorCode LoadPsf(const char *source, CrispPsf *psf)
   CrispRequire(zoom >= 1 && zoom <= PetscMin(rows, columns) / 3 && image.grid.channels == 1, PETSC_COMM_WORLD,
                "%s: a PSF must be grey and span 3 camera pixels or more, with -psf_zoom at least 1", source);
   PetscCall(VecGetArrayRead(image.pixels, &samples));
-  PetscCall(CrispPsfCreateMeasured(rows, columns, samples, zoom, psf, &fault));
+  PetscCall(CrispOpticsCreateMeasured(rows, columns, samples, zoom, psf, &fault));
   PetscCall(VecRestoreArrayRead(image.pixels, &samples));
   PetscCall(CrispImageDestroy(&image));
   CrispRequire(!CrispFaulted(&fault), PETSC_COMM_WORLD, "%s: %s", source, fault.text);
@@ -93,7 +93,7 @@ static PetscErrorCode ReadMicroscope(CrispLocalizeJob *job)
                "-psf_sigma_nm %g is %g pixels of %g nm, but must be from 0.25 to 16. Both lengths are in nm", sigma_nm,
                sigma_nm / job->pixel_nm, job->pixel_nm);
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-psf_fit", &job->known.fit_sigma, NULL));
-  PetscCall(CrispPsfCreateGaussian(sigma_nm / job->pixel_nm, &job->psf));
+  PetscCall(CrispOpticsCreateGaussian(sigma_nm / job->pixel_nm, &job->psf));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -221,7 +221,7 @@ static PetscErrorCode Run(const char *input, int *status)
   PetscCall(Report(&job, &picture, status));
   PetscCall(CrispLocalizerDestroy(&job.localizer));
   PetscCall(CrispMovieDestroy(&job.movie));
-  PetscCall(CrispPsfDestroy(&job.psf));
+  PetscCall(CrispOpticsDestroy(&job.psf));
   PetscCall(CrispStackClose(&stack));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,5 @@
 /* Tabulates the profiles of a point spread function. */
-#include "localize/psf.h"
+#include "localize/optics.h"
 #include "base/dense.h"
 
 enum { PHASES = 64, MAX_TERMS = 6, POWER_STEPS = 200 };
@@ -11,22 +11,22 @@ static const PetscReal negligible_term = 5e-3; /* relative to the first */
 typedef PetscReal (*Shape)(const void *context, PetscReal offset);
 
 /* A profile is tabulated out to radius + 1 on each side, with a value and a slope for each step. */
-static PetscInt Steps(const CrispPsf *psf)
+static PetscInt Steps(const CrispOptics *psf)
 {
   return 2 * (psf->radius + 1) * PHASES;
 }
 
-static float *Table(const CrispPsf *psf, PetscInt term, int axis)
+static float *Table(const CrispOptics *psf, PetscInt term, int axis)
 {
   return psf->table + (size_t)(2 * term + axis) * 2 * (Steps(psf) + 1);
 }
 
-static PetscErrorCode Allocate(PetscInt terms, CrispPsf *psf)
+static PetscErrorCode Allocate(PetscInt terms, CrispOptics *psf)
 {
   return PetscCalloc1((size_t)terms * 4 * (Steps(psf) + 1), &psf->table);
 }
 
-static void Tabulate(CrispPsf *psf, PetscInt term, int axis, Shape shape, const void *context)
+static void Tabulate(CrispOptics *psf, PetscInt term, int axis, Shape shape, const void *context)
 {
   const PetscReal h = 1e-4;
   float          *table = Table(psf, term, axis);
@@ -49,10 +49,10 @@ static PetscReal Gaussian(const void *sigma, PetscReal offset)
   return 0.5 * (erf((offset + 0.5) * scale) - erf((offset - 0.5) * scale));
 }
 
-PetscErrorCode CrispPsfCreateGaussian(PetscReal sigma, CrispPsf *psf)
+PetscErrorCode CrispOpticsCreateGaussian(PetscReal sigma, CrispOptics *psf)
 {
   PetscFunctionBegin;
-  *psf = (CrispPsf){.terms = 1, .radius = PetscMax(2, (PetscInt)ceil(gaussian_reach * sigma)), .sigma = sigma};
+  *psf = (CrispOptics){.terms = 1, .radius = PetscMax(2, (PetscInt)ceil(gaussian_reach * sigma)), .sigma = sigma};
   psf->radius = PetscMin(psf->radius, CRISP_PSF_MAX_RADIUS);
   PetscCall(Allocate(1, psf));
   for (int axis = CRISP_X; axis <= CRISP_Y; axis++) Tabulate(psf, 0, axis, Gaussian, &sigma);
@@ -117,7 +117,7 @@ static PetscErrorCode RemovePedestal(PetscInt rows, PetscInt columns, PetscReal 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void Decompose(PetscReal *picture, PetscReal light, Samples *x, Samples *y, CrispPsf *psf)
+static void Decompose(PetscReal *picture, PetscReal light, Samples *x, Samples *y, CrispOptics *psf)
 {
   const PetscInt size = x->count * y->count, area = x->zoom * y->zoom;
   PetscReal      first = 0;
@@ -135,14 +135,14 @@ static void Decompose(PetscReal *picture, PetscReal light, Samples *x, Samples *
   }
 }
 
-PetscErrorCode CrispPsfCreateMeasured(PetscInt rows, PetscInt columns, const PetscReal *samples, PetscInt zoom,
-                                      CrispPsf *psf, CrispFault *fault)
+PetscErrorCode CrispOpticsCreateMeasured(PetscInt rows, PetscInt columns, const PetscReal *samples, PetscInt zoom,
+                                         CrispOptics *psf, CrispFault *fault)
 {
   Samples    x = {columns, zoom, NULL}, y = {rows, zoom, NULL};
   PetscReal *picture, light = 0;
 
   PetscFunctionBegin;
-  *psf = (CrispPsf){.radius = PetscMax(2, (PetscMax(rows, columns) + zoom) / (2 * zoom))};
+  *psf = (CrispOptics){.radius = PetscMax(2, (PetscMax(rows, columns) + zoom) / (2 * zoom))};
   psf->radius = PetscMin(psf->radius, CRISP_PSF_MAX_RADIUS);
   PetscCall(PetscMalloc3(rows * columns, &picture, columns, &x.values, rows, &y.values));
   PetscCall(PetscArraycpy(picture, samples, rows * columns));
@@ -155,15 +155,15 @@ PetscErrorCode CrispPsfCreateMeasured(PetscInt rows, PetscInt columns, const Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispPsfDestroy(CrispPsf *psf)
+PetscErrorCode CrispOpticsDestroy(CrispOptics *psf)
 {
   return PetscFree(psf->table);
 }
 
-void CrispPsfProfile(const CrispPsf *psf, PetscInt term, int axis, PetscReal position, PetscReal widening,
-                     PetscInt first, PetscInt count, PetscBool derivatives, float *values)
+void CrispOpticsProfile(const CrispOptics *psf, PetscInt term, int axis, PetscReal position, PetscReal widening,
+                        PetscInt first, PetscInt count, PetscBool derivatives, float *values)
 {
-  const PetscInt radius = CrispPsfRadius(psf, widening), middle = (PetscInt)floor(position) - first;
+  const PetscInt radius = CrispOpticsRadius(psf, widening), middle = (PetscInt)floor(position) - first;
   const float   *table = Table(psf, term, axis), shrink = (float)(1 / (1 + widening)), steps = (float)Steps(psf);
   const float    start = (float)(first + 0.5 - position);
 

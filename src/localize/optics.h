@@ -1,8 +1,8 @@
 /* The point spread function, as a sum of products of a profile along x and one along y.
 
    Positions are in camera pixels, with the centre of pixel j at j + 0.5. Nothing here is collective. */
-#ifndef CRISP_LOCALIZE_PSF_H
-#define CRISP_LOCALIZE_PSF_H
+#ifndef CRISP_LOCALIZE_OPTICS_H
+#define CRISP_LOCALIZE_OPTICS_H
 
 #include "base/base.h"
 
@@ -13,22 +13,22 @@ typedef struct {
   PetscInt  radius; /* an emitter lights this many pixels on each side of its own */
   PetscReal sigma;  /* of the Gaussian, or of one that has a measured PSF's peak sharpness */
   float    *table;
-} CrispPsf;
+} CrispOptics;
 
 /* A Gaussian of unit mass, integrated over each pixel. */
-PetscErrorCode CrispPsfCreateGaussian(PetscReal sigma, CrispPsf *psf);
+PetscErrorCode CrispOpticsCreateGaussian(PetscReal sigma, CrispOptics *psf);
 /* From the picture of an emitter at its centre, row by row, with `zoom` samples to a camera pixel. */
-PetscErrorCode CrispPsfCreateMeasured(PetscInt rows, PetscInt columns, const PetscReal *samples, PetscInt zoom,
-                                      CrispPsf *psf, CrispFault *fault);
-PetscErrorCode CrispPsfDestroy(CrispPsf *psf);
+PetscErrorCode CrispOpticsCreateMeasured(PetscInt rows, PetscInt columns, const PetscReal *samples, PetscInt zoom,
+                                         CrispOptics *psf, CrispFault *fault);
+PetscErrorCode CrispOpticsDestroy(CrispOptics *psf);
 
 /* The radius for an emitter whose PSF is wider by this share, as it is out of focus. */
-#define CrispPsfRadius(psf, widening)                                                                                  \
+#define CrispOpticsRadius(psf, widening)                                                                               \
   PetscMin((PetscInt)((psf)->radius * (1 + PetscMax(widening, 0)) + 0.7), CRISP_PSF_MAX_RADIUS)
 
 /* One profile of an emitter, on `count` pixels from `first` on. With `derivatives`, two more arrays of that length
    follow in `values`: by the position, and by the widening. */
-void CrispPsfProfile(const CrispPsf *psf, PetscInt term, int axis, PetscReal position, PetscReal widening,
-                     PetscInt first, PetscInt count, PetscBool derivatives, float *values);
+void CrispOpticsProfile(const CrispOptics *psf, PetscInt term, int axis, PetscReal position, PetscReal widening,
+                        PetscInt first, PetscInt count, PetscBool derivatives, float *values);
 
 #endif

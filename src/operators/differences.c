@@ -1,13 +1,14 @@
 /* Λ for a table of stencils. Along a row, the pixels between the two ends share their taps, and go through one loop. */
 #include "operators/stencils.h"
+#include "base/sweep.h"
 #include "problem/links.h"
 
 typedef struct {
   CrispGrid            grid;
   const CrispStencils *table;
   PetscBool            compact; /* rows of zeros are left out */
-  CrispHalo            halo;
-  PetscReal           *line;
+  CrispHalo halo, spill; /* ghosts to read, and ghosts to add to */
+  PetscReal *line, *terms; /* one row of the grid, and its entries of Λx */
 } Differences;
 
 /* Neighbouring pixels with the same taps, shifted. Their entries of Λx start at `at`, `stride` apart. */
@@ -19,35 +20,41 @@ typedef struct {
 
 typedef void (*Visitor)(const Differences *d, const Run *run, const void *in, void *out);
 
-/* Returns the number of this rank's rows of Λ. `visit` may be NULL. */
-static size_t VisitRuns(const Differences *d, Visitor visit, const void *in, void *out)
+/* The grid row's entries of Λx start at `term`. Returns where they end. `visit` may be NULL. */
+static size_t VisitRow(const Differences *d, PetscInt row, size_t term, Visitor visit, const void *in, void *out)
 {
   const CrispGrid *grid = &d->grid;
   const PetscInt   per_term = d->table->per_term, starts[] = {0, 1, PetscMax(grid->columns - 1, 1), grid->columns};
   const size_t     stride = (size_t)per_term * grid->channels;
-  size_t           term = 0;
 
-  for (PetscInt row = grid->first; row < grid->first + grid->count; row++) {
-    for (PetscInt s = 0; s < d->table->count; s++) {
-      size_t at = term;
+  for (PetscInt s = 0; s < d->table->count; s++) {
+    size_t at = term;
 
-      for (PetscInt k = 0; k < 3; k++) {
-        const Run run = {CrispStencilTaps(&d->table->stencils[s], grid, row, starts[k]), starts[k + 1] - starts[k],
-                         at + (size_t)(s % per_term) * grid->channels, stride};
+    for (PetscInt k = 0; k < 3; k++) {
+      Run run = {.pixels = starts[k + 1] - starts[k], .at = at + (size_t)(s % per_term) * grid->channels, .stride = stride};
 
-        if (run.pixels == 0 || (d->compact && run.taps.count == 0)) continue;
-        if (visit) visit(d, &run, in, out);
-        at += run.pixels * stride;
-      }
-      if ((s + 1) % per_term == 0) term = at;
+      CrispStencilTaps(&d->table->stencils[s], grid, row, starts[k], &run.taps);
+      if (run.pixels == 0 || (d->compact && run.taps.count == 0)) continue;
+      if (visit) visit(d, &run, in, out);
+      at += run.pixels * stride;
     }
+    if ((s + 1) % per_term == 0) term = at;
   }
   return term;
 }
 
-static PetscReal *Locate(const Differences *d, const Run *run, PetscInt tap, const PetscReal *field)
+/* Returns the number of this rank's rows of Λ. */
+static size_t VisitRuns(const Differences *d, Visitor visit, const void *in, void *out)
 {
-  return CrispHaloRow(&d->halo, field, run->taps.pixel[tap][0] - d->grid.first) +
+  size_t term = 0;
+
+  for (PetscInt i = 0; i < d->grid.count; i++) term = VisitRow(d, d->grid.first + i, term, visit, in, out);
+  return term;
+}
+
+static PetscReal *Locate(const Differences *d, const CrispHalo *halo, const Run *run, PetscInt tap, const PetscReal *field)
+{
+  return CrispHaloRow(halo, field, run->taps.pixel[tap][0] - d->grid.first) +
          (size_t)run->taps.pixel[tap][1] * d->grid.channels;
 }
 
@@ -56,11 +63,13 @@ static PetscInt GlobalIndex(const Differences *d, const Run *run, PetscInt tap)
   return (run->taps.pixel[tap][0] * d->grid.columns + run->taps.pixel[tap][1]) * d->grid.channels;
 }
 
-static void CopyStrided(const Run *run, size_t channels, const PetscReal *from, size_t from_stride, PetscReal *to,
-                        size_t to_stride)
+static void CopyStrided(const Run *run, size_t channels, const PetscReal *restrict from, size_t from_stride,
+                        PetscReal *restrict to, size_t to_stride)
 {
-  for (size_t c = 0; c < channels; c++)
+  for (size_t c = 0; c < channels; c++) {
+#pragma GCC unroll 4
     for (size_t j = 0; j < (size_t)run->pixels; j++) to[j * to_stride + c] = from[j * from_stride + c];
+  }
 }
 
 /* Differences are taken before they are scaled, so that equal pixels give an exact zero. */
@@ -72,8 +81,8 @@ CRISP_VECTORISED static void Differentiate(const Differences *d, const Run *run,
 
   if (run->taps.count == 0) memset(line, 0, n * sizeof *line);
   else {
-    const PetscReal *a = Locate(d, run, 0, x), *b = Locate(d, run, 1, x);
-    const PetscReal *c = run->taps.count == 3 ? Locate(d, run, 2, x) : a;
+    const PetscReal *a = Locate(d, &d->halo, run, 0, x), *b = Locate(d, &d->halo, run, 1, x);
+    const PetscReal *c = run->taps.count == 3 ? Locate(d, &d->halo, run, 2, x) : a;
 
 #pragma omp simd
     for (size_t k = 0; k < n; k++) line[k] = w * ((b[k] - a[k]) + (c[k] - a[k]));
@@ -89,7 +98,7 @@ CRISP_VECTORISED static void Spread(const Differences *d, const Run *run, const 
   if (line != entries) CopyStrided(run, channels, entries, run->stride, d->line, channels);
   for (PetscInt tap = 0; tap < run->taps.count; tap++) {
     const PetscReal w = run->taps.weight[tap];
-    PetscReal      *target = Locate(d, run, tap, x);
+    PetscReal      *target = Locate(d, &d->spill, run, tap, x);
 
 #pragma omp simd
     for (size_t k = 0; k < n; k++) target[k] += w * line[k];
@@ -99,7 +108,7 @@ CRISP_VECTORISED static void Spread(const Differences *d, const Run *run, const 
 static void AddSquares(const Differences *d, const Run *run, PETSC_UNUSED const void *unused, void *squares)
 {
   for (PetscInt tap = 0; tap < run->taps.count; tap++) {
-    PetscReal *target = Locate(d, run, tap, squares);
+    PetscReal *target = Locate(d, &d->spill, run, tap, squares);
 
     for (PetscInt k = 0; k < run->pixels * d->grid.channels; k++) target[k] += PetscSqr(run->taps.weight[tap]);
   }
@@ -147,10 +156,10 @@ static PetscErrorCode Mult(void *context, const PetscReal *x, PetscReal *y)
 static PetscErrorCode Accumulate(Differences *d, Visitor visit, const PetscReal *y, PetscReal *x)
 {
   PetscFunctionBegin;
-  CrispHaloClear(&d->halo);
+  CrispHaloClear(&d->spill);
   PetscCall(PetscArrayzero(x, (size_t)d->grid.count * CrispGridWidth(&d->grid)));
   VisitRuns(d, visit, y, x);
-  PetscCall(CrispHaloReturn(&d->halo, x));
+  PetscCall(CrispHaloReturn(&d->spill, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -162,6 +171,35 @@ static PetscErrorCode MultTranspose(void *context, const PetscReal *y, PetscReal
 static PetscErrorCode Squares(void *context, PetscReal *squares)
 {
   return Accumulate(context, AddSquares, NULL, squares);
+}
+
+static PetscErrorCode Sweep(Mat L, const CrispSweep *sweep, PetscBool *done)
+{
+  Differences     *d = CrispGridMatContext(L);
+  const size_t     width = CrispGridWidth(&d->grid), count = d->grid.count;
+  const PetscReal *x, *base;
+  PetscReal       *out;
+
+  PetscFunctionBegin;
+  *done = d->table->per_term * d->grid.channels % sweep->unit == 0;
+  if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetArrayRead(sweep->x, &x));
+  PetscCall(VecGetArrayRead(sweep->base, &base));
+  PetscCall(VecGetArrayWrite(sweep->out, &out));
+  PetscCall(CrispHaloFetch(&d->halo, x));
+  CrispHaloClear(&d->spill);
+  if (count > 0) memcpy(out, base, width * sizeof *out);
+  for (size_t i = 0, first = 0, n; i < count; i++, first += n) {
+    n = VisitRow(d, d->grid.first + (PetscInt)i, 0, Differentiate, x, d->terms);
+    sweep->map(sweep->context, first, (PetscInt)n, d->terms);
+    if (i + 1 < count) memcpy(out + (i + 1) * width, base + (i + 1) * width, width * sizeof *out);
+    VisitRow(d, d->grid.first + (PetscInt)i, 0, Spread, d->terms, out);
+  }
+  PetscCall(CrispHaloReturn(&d->spill, out));
+  PetscCall(VecRestoreArrayWrite(sweep->out, &out));
+  PetscCall(VecRestoreArrayRead(sweep->base, &base));
+  PetscCall(VecRestoreArrayRead(sweep->x, &x));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode DescribeLinks(Mat L, PetscInt *ends)
@@ -176,7 +214,8 @@ static PetscErrorCode Destroy(void *context)
 
   PetscFunctionBegin;
   PetscCall(CrispHaloDestroy(&d->halo));
-  PetscCall(PetscFree(d->line));
+  PetscCall(CrispHaloDestroy(&d->spill));
+  PetscCall(PetscFree2(d->line, d->terms));
   PetscCall(PetscFree(d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -211,8 +250,10 @@ PetscErrorCode CrispMatCreateDifferences(const CrispGrid *grid, CrispPrior prior
   PetscCall(PetscNew(&d));
   *d = plan;
   PetscCall(CrispHaloCreate(grid, 1, &d->halo));
-  PetscCall(PetscMalloc1(CrispGridWidth(grid), &d->line));
+  PetscCall(CrispHaloCreate(grid, 1, &d->spill));
+  PetscCall(PetscMalloc2(CrispGridWidth(grid), &d->line, (size_t)CrispGridWidth(grid) * d->table->count, &d->terms));
   PetscCall(CrispGridCreateMat(grid, rows, &operations, d, L));
   PetscCall(PetscObjectComposeFunction((PetscObject)*L, CRISP_LINKS_FUNCTION, DescribeLinks));
+  PetscCall(PetscObjectComposeFunction((PetscObject)*L, CRISP_SWEEP_FUNCTION, Sweep));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -44,7 +44,7 @@ static PetscBool Inside(const CrispGrid *grid, const PetscInt pixel[2])
   return pixel[0] >= 0 && pixel[0] < grid->rows && pixel[1] >= 0 && pixel[1] < grid->columns;
 }
 
-CrispTaps CrispStencilTaps(const CrispStencil *stencil, const CrispGrid *grid, PetscInt row, PetscInt column)
+void CrispStencilTaps(const CrispStencil *stencil, const CrispGrid *grid, PetscInt row, PetscInt column, CrispTaps *taps)
 {
   const PetscInt  from[2] = {row + stencil->from[0], column + stencil->from[1]};
   const PetscInt  to[2] = {row + stencil->to[0], column + stencil->to[1]};
@@ -52,10 +52,9 @@ CrispTaps CrispStencilTaps(const CrispStencil *stencil, const CrispGrid *grid, P
   const PetscInt  line = along ? row : column, last = (along ? grid->rows : grid->columns) - 1;
   const PetscReal extra = (line == 0 ? stencil->ends[0] : 0) + (line == last ? stencil->ends[1] : 0);
   const PetscReal w = extra > 0 ? sqrt(PetscSqr(stencil->scale) + extra) : stencil->scale;
-
-  if (!stencil->second) return (CrispTaps){has_from && has_to ? 2 : 0, {{from[0], from[1]}, {to[0], to[1]}}, {-w, w}};
-  if (has_from && has_to) return (CrispTaps){3, {{row, column}, {from[0], from[1]}, {to[0], to[1]}}, {-2 * w, w, w}};
   const PetscInt *other = has_from ? from : to;
 
-  return (CrispTaps){has_from || has_to ? 2 : 0, {{row, column}, {other[0], other[1]}}, {-w, w}};
+  if (!stencil->second) *taps = (CrispTaps){has_from && has_to ? 2 : 0, {{from[0], from[1]}, {to[0], to[1]}}, {-w, w}};
+  else if (has_from && has_to) *taps = (CrispTaps){3, {{row, column}, {from[0], from[1]}, {to[0], to[1]}}, {-2 * w, w, w}};
+  else *taps = (CrispTaps){has_from || has_to ? 2 : 0, {{row, column}, {other[0], other[1]}}, {-w, w}};
 }

@@ -5,6 +5,7 @@
 enum { ROUND_STEPS = 10, MAX_ROUNDS = 2000 };
 
 static const PetscReal relaxation = 1.7;
+static const PetscReal gap_ratio = 15; /* of the gap's two parts, at which it was seen to fall fastest */
 static const PetscReal gap_per_residual = 100; /* a relative gap of this times -tao_gatol counts as converged */
 
 typedef struct {
@@ -25,7 +26,7 @@ static PetscErrorCode Round(Balance *balance, PetscReal tolerance)
   const CrispSplitting *split = &balance->splitter->split;
 
   PetscFunctionBegin;
-  PetscCall(CrispSplitterAdvance(balance->splitter, balance->rho, ROUND_STEPS, &balance->primal));
+  PetscCall(CrispSplitterAdvance(balance->splitter, balance->rho, ROUND_STEPS, 2, &balance->primal));
   balance->dual = split->move > 0 ? split->move / PetscMax(split->multiplier, 1e-6 * split->size) : 0;
   const PetscReal factor = sqrt((balance->primal + 1e-3 * tolerance) / (balance->dual + 1e-3 * tolerance));
 
@@ -94,10 +95,10 @@ static PetscErrorCode EstimateGap(CrispSplitting *split, PetscReal *objective, P
   PetscReal            at_x, at_z, overlaps[2];
 
   PetscFunctionBegin;
-  PetscCall(MatMult(problem->L, split->x, c->aim));
-  PetscCall(CrispPenaltyValue(problem->penalty, c->aim, &at_x));
+  PetscCall(MatMult(problem->L, split->x, problem->y));
+  PetscCall(CrispPenaltyValue(problem->penalty, problem->y, &at_x));
   PetscCall(CrispPenaltyValue(problem->penalty, c->z, &at_z));
-  PetscCall(VecMDot(c->u, 2, (Vec[]){c->aim, c->z}, overlaps));
+  PetscCall(VecMDot(c->u, 2, (Vec[]){problem->y, c->z}, overlaps));
   gaps[0] = problem->beta * (at_x - at_z) - split->rho * (overlaps[0] - overlaps[1]);
   PetscCall(CrispProblemSmoothPart(problem, split->x, objective, split->rhs));
   *objective += problem->beta * at_x;
@@ -134,16 +135,18 @@ static PetscErrorCode SplitAlone(Balance *balance)
   PetscReal       objective = 0, gaps[2], residual = 1;
 
   PetscFunctionBegin;
+  balance->rho *= 3;
   for (run->satisfied = PETSC_FALSE; !run->satisfied && MayGoOn(balance); balance->round++) {
-    PetscCall(CrispSplittingAdvance(split, balance->rho, PetscMin(4 + 2 * balance->round, 2 * ROUND_STEPS)));
+    PetscCall(CrispSplittingAdvance(split, balance->rho, PetscMin(4 + 2 * balance->round, 2 * ROUND_STEPS), 1));
     PetscCall(EstimateGap(split, &objective, gaps));
     residual = objective > 0 ? fabs(gaps[0] + gaps[1]) / (gap_per_residual * objective) : 0;
     PetscCall(CrispRunStep(run, split->x, objective, residual));
-    if (gaps[0] > 0 && gaps[1] > 0) balance->rho *= PetscClipInterval(pow(gaps[0] / gaps[1], 0.25), 0.25, 4);
+    if (gaps[0] > 0 && gaps[1] > 0) balance->rho *= PetscClipInterval(pow(gaps[0] / (gap_ratio * gaps[1]), 0.25), 0.25, 4);
   }
   PetscCall(CrispRunOffer(run, split->x, NULL, residual, NULL));
-  PetscCall(KeepMultipliers(balance->splitter));
+  if (run->stopped) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Snap(balance->splitter, residual));
+  PetscCall(KeepMultipliers(balance->splitter));
   run->residual = residual;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,6 +2,8 @@
    entries of Λx survive the threshold, until the zeros freeze. */
 #include "solvers/stages/splitting.h"
 #include "base/events.h"
+#include "linear/contraction.h"
+#include "solvers/checkpoint.h"
 
 enum { MAX_RHO_VALUES = 2000 };
 
@@ -59,14 +61,14 @@ static PetscErrorCode Survey(CrispSplitter *splitter)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispSplitterAdvance(CrispSplitter *splitter, PetscReal rho, PetscInt steps, PetscReal *residual)
+PetscErrorCode CrispSplitterAdvance(CrispSplitter *splitter, PetscReal rho, PetscInt steps, PetscInt kept, PetscReal *residual)
 {
   CrispSplitting *split = &splitter->split;
   CrispRun       *run = splitter->run;
   PetscReal       objective = isfinite(run->objective) ? run->objective : 0;
 
   PetscFunctionBegin;
-  PetscCall(CrispSplittingAdvance(split, rho, steps));
+  PetscCall(CrispSplittingAdvance(split, rho, steps, CrispRunIsWatched(run) ? PetscMax(kept, 1) : kept));
   *residual = split->gap > 0 ? split->gap / PetscMax(split->size, PetscMax(1e-2 * splitter->smooth_size, split->gap)) : 0;
   if (CrispRunIsWatched(run))
     PetscCall(CrispProblemObjective(run->problem, split->x, split->couplings[0].z, &objective));
@@ -83,22 +85,51 @@ Vec CrispSplitterPoint(const CrispSplitter *splitter)
   return split->problem->L ? split->x : split->couplings[0].z;
 }
 
+/* Where a schedule stands. A checkpoint holds this, x and the multipliers: without relaxation z follows from them. */
+typedef struct {
+  PetscReal pass, first_rho, rho, residual;
+} Progress;
+
+static PetscErrorCode Track(CrispSplitter *splitter, Progress *progress, PetscBool *resumed)
+{
+  static const char *const names[] = {"u0", "u1", "u2"};
+  CrispSplitting          *split = &splitter->split;
+  CrispStateItem           items[8] = {{"pass", &progress->pass, NULL},
+                                       {"first_rho", &progress->first_rho, NULL},
+                                       {"rho", &progress->rho, NULL},
+                                       {"residual", &progress->residual, NULL},
+                                       {"x", NULL, split->x}};
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < split->count; i++) items[5 + i] = (CrispStateItem){names[i], NULL, split->couplings[i].u};
+  PetscCall(CrispRunTrack(splitter->run, "split", 5 + split->count, items, resumed));
+  if (*resumed) PetscCall(CrispSplittingSetRho(split, progress->rho));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Ends with the polish, which takes x and z over. */
-static PetscErrorCode Grow(CrispSplitter *splitter, PetscReal first_rho)
+static PetscErrorCode Grow(CrispSplitter *splitter, Progress *progress)
 {
   const CrispSchedule *schedule = &splitter->schedule;
   CrispRun            *run = splitter->run;
   Vec                  x = splitter->split.x, z = splitter->split.couplings[0].z;
-  PetscReal            rho = first_rho, residual = 1;
+  PetscBool            resumed;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < MAX_RHO_VALUES && rho < 1e14 * first_rho && residual > schedule->tolerance && !run->stopped; k++) {
-    PetscCall(CrispSplitterAdvance(splitter, rho, schedule->steps, &residual));
-    rho *= schedule->growth;
+  PetscCall(Track(splitter, progress, &resumed));
+  if (!resumed) PetscCall(CrispSplitterAdvance(splitter, progress->rho, schedule->steps, 0, &progress->residual));
+  for (PetscInt k = 1; k < MAX_RHO_VALUES && progress->rho < 1e14 * progress->first_rho &&
+                       progress->residual > schedule->tolerance && !run->stopped; k++) {
+    progress->rho *= schedule->growth;
+    PetscCall(CrispSplitterAdvance(splitter, progress->rho, schedule->steps, 0, &progress->residual));
   }
+  PetscCall(CrispRunUntrack(run));
+  PetscCall(CrispSplittingAdvance(&splitter->split, progress->rho, 1, 1));
   PetscCall(VecCopy(CrispSplitterPoint(splitter), x));
+  /* Early on, the zeros of z are so many that the iterate is better without them. */
+  if (run->stopped) PetscCall(CrispRunOffer(run, x, NULL, progress->residual, NULL));
   PetscCall(CrispPolish(run, x, z));
-  if (!CrispPenaltyHasDerivatives(run->problem->penalty)) PetscCall(CrispRunOffer(run, x, z, residual, NULL));
+  if (!CrispPenaltyHasDerivatives(run->problem->penalty)) PetscCall(CrispRunOffer(run, x, z, progress->residual, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -108,19 +139,20 @@ static PetscErrorCode SolveNonconvex(CrispSplitter *splitter, PetscReal effort)
   CrispProblem    problem = splitter->run->problem;
   CrispSchedule  *schedule = &splitter->schedule;
   const PetscBool factorises = splitter->split.system->direct && !problem->fast.apply;
-
-  PetscFunctionBegin;
-  if (schedule->growth == 0) schedule->growth = factorises ? 1.4 : 1.05;
-  if (schedule->steps == 0) schedule->steps = factorises ? 20 : 1;
-  if (schedule->tolerance == 0)
-    schedule->tolerance = CrispPenaltyHasDerivatives(problem->penalty) ? 1e-3 : splitter->run->tao->gatol;
-  PetscCall(Grow(splitter, schedule->rho));
+  Progress        progress = {.first_rho = schedule->rho, .rho = schedule->rho};
   /* Schedules end in different minima. Small problems can afford to try several. */
   const PetscInt extra = (PetscInt)PetscMin(4 * effort, effort - 1 + effort * 2000 / ((PetscReal)problem->n + problem->r));
 
-  for (PetscInt k = 1; k <= extra && !splitter->run->stopped; k++) {
+  PetscFunctionBegin;
+  if (schedule->growth == 0) schedule->growth = factorises ? 1.4 : CrispProblemIsMatrixFreeGraph(problem) ? 1.06 : 1.05;
+  if (schedule->steps == 0) schedule->steps = factorises ? 20 : 1;
+  if (schedule->tolerance == 0)
+    schedule->tolerance = CrispPenaltyHasDerivatives(problem->penalty) ? 1e-3 : splitter->run->tao->gatol;
+  PetscCall(Grow(splitter, &progress));
+  while (++progress.pass <= extra && !splitter->run->stopped) {
     PetscCall(Survey(splitter));
-    PetscCall(Grow(splitter, schedule->rho * pow(10, 3 * CrispRandom(0, k) - 2)));
+    progress.first_rho = progress.rho = schedule->rho * pow(10, 3 * CrispRandom(0, (uint64_t)progress.pass) - 2);
+    PetscCall(Grow(splitter, &progress));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,9 +1,5 @@
-/* The two halves of a splitting step: the linear solve for x, and the update of z and the multipliers. */
+/* The splitting's set-up, its steps, and their linear solve for x. */
 #include "solvers/stages/splitting.h"
-#include "base/events.h"
-#include "penalty/runs.h"
-
-enum { BLOCK = 768 }; /* entries that stay in the first-level cache from one pass to the next */
 
 /* Constraints are coupled this much more stiffly than the penalty, so that they are met first. */
 static const PetscReal constraint_stiffness = 30;
@@ -15,7 +11,7 @@ static PetscErrorCode AddCoupling(CrispSplitting *split, CrispSplitKind kind, Ma
 
   PetscFunctionBegin;
   *coupling = (CrispCoupling){.kind = kind, .M = M, .scale = scale};
-  PetscCall(CrispVecsDuplicate(model, &coupling->z, &coupling->u, &coupling->aim));
+  PetscCall(CrispVecsDuplicate(model, &coupling->z, &coupling->u));
   PetscCall(CrispSystemAddTerm(split->system, M, &coupling->term));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -64,7 +60,7 @@ PetscErrorCode CrispSplittingDestroy(CrispSplitting *split)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetRho(CrispSplitting *split, PetscReal rho)
+PetscErrorCode CrispSplittingSetRho(CrispSplitting *split, PetscReal rho)
 {
   PetscFunctionBegin;
   for (CrispCoupling *c = split->couplings; c < split->couplings + split->count; c++)
@@ -79,161 +75,51 @@ PetscErrorCode CrispSplittingRestart(CrispSplitting *split)
   for (CrispCoupling *c = split->couplings; c < split->couplings + split->count; c++) {
     PetscCall(CrispMatApply(c->M, split->x, c->z));
     PetscCall(VecZeroEntries(c->u));
+    c->kept = PETSC_TRUE;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The right-hand side is in place, and is overwritten. */
 static PetscErrorCode SolveForX(CrispSplitting *split)
 {
+  PetscBool plain;
+
   PetscFunctionBegin;
-  PetscCall(CrispMatApplyTranspose(split->couplings[0].M, split->couplings[0].aim, split->rhs));
-  PetscCall(VecAXPY(split->rhs, 1, split->problem->Atb));
-  for (CrispCoupling *c = split->couplings + 1; c < split->couplings + split->count; c++)
-    PetscCall(CrispMatAddTranspose(c->M, 1, c->aim, split->problem->work, split->rhs));
   PetscCall(CrispSystemSetUp(split->system));
-  if (split->system->direct) {
-    PetscCall(CrispSystemSolve(split->system, split->rhs, 1e-10, split->x, NULL));
-    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompare((PetscObject)split->system->ksp, KSPPREONLY, &plain));
+  /* A KSP would spend a pass over memory on clearing x. */
+  if (split->system->direct && plain && !split->system->stack.product) PetscCall(ApplyFastInverse(split, split->rhs, split->x));
+  else if (split->system->direct) PetscCall(CrispSystemSolve(split->system, split->rhs, 1e-10, split->x, NULL));
+  else {
+    /* An iterative solver only has to correct the last x, and roughly. */
+    if (!split->increment) PetscCall(VecDuplicate(split->x, &split->increment));
+    PetscCall(CrispSystemMult(split->system, split->x, split->increment));
+    PetscCall(VecAXPY(split->rhs, -1, split->increment));
+    PetscCall(CrispSystemSolve(split->system, split->rhs, inner_rtol, split->increment, NULL));
+    PetscCall(VecAXPY(split->x, 1, split->increment));
   }
-  /* An iterative solver only has to correct the last x, and roughly. */
-  if (!split->increment) PetscCall(VecDuplicate(split->x, &split->increment));
-  PetscCall(CrispSystemMult(split->system, split->x, split->increment));
-  PetscCall(VecAXPY(split->rhs, -1, split->increment));
-  PetscCall(CrispSystemSolve(split->system, split->rhs, inner_rtol, split->increment, NULL));
-  PetscCall(VecAXPY(split->x, 1, split->increment));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Project(const CrispSplitting *split, CrispSplitKind kind, Vec v, Vec z)
-{
-  CrispProblem    problem = split->problem;
-  const PetscBool clip =
-      kind == CRISP_SPLIT_BOUND || (kind == CRISP_SPLIT_PENALTY && problem->nonnegative && !problem->L);
-
-  PetscFunctionBegin;
-  if (kind == CRISP_SPLIT_CONSTRAINTS) PetscCall(VecCopy(problem->d, z));
-  if (clip) PetscCall(VecCopy(v, z));
-  if (clip) PetscCall(CrispVecClipNegative(z));
-  if (kind == CRISP_SPLIT_PENALTY)
-    PetscCall(CrispPenaltyProx(problem->penalty, clip ? z : v, problem->beta / split->rho, z));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A stretch of one coupling's arrays. `aim` holds Mx on entry. */
-typedef struct {
-  PetscInt   n;
-  PetscReal *z, *u, *aim;
-  PetscReal  carry; /* the old ρ over the new, by which u shrinks */
-  PetscReal  relaxation, weight;
-} Stretch;
-
-/* The point that is projected. */
-CRISP_VECTORISED static void Shift(const Stretch *s, PetscReal *v)
-{
-  const PetscReal *z = s->z, *u = s->u, *image = s->aim, carry = s->carry, relaxation = s->relaxation;
-  const PetscInt   n = s->n;
-
-#pragma omp simd
-  for (PetscInt i = 0; i < n; i++) v[i] = carry * u[i] + z[i] + relaxation * (image[i] - z[i]);
-}
-
-/* Takes up the projection `next` of v. The sums are those of CrispSplitting, squared. */
-CRISP_VECTORISED static void Absorb(const Stretch *s, const PetscReal *v, const PetscReal *next, PetscReal *sums)
-{
-  PetscReal       gap = 0, move = 0, size = 0, multiplier = 0, *z = s->z, *u = s->u, *aim = s->aim;
-  const PetscReal carry = s->carry, weight = s->weight;
-  const PetscInt  n = s->n;
-
-#pragma omp simd reduction(+ : gap, move, size, multiplier)
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscReal rest = v[i] - next[i];
-
-    gap += PetscSqr(rest - carry * u[i]);
-    move += PetscSqr(next[i] - z[i]);
-    size += PetscSqr(next[i]);
-    multiplier += PetscSqr(rest);
-    aim[i] = weight * (next[i] - rest);
-    z[i] = next[i];
-    u[i] = rest;
-  }
-  sums[0] += weight * gap;
-  sums[1] += weight * move;
-  sums[2] += weight * size;
-  sums[3] += weight * multiplier;
-}
-
-/* One pass over memory, for a penalty that can take a block at a time. */
-static void UpdateInBlocks(const Stretch *whole, const CrispRuns *runs, PetscReal tau, PetscReal *sums)
-{
-  const PetscInt length = BLOCK - BLOCK % runs->size;
-  PetscReal      v[BLOCK], next[BLOCK];
-
-  for (Stretch s = *whole; s.z < whole->z + whole->n; s.z += s.n, s.u += s.n, s.aim += s.n) {
-    s.n = (PetscInt)PetscMin(length, whole->z + whole->n - s.z);
-    Shift(&s, v);
-    CrispRunsProx(runs, s.n, v, tau, next);
-    Absorb(&s, v, next, sums);
-  }
-}
-
-static PetscErrorCode UpdateAtOnce(const CrispSplitting *split, CrispCoupling *c, const Stretch *whole, PetscReal *sums)
-{
-  PetscReal       *v;
-  const PetscReal *next;
-
-  PetscFunctionBegin;
-  if (!c->shifted) PetscCall(CrispVecsDuplicate(c->z, &c->shifted, &c->projected));
-  PetscCall(VecGetArrayWrite(c->shifted, &v));
-  Shift(whole, v);
-  PetscCall(VecRestoreArrayWrite(c->shifted, &v));
-  PetscCall(Project(split, c->kind, c->shifted, c->projected));
-  PetscCall(VecGetArray(c->shifted, &v));
-  PetscCall(VecGetArrayRead(c->projected, &next));
-  Absorb(whole, v, next, sums);
-  PetscCall(VecRestoreArrayRead(c->projected, &next));
-  PetscCall(VecRestoreArray(c->shifted, &v));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode UpdateCoupling(CrispSplitting *split, CrispCoupling *c, PetscReal carry, PetscReal *sums)
-{
-  CrispProblem problem = split->problem;
-  Stretch      whole = {.carry = carry, .relaxation = split->relaxation, .weight = split->rho * c->scale};
-  CrispRuns    runs;
-
-  PetscFunctionBegin;
-  PetscCall(CrispMatApply(c->M, split->x, c->aim));
-  PetscCall(CrispEventBegin("CrispUpdate"));
-  PetscCall(VecGetLocalSize(c->z, &whole.n));
-  PetscCall(VecGetArray(c->z, &whole.z));
-  PetscCall(VecGetArray(c->u, &whole.u));
-  PetscCall(VecGetArray(c->aim, &whole.aim));
-  if (c->kind == CRISP_SPLIT_PENALTY && (problem->L || !problem->nonnegative) && problem->beta > 0 &&
-      CrispPenaltyGetRuns(problem->penalty, &runs) && runs.size <= BLOCK)
-    UpdateInBlocks(&whole, &runs, problem->beta / split->rho, sums);
-  else PetscCall(UpdateAtOnce(split, c, &whole, sums));
-  PetscCall(VecRestoreArray(c->aim, &whole.aim));
-  PetscCall(VecRestoreArray(c->u, &whole.u));
-  PetscCall(VecRestoreArray(c->z, &whole.z));
-  PetscCall(CrispEventEnd("CrispUpdate"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode CrispSplittingSmooth(CrispSplitting *split, PetscReal rho)
 {
+  CrispProblem         problem = split->problem;
+  const CrispCoupling *last = &split->couplings[split->count - 1];
+
   PetscFunctionBegin;
-  PetscCall(SetRho(split, rho));
+  PetscCall(CrispSplittingSetRho(split, rho));
   PetscCall(VecZeroEntries(split->x));
-  for (CrispCoupling *c = split->couplings; c < split->couplings + split->count; c++) {
-    if (c->kind == CRISP_SPLIT_CONSTRAINTS) PetscCall(VecAXPBY(c->aim, rho * c->scale, 0, split->problem->d));
-    else PetscCall(VecZeroEntries(c->aim));
+  for (PetscInt pass = 0; pass < (split->system->direct ? 1 : 2); pass++) {
+    PetscCall(VecCopy(problem->Atb, split->rhs));
+    if (last->kind == CRISP_SPLIT_CONSTRAINTS)
+      PetscCall(CrispMatAddTranspose(last->M, rho * last->scale, problem->d, problem->work, split->rhs));
+    PetscCall(SolveForX(split));
   }
-  PetscCall(SolveForX(split));
-  if (!split->system->direct) PetscCall(SolveForX(split));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispSplittingAdvance(CrispSplitting *split, PetscReal rho, PetscInt steps)
+PetscErrorCode CrispSplittingAdvance(CrispSplitting *split, PetscReal rho, PetscInt steps, PetscInt kept)
 {
   PetscReal sums[4] = {0};
 
@@ -242,8 +128,9 @@ PetscErrorCode CrispSplittingAdvance(CrispSplitting *split, PetscReal rho, Petsc
     const PetscReal carry = split->rho / rho;
 
     PetscCall(PetscArrayzero(sums, 4));
-    PetscCall(SetRho(split, rho));
-    for (PetscInt i = 0; i < split->count; i++) PetscCall(UpdateCoupling(split, &split->couplings[i], carry, sums));
+    PetscCall(CrispSplittingSetRho(split, rho));
+    for (PetscInt i = 0; i < split->count; i++)
+      PetscCall(CrispCouplingUpdate(split, &split->couplings[i], carry, k >= steps - kept, sums));
     PetscCall(SolveForX(split));
   }
   PetscCall(CrispSum(CrispComm(split->x), 4, sums));

@@ -23,7 +23,7 @@ $(FUZZ)/seeds: tests/fuzz/write_seeds.py tests/support/array_files.py
 fuzz: $(FUZZ_TARGETS)
 $(FUZZ_TARGETS): fuzz-%: $(FUZZ)/readers $(FUZZ)/images $(FUZZ)/seeds
 	@mkdir -p $(FUZZ)/corpus/$*
-	@CRISP_FUZZ_FORMAT=$* $(FUZZ)/$(or $(filter images,$*),readers) -max_total_time=$(FUZZ_SECONDS) -max_len=2048 -timeout=20 -artifact_prefix=$(FUZZ)/$*- \
+	@ASAN_OPTIONS=quarantine_size_mb=16:malloc_context_size=4 CRISP_FUZZ_FORMAT=$* $(FUZZ)/$(or $(filter images,$*),readers) -max_total_time=$(FUZZ_SECONDS) -max_len=2048 -timeout=20 -artifact_prefix=$(FUZZ)/$*- \
 	  $(FUZZ)/corpus/$* $(FUZZ)/seeds/$* > $(FUZZ)/$*.log 2>&1 || { tail -n 50 $(FUZZ)/$*.log; false; }
 	@echo "$*: $$(tail -n 1 $(FUZZ)/$*.log)"
 

@@ -4,6 +4,7 @@
    ranks read what one does. */
 #include "io/reader.h"
 #include "scratch.h"
+#include <iconv.h>
 #include <zip.h>
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
@@ -76,24 +77,39 @@ static uint64_t ReadOn(int ranks, const char *format, const CrispSource *source)
 
     if (ReadShare(format, source, &builder)) sum += Fingerprint(&builder);
     else good = PETSC_FALSE;
-    if (strstr(builder.fault.text, "does not fit in memory")) ranks = 0;
+    if (strstr(builder.fault.text, "on each rank")) ranks = 0;
     CrispBuilderDestroy(&builder);
   }
   return ranks == 0 ? UINT64_MAX : good ? sum >> 1 | 1 : 0;
 }
 
+/* The C library would load and unload a module for each file. */
+static void KeepDecodersLoaded(void)
+{
+  static const char *const encodings[] = {"WINDOWS-1252", "UTF-16LE", "UTF-32LE"};
+  static iconv_t           decoders[CrispCount(encodings)];
+
+  for (PetscInt i = 0; i < CrispCount(encodings); i++) {
+    decoders[i] = iconv_open("UTF-8", encodings[i]);
+    Require(decoders[i] != (iconv_t)-1, "iconv knows the encodings");
+  }
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-  const char *format = getenv("CRISP_FUZZ_FORMAT");
-  CrispSource source;
+  const char      *format = getenv("CRISP_FUZZ_FORMAT");
+  CrispSource      source;
+  static PetscBool loaded;
 
   Require(format != NULL, "CRISP_FUZZ_FORMAT is set");
+  if (!loaded) KeepDecodersLoaded();
+  loaded = PETSC_TRUE;
   if (strcmp(format, "npz") != 0) WriteScratch(data, size);
   else if (!WriteArchive(data, size)) return 0;
   if (!CrispSourceOpen(ScratchPath(), "A", &source, &(CrispFault){0})) return 0;
   const uint64_t alone = ReadOn(1, format, &source);
 
-  /* The memory that two ranks have between them may hold what one refuses. */
+  /* Two ranks may hold what is too large for one. */
   Require(alone == UINT64_MAX || alone == ReadOn(2, format, &source), "two ranks read what one does");
   return 0;
 }

@@ -2,7 +2,7 @@
 #include "io/text/lines.h"
 #include <errno.h>
 
-enum { BLOCK_BYTES = 1 << 16, LONGEST_LINE = 1 << 30 };
+enum { FIRST_BLOCK = 1 << 12, LARGEST_BLOCK = 1 << 16, LONGEST_LINE = 1 << 30 };
 
 PetscBool CrispBufferReserve(CrispBuffer *buffer, size_t extra, CrispFault *fault)
 {
@@ -17,15 +17,16 @@ PetscBool CrispBufferReserve(CrispBuffer *buffer, size_t extra, CrispFault *faul
 
 static PetscBool ReadBlock(CrispLines *lines, CrispBuffer *buffer)
 {
-  int error;
+  const int block = lines->block = PetscMax(FIRST_BLOCK, PetscMin(2 * lines->block, LARGEST_BLOCK));
+  int       error;
 
-  if (!CrispBufferReserve(buffer, BLOCK_BYTES, lines->fault)) return PETSC_FALSE;
-  const int count = gzread(lines->file, buffer->data + buffer->length, BLOCK_BYTES);
+  if (!CrispBufferReserve(buffer, block, lines->fault)) return PETSC_FALSE;
+  const int count = gzread(lines->file, buffer->data + buffer->length, block);
 
   gzerror(lines->file, &error);
   if (count < 0 || error != Z_OK) return CrispFaultSet(lines->fault, "the file is truncated or damaged");
   buffer->length += count;
-  lines->ended = count < BLOCK_BYTES;
+  lines->ended = count < block;
   return PETSC_TRUE;
 }
 
@@ -100,11 +101,11 @@ PetscBool CrispLinesOpen(const CrispSource *source, CrispFault *fault, CrispLine
 
 static PetscBool IsUtf8(const unsigned char *text, size_t length)
 {
-  unsigned char any = 0;
+  uint64_t any = 0, word;
 
-#pragma omp simd reduction(| : any)
-  for (size_t i = 0; i < length; i++) any |= text[i];
-  while (any >= 0x80 && *text) {
+  for (size_t i = 0; i + 8 <= length; i += 8) any |= *(uint64_t *)memcpy(&word, text + i, 8);
+  for (size_t i = length - length % 8; i < length; i++) any |= text[i];
+  while (any & 0x8080808080808080 && *text) {
     const unsigned char lead = *text++;
 
     if (lead < 0x80) continue;

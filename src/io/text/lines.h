@@ -24,7 +24,8 @@ typedef struct {
   const char *code_page;
   iconv_t     wide, legacy; /* from UTF-16 or UTF-32, and from the code page; NULL until needed */
   CrispBuffer raw, text, recoded;
-  size_t      next; /* in `text` */
+  size_t      next;  /* in `text` */
+  int         block; /* grows, since most looks at a file end after a few lines */
   PetscBool   ended, after_return;
 } CrispLines;
 

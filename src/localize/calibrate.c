@@ -130,8 +130,8 @@ static PetscBool HasSettled(const CrispCalibration *a, const CrispCalibration *b
          fabs(a->noise.floor - b->noise.floor) <= 2 * noise_tolerance * a->noise.floor;
 }
 
-PetscErrorCode CrispCalibrate(MPI_Comm comm, CrispMovie *movie, const CrispOptics *psf, CrispKnowledge known,
-                              CrispCalibration *calibration)
+PetscErrorCode CrispCalibrateMovie(MPI_Comm comm, CrispMovie *movie, const CrispOptics *psf, CrispKnowledge known,
+                                   CrispCalibration *calibration)
 {
   Sample sample = {.comm = comm};
 

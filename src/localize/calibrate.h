@@ -18,7 +18,7 @@ typedef struct {
 } CrispKnowledge;
 
 /* Collective; the result does not depend on the number of ranks. Damaged frames are passed over. */
-PetscErrorCode CrispCalibrate(MPI_Comm comm, CrispMovie *movie, const CrispOptics *psf, CrispKnowledge known,
-                              CrispCalibration *calibration);
+PetscErrorCode CrispCalibrateMovie(MPI_Comm comm, CrispMovie *movie, const CrispOptics *psf, CrispKnowledge known,
+                                   CrispCalibration *calibration);
 
 #endif

@@ -178,7 +178,7 @@ PetscErrorCode CrispLocalize(MPI_Comm comm, CrispLocalizeJob *job)
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
   if (rank == 0) CrispJournalOpen(job->output, Signature(job), job->resume, &run.journal);
   PetscCall(ShareJournal(comm, &run));
-  if (job->bookmark.frames == 0) PetscCall(CrispCalibrate(comm, &job->movie, &job->psf, job->known, calibration));
+  if (job->bookmark.frames == 0) PetscCall(CrispCalibrateMovie(comm, &job->movie, &job->psf, job->known, calibration));
   PetscCall(CrispSignalShare(comm, &interrupted)); /* which has spoilt the calibration */
   run.journal.written.calibration = *calibration;
   if (job->known.fit_sigma) {

@@ -78,7 +78,9 @@ def solvers(folder: Path) -> Iterator[list[object]]:
         for q in "1", "2", "inf":
             options = ["solve", "-A", folder / "case.h5", "-b", folder / "case.h5", "-certificate", 0, "-penalty_q", q]
             options += ["-joint_rho", 0.2, "-joint_theta", theta, "-joint_omega", omega, "-tao_type"]
-            paper, ours = (crisp(*options, kind, output=folder / "out.h5", repeats=1) for kind in ("jointsparse", "crisp"))
+            paper, ours = (
+                crisp(*options, kind, output=folder / "out.h5", repeats=1) for kind in ("jointsparse", "crisp")
+            )
             ratio, excess = paper.solve_seconds / ours.solve_seconds, ours.objective / paper.objective - 1
             yield [name, q, paper.solve_seconds, ours.solve_seconds, ratio, f"{excess:.0e}", verdict(ratio > 1)]
 

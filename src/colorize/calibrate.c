@@ -159,8 +159,3 @@ PetscErrorCode CrispCalibrate(CrispPhotographs *photographs)
   PetscCall(VecDestroy(&c.residual));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-PetscErrorCode CrispPhotographsDestroy(CrispPhotographs *photographs)
-{
-  return CrispVecsDestroy(&photographs->grey, &photographs->luminance, &photographs->chroma);
-}

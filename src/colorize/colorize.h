@@ -3,7 +3,9 @@
 #define CRISP_COLORIZE_COLORIZE_H
 
 #include "colorize/coarsen.h"
+#include "io/image/image.h"
 #include <crisp/joint.h>
+#include <crisp/result.h>
 
 /* The two photographs, in YIQ. */
 typedef struct {
@@ -25,14 +27,26 @@ PetscErrorCode CrispToRgb(const CrispGrid *grid, Vec luminance, Vec chroma, Vec 
 PetscErrorCode CrispCopyChannels(const CrispGrid *grid, PetscInt count, Vec from, PetscInt from_first, Vec to,
                                  PetscInt to_first);
 
+/* Leaves `sigma` alone. `output` describes the sharp colour image, and has no pixels yet. */
+PetscErrorCode CrispPhotographsLoad(MPI_Comm comm, const char *grey_file, const char *colour_file,
+                                    CrispPhotographs *photographs, CrispImage *output);
+/* The I and Q of an image with the grey one's size. */
+PetscErrorCode CrispLoadOriginal(const CrispGrid *fine, const char *file, Vec *chroma);
 /* Compares the grey with the luminance. Finds an unknown blur and the noise, and gives the grey the luminance's tones.
  */
 PetscErrorCode CrispCalibrate(CrispPhotographs *photographs);
 PetscErrorCode CrispPhotographsDestroy(CrispPhotographs *photographs);
 
-/* The fine I and Q that fit the coarse ones and locally follow the grey, in a new field. */
+typedef struct {
+  Vec       chroma;    /* the fine I and Q */
+  PetscReal objective; /* of the last round */
+  PetscInt  iterations;
+  PetscBool converged;
+} CrispPrediction;
+
+/* The fine I and Q that fit the coarse ones and locally follow the grey. */
 PetscErrorCode CrispPredictChroma(const CrispPhotographs *photographs, PetscInt rounds, PetscReal smoothness,
-                                  Vec *chroma);
+                                  CrispPrediction *prediction);
 
 typedef struct {
   PetscInt  scales;
@@ -61,5 +75,19 @@ PetscErrorCode CrispColorModelDestroy(CrispColorModel *model);
 PetscErrorCode CrispColorModelRender(CrispColorModel *model, Vec x);
 /* Lowers the total variation of x's I and Q. The context is the model. */
 PetscErrorCode CrispColorModelFlatten(Vec x, void *context);
+
+/* Errors against the original's I and Q, as root mean squares. Start from {original, model}. */
+typedef struct {
+  Vec              original;
+  CrispColorModel *model;
+  PetscSegBuffer   errors;
+} CrispColorScore;
+
+/* It overwrites `chroma`. */
+PetscErrorCode CrispColorScoreMeasure(const CrispColorScore *score, Vec chroma, PetscReal *error);
+/* Records the error at each of the Tao's iterations, and writes that as /error. */
+PetscErrorCode CrispColorScoreWatch(CrispColorScore *score, Tao tao);
+PetscErrorCode CrispColorScoreWrite(CrispColorScore *score, CrispResult result);
+PetscErrorCode CrispColorScoreDestroy(CrispColorScore *score);
 
 #endif

@@ -88,14 +88,36 @@ static PetscErrorCode CreateSolver(Predictor *p, KSP *ksp)
   PetscCall(PCShellSetContext(pc, p));
   PetscCall(PCShellSetApply(pc, Precondition));
   /* The preconditioned residual is about the error in c, which need not fall far below a level of 8 bits. */
-  PetscCall(KSPSetTolerances(*ksp, 1e-12, 1e-4 * sqrt(2.0 * grid->rows * grid->columns), PETSC_DEFAULT, 300));
+  PetscCall(KSPSetTolerances(*ksp, 1e-12, 2e-5 * sqrt(2.0 * grid->rows * grid->columns), PETSC_DEFAULT, 1000));
   PetscCall(KSPSetFromOptions(*ksp));
   PetscCall(MatDestroy(&normal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Summarise(KSP ksp, Vec data, Vec rhs, CrispPrediction *prediction)
+{
+  KSPConvergedReason reason;
+  Mat                normal;
+  Vec                product;
+  PetscReal          constant;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetConvergedReason(ksp, &reason));
+  prediction->converged = reason > 0;
+  PetscCall(KSPGetTotalIterations(ksp, &prediction->iterations));
+  PetscCall(KSPGetOperators(ksp, &normal, NULL));
+  PetscCall(VecDuplicate(rhs, &product));
+  PetscCall(MatMult(normal, prediction->chroma, product));
+  PetscCall(VecAXPY(product, -2, rhs));
+  PetscCall(VecDot(product, prediction->chroma, &prediction->objective));
+  PetscCall(VecDot(data, data, &constant));
+  prediction->objective = (prediction->objective + constant) / 2;
+  PetscCall(VecDestroy(&product));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispPredictChroma(const CrispPhotographs *photographs, PetscInt rounds, PetscReal smoothness,
-                                  Vec *chroma)
+                                  CrispPrediction *prediction)
 {
   Predictor  p = {.lambda = smoothness * rounding_lambda * PetscSqr(PetscMax(photographs->noise / rounding_noise, 1))};
   KSP        ksp;
@@ -108,14 +130,15 @@ PetscErrorCode CrispPredictChroma(const CrispPhotographs *photographs, PetscInt 
   PetscCall(CrispRoughnessCreate(&photographs->fine, photographs->grey, &p.roughness));
   PetscCall(VecDuplicate(photographs->chroma, &p.coarse));
   PetscCall(CreateSolver(&p, &ksp));
-  PetscCall(CrispVecsDuplicate(p.roughness.guide, chroma, &rhs));
+  PetscCall(CrispVecsDuplicate(p.roughness.guide, &prediction->chroma, &rhs));
   PetscCall(VecGetArray(rhs, &values));
   PetscCall(CrispCoarsenAddTranspose(&p.coarsener, photographs->chroma, 2, values));
   PetscCall(VecRestoreArray(rhs, &values));
   for (PetscInt round = 0; round < rounds; round++) {
-    PetscCall(CrispRoughnessAdapt(&p.roughness, *chroma));
-    PetscCall(KSPSolve(ksp, rhs, *chroma));
+    PetscCall(CrispRoughnessAdapt(&p.roughness, prediction->chroma));
+    PetscCall(KSPSolve(ksp, rhs, prediction->chroma));
   }
+  PetscCall(Summarise(ksp, photographs->chroma, rhs, prediction));
   PetscCall(KSPDestroy(&ksp));
   PetscCall(CrispVecsDestroy(&rhs, &p.coarse));
   PetscCall(PetscFree2(p.response, p.curvature));

@@ -126,6 +126,7 @@ static PetscReal Dot(const PetscReal *a, const PetscReal *b)
 {
   PetscReal sum = 0;
 
+#pragma GCC unroll 9
   for (PetscInt p = 0; p < AREA; p++) sum += a[p] * b[p];
   return sum;
 }
@@ -187,7 +188,9 @@ static PetscReal AddWindow(CrispRoughness *r, PetscInt place, const PetscInt *of
   const PetscReal misfit = (Cost(&window, values[0], scratch) + Cost(&window, values[1], scratch)) / window.total;
   const PetscReal weight = 1 / sqrt(1 + misfit / PetscSqr(usual_misfit));
 
+#pragma GCC unroll 9
   for (PetscInt p = 0; p < AREA; p++)
+#pragma GCC unroll 9
     for (PetscInt q = p + 1; q < AREA; q++) {
       const PetscInt  link = 5 * (q / SIDE - p / SIDE) + q % SIDE - p % SIDE - 1;
       const PetscReal value = weight * (window.u[0][p] * window.u[0][q] + window.u[1][p] * window.u[1][q] +

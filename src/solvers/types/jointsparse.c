@@ -132,12 +132,15 @@ static PetscErrorCode WarnIfNotConvex(CrispProblem problem)
 static PetscErrorCode Iterate(State *state, const Settings *settings)
 {
   CrispRun *run = state->run;
-  PetscReal residual = 1;
+  PetscReal residual = 1, objective = 0;
 
   PetscFunctionBegin;
+  PetscCall(Evaluate(state));
+  if (CrispRunIsWatched(run)) PetscCall(CrispProblemObjective(state->problem, state->x, state->x, &objective));
+  PetscCall(CrispRunStep(run, state->x, objective, residual));
   for (PetscInt n = 0; !run->stopped && (settings->outer > 0 ? n < settings->outer : !run->satisfied); n++) {
     PetscCall(CrispProblemGetIndicators(state->problem, state->x, state->v));
-    if (n == 0 || settings->outer_step) PetscCall(Evaluate(state));
+    if (n > 0 && settings->outer_step) PetscCall(Evaluate(state));
     PetscCall(InnerLoop(state, settings, &residual));
     if (settings->outer_step) PetscCall(settings->outer_step(state->x, settings->context));
   }

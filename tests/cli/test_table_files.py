@@ -16,6 +16,7 @@ ABC = {"a": [1.5, 4], "b": [2, 5.25], "c": [3, -6]}
 ROWS = "1.5,2,3\n4,5.25,-6\n"
 UNNAMED = numbered(np.array(list(ABC.values())).T)
 FLOATS = np.arange(30).reshape(10, 3) + 0.5
+PROBES = ["1377", "748", "2487", "679", "2789", "875", "3244", "375"]
 FLOAT_ROWS = "".join(",".join(map(str, row)) + "\n" for row in FLOATS)
 
 
@@ -28,6 +29,7 @@ EXAMPLES = [
     ("a,b,c,\n1.5,2,3,\n4,5.25,-6,\n", ABC),
     ("a,b,c\n1.5,2,3,\n4,5.25,-6,\n", ABC),
     (",,,\n,a,b,c\n,1.5,2,3\n,4,5.25,-6\n", ABC),
+    ("a,,b,c\n1.5,,2,3\n4,,5.25,-6\n", ABC),
     ("sep=;\na;b;c\n1.5;2;3\n4;5.25;-6\n\x1a", ABC),
     ("  a    b   c\n1.5    2   3\n  4 5.25  -6  \n", ABC),
     ("'a' , 'b' , 'c'\n1.5 ,\xa02 , +3\n4 , 5.25 , \u22126\n", ABC),
@@ -52,6 +54,10 @@ EXAMPLES = [
     ("2019,2020,2021\n" + FLOAT_ROWS, "line 1 may be data or the names"),
     ("2019,2020,2021\n" + FLOAT_ROWS, floats_named("2019", "2020", "2021"), "-table_header true"),
     ("2019,2020,2021\n" + FLOAT_ROWS, numbered([[2019, 2020, 2021], *FLOATS]), "-table_header false"),
+    (
+        ",".join(PROBES) + "\n" + "0.5,1.5,2.5,3.5,4.5,5.5,6.5,7.5\n" * 10,
+        {p: [j + 0.5] * 10 for j, p in enumerate(PROBES)},
+    ),
     ("0,1,2\n3,4,5\n6,7,8\n", numbered(np.arange(9).reshape(3, 3))),
     ('"1","2"\n"3","4"\n', numbered([[1, 2], [3, 4]])),
     # Decimal marks and grouped digits.

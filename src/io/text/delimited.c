@@ -114,6 +114,7 @@ static PetscBool ChooseNotations(Reader *reader)
 static void ChooseColumns(Reader *reader)
 {
   const CrispLayout *layout = &reader->layout;
+  const CrispRecord *last = &reader->sample.record[reader->sample.count - 1];
 
   for (size_t j = 0; j < reader->sample.width; j++) {
     Field          *field = &reader->field[j];
@@ -122,8 +123,7 @@ static void ChooseColumns(Reader *reader)
                              (!*name || strcmp(name, "Unnamed: 0") == 0) &&
                              (layout->shift || field->text || field->count[CRISP_CELL_WHOLE] == reader->rows);
     const PetscBool margin = !*name && field->count[CRISP_CELL_MISSING] == reader->rows &&
-                             (layout->header || !reader->columns) &&
-                             !reader->sample.record[reader->sample.count - 1].cell[0].text[0];
+                             (layout->header || (!reader->columns && !last->cell[0].text[0]));
 
     field->name = name + (j == 0 && name[0] == '#' && name[1] && name[1] != ' ');
     field->column = labels || margin ? -1 : reader->columns++;

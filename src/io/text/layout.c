@@ -133,6 +133,30 @@ static void Progression(const CrispRecord *record, PetscBool *steady, PetscBool 
   *steady = rises + 1 == count || falls + 1 == count;
 }
 
+/* Whether each number in row i is unlike its neighbour, and how many lie far from all that their column has below. */
+static PetscBool Varies(const Context *context, size_t i, size_t *apart)
+{
+  const CrispSample *sample = context->sample;
+  PetscReal          top, value, last = NAN;
+
+  *apart = 0;
+  for (size_t j = 0; j < sample->width; j++) {
+    PetscReal low = INFINITY, high = -INFINITY;
+
+    if (!context->numeric[j] || !CrispCellValue(sample->record[i].cell[j].text, '.', &top)) continue;
+    if (top == last || top < 0) return PETSC_FALSE;
+    last = top;
+    for (size_t k = i + 1; k < sample->count; k++) {
+      const char *text = IsRow(sample, k) ? sample->record[k].cell[j].text : "";
+
+      if (CrispCellValue(text, '.', &value) || CrispCellValue(text, ',', &value))
+        low = fmin(low, value), high = fmax(high, value);
+    }
+    *apart += top < low - (high - low) || top > high + (high - low);
+  }
+  return PETSC_TRUE;
+}
+
 /* Names can be numbers: quoted ones, the 0, 1, 2 of pandas, years, wavelengths. Then they differ from the rows below.
  */
 static PetscBool3 IsNumberHeader(const Context *context, size_t i)
@@ -150,14 +174,18 @@ static PetscBool3 IsNumberHeader(const Context *context, size_t i)
     return PETSC_BOOL3_TRUE;
   Progression(&sample->record[i], &steady, &counting);
   const PetscBool whole = top.wholes == top.numbers, corner = !sample->record[i].cell[0].text[0];
+  const PetscBool unlike = whole && rows >= 10 && 20 * below.wholes < below.numbers;
+  size_t          apart;
 
+  if (unlike && top.numbers >= 8 && Varies(context, i, &apart) && 10 * apart >= 9 * top.numbers)
+    return PETSC_BOOL3_TRUE;
   if (top.texts > top.numbers) return PETSC_BOOL3_TRUE;
   if (top.texts > 0)
     return steady && (top.numbers >= 5 || (whole && 2 * below.wholes <= below.numbers)) ? PETSC_BOOL3_TRUE
                                                                                         : PETSC_BOOL3_FALSE;
   if (!whole || !steady) return PETSC_BOOL3_FALSE;
   if (counting && (corner || (top.numbers >= 3 && rows >= 2 && below.wholes == 0))) return PETSC_BOOL3_TRUE;
-  return top.numbers >= 3 && rows >= 10 && 20 * below.wholes < below.numbers ? PETSC_BOOL3_UNKNOWN : PETSC_BOOL3_FALSE;
+  return top.numbers >= 3 && unlike ? PETSC_BOOL3_UNKNOWN : PETSC_BOOL3_FALSE;
 }
 
 /* The first row from `i` on that is not a title or a row of units. */

@@ -6,10 +6,10 @@ enum { MAX_HALVINGS = 30, PROXIMAL_STEPS = 20 };
 PetscErrorCode CrispInactiveCreate(CrispRun *run, Vec x, CrispInactive *it)
 {
   PetscFunctionBegin;
-  *it = (CrispInactive){.run = run, .problem = run->problem, .x = x};
+  *it = (CrispInactive){.run = run, .problem = run->problem, .x = x, .damping = 1};
   PetscCall(CrispCoordinatesCreate(it->problem, (PetscObject)run->tao, &it->coordinates));
   PetscCall(CrispPinnedCreate(&it->coordinates, (PetscObject)run->tao, &it->pinned));
-  PetscCall(CrispVecsDuplicate(run->y, &it->y, &it->lambda, &it->weights, &it->pull));
+  PetscCall(CrispVecsDuplicate(run->y, &it->y, &it->lambda, &it->weights, &it->pull, &it->old_y));
   PetscCall(CrispVecsDuplicate(x, &it->gradient, &it->step, &it->before));
   PetscCall(VecNorm(it->problem->Atb, NORM_INFINITY, &it->scale));
   if (it->scale == 0) it->scale = 1;
@@ -21,7 +21,8 @@ PetscErrorCode CrispInactiveDestroy(CrispInactive *it)
   PetscFunctionBegin;
   PetscCall(CrispPinnedDestroy(&it->pinned));
   PetscCall(CrispCoordinatesDestroy(&it->coordinates));
-  PetscCall(CrispVecsDestroy(&it->y, &it->lambda, &it->weights, &it->pull, &it->gradient, &it->step, &it->before));
+  PetscCall(CrispVecsDestroy(&it->y, &it->lambda, &it->weights, &it->pull, &it->old_y, &it->gradient, &it->step,
+                             &it->before));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -104,6 +105,41 @@ static PetscErrorCode ReweightedStep(CrispInactive *it)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* With less of N a step tends to Newton's for ℓ1. Entries that it carries past a kink stay at zero. */
+static PetscErrorCode BoldStep(CrispInactive *it, PetscBool *fell)
+{
+  const PetscReal  before = it->objective;
+  const PetscReal *old, *kinked;
+  PetscReal       *y;
+
+  PetscFunctionBegin;
+  PetscCall(CrispPinnedSolve(&it->pinned, it->beta * it->damping, it->weights, it->gradient, it->step));
+  PetscCall(VecCopy(it->x, it->before));
+  PetscCall(VecCopy(it->y, it->old_y));
+  PetscCall(VecAXPY(it->x, -1, it->step));
+  PetscCall(CrispMatApply(it->problem->L, it->x, it->y));
+  PetscCall(ZeroActive(it, it->y));
+  PetscCall(VecSet(it->pull, 0));
+  PetscCall(CrispPenaltyKinks(it->problem->penalty, it->pull, it->pull));
+  PetscCall(VecGetArrayRead(it->old_y, &old));
+  PetscCall(VecGetArrayRead(it->pull, &kinked));
+  PetscCall(VecGetArray(it->y, &y));
+  for (PetscInt i = 0; i < it->problem->links.rows; i++)
+    if (y[i] * old[i] < 0 && (kinked[i] > 0 || it->problem->nonnegative)) y[i] = 0;
+  PetscCall(VecRestoreArray(it->y, &y));
+  PetscCall(VecRestoreArrayRead(it->pull, &kinked));
+  PetscCall(VecRestoreArrayRead(it->old_y, &old));
+  PetscCall(CrispCoordinatesMove(&it->coordinates, it->y, it->x));
+  PetscCall(Evaluate(it));
+  *fell = it->objective <= before * (1 + 1e-15);
+  it->damping = *fell ? fmax(it->damping / 3, 1e-8) : fmin(it->damping * 10, 0.6);
+  if (*fell) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCopy(it->before, it->x));
+  PetscCall(VecCopy(it->old_y, it->y));
+  PetscCall(Evaluate(it));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Smooth(void *it, Vec x, PetscReal *f, Vec gradient)
 {
   return CrispProblemSmoothPart(((CrispInactive *)it)->problem, x, f, gradient);
@@ -181,9 +217,13 @@ PetscErrorCode CrispInactiveSolve(CrispInactive *it, PetscInt limit)
   if (reweight) PetscCall(CrispPinnedUpdate(&it->pinned));
   run->satisfied = PETSC_FALSE;
   for (PetscInt k = 0; k < limit && !singular && !run->satisfied && !run->stopped; k++) {
-    PetscCall(reweight ? ReweightedStep(it) : ProximalSteps(it));
+    PetscBool fell = PETSC_FALSE;
+
+    if (reweight && it->damping < 1) PetscCall(BoldStep(it, &fell));
+    if (!fell) PetscCall(reweight ? ReweightedStep(it) : ProximalSteps(it));
     PetscCall(CrispRunStep(run, it->x, it->objective, it->residual));
     PetscCall(HasSingularEntry(it, &singular));
+    if (k == limit - 1 && it->accelerate) it->damping = fmin(it->damping, 0.3);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

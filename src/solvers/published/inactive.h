@@ -11,9 +11,11 @@ typedef struct {
   CrispPinned      pinned;
   PetscReal        beta, eps;
   PetscReal        scale, curvature; /* ‖Aᵀb‖∞; and ‖AᵀA + ηP‖, once it is needed */
+  PetscBool        accelerate;       /* leave the paper's steps once an inner loop has reached its limit */
   Vec              x, y, lambda;     /* y has exact zeros, and λ solves (4.13) */
   Vec              weights, pull;    /* N of (5.2); and βNy, or λ where y is zero */
-  Vec              gradient, step, before;
+  PetscReal        damping;          /* 1 for the paper's steps; below 1, the share of N that a step keeps */
+  Vec              gradient, step, before, old_y;
   PetscReal        objective, residual; /* J at this β, and the relative ℓ∞ residual of (5.2) */
 } CrispInactive;
 

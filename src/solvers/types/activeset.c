@@ -14,7 +14,7 @@ static const PetscReal rounding = 1e-14;
 typedef struct {
   CrispLadder ladder;
   PetscInt    max_inner;
-  PetscBool   recover, dominance;
+  PetscBool   recover, accelerate, dominance;
   PetscInt    outer, cycles; /* of the last solve */
 } Settings;
 
@@ -205,6 +205,7 @@ static PetscErrorCode Solve(CrispRun *run, void *settings, Vec x)
   PetscFunctionBegin;
   it.settings->outer = it.settings->cycles = 0;
   PetscCall(CrispInactiveCreate(run, x, &it.inner));
+  it.inner.accelerate = it.settings->accelerate && it.settings->ladder.eps_start == 0;
   PetscCall(CrispVecsDuplicate(run->y, &it.proposal, &it.gains, &it.best_y));
   PetscCall(VecDuplicate(x, &it.best_x));
   if (it.settings->dominance) PetscCall(PrintDominance(run->tao, &it.inner.coordinates));
@@ -230,6 +231,8 @@ static PetscErrorCode SetFromOptions(void *context, CrispOptionItems PetscOption
                             &s->max_inner, NULL));
   PetscCall(PetscOptionsBool("-tao_activeset_recover", "Go on after a cycle, with fewer changes at a time", NULL,
                              s->recover, &s->recover, NULL));
+  PetscCall(PetscOptionsBool("-tao_activeset_accelerate", "Take longer steps once an inner loop reaches its limit",
+                             NULL, s->accelerate, &s->accelerate, NULL));
   PetscCall(PetscOptionsBool("-tao_activeset_dominance", "Print the diagonal dominance constant", NULL, s->dominance,
                              &s->dominance, NULL));
   CrispRequire(s->max_inner >= 1, PetscOptionsObject->comm, "-tao_activeset_max_inner must be at least 1");
@@ -285,8 +288,10 @@ PetscErrorCode TaoActiveSetGetDominance(Tao tao, PetscReal *rho)
 
 PetscErrorCode TaoCreate_activeset(Tao tao)
 {
-  static const Settings defaults = {
-      .ladder = {.eps_factor = 10, .beta_factor = 10}, .max_inner = 30, .recover = PETSC_TRUE};
+  static const Settings    defaults = {.ladder = {.eps_factor = 10, .beta_factor = 10},
+                                       .max_inner = 30,
+                                       .recover = PETSC_TRUE,
+                                       .accelerate = PETSC_TRUE};
   static const CrispMethod method = {.accepts = CRISP_EVERYTHING & ~CRISP_CONSTRAINTS,
                                      .max_it = 100000,
                                      .gatol = 1e-8,

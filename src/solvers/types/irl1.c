@@ -99,19 +99,26 @@ static PetscErrorCode CreateInner(Iteration *it)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Without a start, the first weights are the penalty's own w, so that x⁰ solves the lasso. */
+/* Without a start, x⁰ solves the lasso that agrees with J at a magnitude that one entry alone might take. */
 static PetscErrorCode Start(Iteration *it)
 {
-  const CrispTerms *terms = &it->penalty->terms;
-  PetscBool         given;
-  PetscReal        *weights;
+  CrispProblem problem = it->problem;
+  PetscBool    given;
+  PetscReal   *weights, size;
 
   PetscFunctionBegin;
   if (it->problem->nonnegative) PetscCall(CrispVecClipNegative(it->x));
   PetscCall(CrispStartIsGiven(it->x, &given));
   if (given) PetscFunctionReturn(CrispProblemTransform(it->problem, it->x, it->y));
+  PetscCall(VecNorm(problem->Atb, NORM_INFINITY, &size));
+  size = size > 0 ? size * sqrt(problem->l.trace * problem->n) / problem->a.trace : 1;
+  if (size == 0) size = 1;
   PetscCall(VecGetArrayWrite(it->weights, &weights));
-  for (PetscInt k = 0; k < terms->count; k++) weights[k] = terms->weight ? terms->weight[k] : 1;
+  for (PetscInt k = 0; k < it->penalty->terms.count; k++) {
+    const CrispPhi phi = CrispPenaltyTerm(it->penalty, k);
+
+    weights[k] = CrispPhiValue(&phi, size) / size;
+  }
   PetscCall(VecRestoreArrayWrite(it->weights, &weights));
   PetscCall(SolveWeighted(it));
   PetscFunctionReturn(PETSC_SUCCESS);

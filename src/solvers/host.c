@@ -1,5 +1,5 @@
 /* How a Tao gets its problem: from TaoSetCrispProblem(), or from a host program that knows nothing of Crisp and has set
-   a residual Ax − b with its Jacobian A. */
+   a residual Ax − b with its Jacobian A. Such a host gives the rest by composing objects with the Tao. */
 #include "solvers/method.h"
 
 static const char problem_key[] = "CrispProblem", hosted_key[] = "CrispHostedProblem";
@@ -67,6 +67,41 @@ static PetscErrorCode RequireLinearResidual(Tao tao, Vec x, Vec b)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Find(Tao tao, const char *name, PetscClassId id, void *found)
+{
+  PetscObject object;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectQuery((PetscObject)tao, name, &object));
+  CrispRequire(!object || object->classid == id, CrispComm(tao), "%s must be a %s, but is a %s", name,
+               id == MAT_CLASSID ? "Mat" : "Vec", object->class_name);
+  *(PetscObject *)found = object;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadComposed(Tao tao, CrispProblem problem)
+{
+  Mat L, C, P;
+  Vec d, weights, exponents, groups;
+
+  PetscFunctionBegin;
+  PetscCall(Find(tao, "CrispTransform", MAT_CLASSID, &L));
+  PetscCall(Find(tao, "CrispConstraints", MAT_CLASSID, &C));
+  PetscCall(Find(tao, "CrispConstraintValues", VEC_CLASSID, &d));
+  PetscCall(Find(tao, "CrispQuadratic", MAT_CLASSID, &P));
+  PetscCall(Find(tao, "CrispWeights", VEC_CLASSID, &weights));
+  PetscCall(Find(tao, "CrispExponents", VEC_CLASSID, &exponents));
+  PetscCall(Find(tao, "CrispGroups", VEC_CLASSID, &groups));
+  CrispRequire(!C == !d, CrispComm(tao), "CrispConstraints and CrispConstraintValues must be given together");
+  if (L) PetscCall(CrispProblemSetTransform(problem, L));
+  if (C) PetscCall(CrispProblemSetConstraints(problem, C, d));
+  if (P) PetscCall(CrispProblemSetQuadratic(problem, 1, P));
+  PetscCall(CrispPenaltySetWeights(problem->penalty, weights));
+  PetscCall(CrispPenaltySetExponents(problem->penalty, exponents));
+  PetscCall(CrispPenaltySetGroups(problem->penalty, groups));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode AdoptHost(Tao tao, CrispProblem *problem)
 {
   Vec x, b;
@@ -74,6 +109,8 @@ static PetscErrorCode AdoptHost(Tao tao, CrispProblem *problem)
   PetscFunctionBegin;
   CrispRequire(tao->ls_jac && tao->ops->computeresidual, CrispComm(tao),
                "The solver has no problem: call TaoSetCrispProblem(), or set a residual routine and its Jacobian");
+  CrispRequire(!tao->res_weights_v && !tao->res_weights_n, CrispComm(tao),
+               "Crisp's solvers take no residual weights: scale the rows of A and b instead");
   PetscCall(CrispVecsDuplicate(tao->solution, &x));
   PetscCall(VecDuplicate(tao->ls_res, &b));
   PetscCall(TaoComputeResidual(tao, x, b));
@@ -84,6 +121,7 @@ static PetscErrorCode AdoptHost(Tao tao, CrispProblem *problem)
   PetscCall(CrispVecsDestroy(&x, &b));
   PetscCall(PetscObjectCompose((PetscObject)tao, hosted_key, (PetscObject)*problem));
   PetscCall(PetscObjectDereference((PetscObject)*problem));
+  PetscCall(ReadComposed(tao, *problem));
   PetscCall(CrispProblemSetOptionsPrefix(*problem, tao->hdr.prefix));
   PetscCall(CrispProblemSetFromOptions(*problem));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -95,5 +133,15 @@ PetscErrorCode CrispTaoFindProblem(Tao tao, CrispProblem *problem)
   PetscCall(PetscObjectQuery((PetscObject)tao, problem_key, (PetscObject *)problem));
   if (!*problem) PetscCall(AdoptHost(tao, problem));
   PetscCall(ReadBounds(tao, *problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispTaoUpdateHost(Tao tao)
+{
+  PetscObject hosted;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectQuery((PetscObject)tao, hosted_key, &hosted));
+  if (hosted) PetscCall(TaoComputeResidual(tao, tao->solution, tao->ls_res));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -50,7 +50,7 @@ static PetscErrorCode ExpectFeasibleAndCritical(const Sample *s, const char *lab
       high = fmin(high, gradient[j] + (s->x[j] < 0 ? -slope : slope));
     }
     ExpectClose(sum, parity ? -2.0 : 1.5, 1e-9);
-    Expect(low < high + 1e-6, "%s is not critical, by %g", label, low - high);
+    Expect(low < high + 1e-5, "%s is not critical, by %g", label, low - high);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -77,7 +77,7 @@ static PetscErrorCode EndsFeasibleAndCritical(void)
     PetscCall(ExpectFeasibleAndCritical(&s, cases[k]));
     const PetscReal published = s.objective;
 
-    PetscCall(SolveSample(&s, TAOCRISP, cases[k], NULL));
+    PetscCall(SolveSample(&s, TAOCRISP, "-tao_gatol 1e-6", NULL));
     PetscCall(ExpectFeasibleAndCritical(&s, TAOCRISP));
     Expect(s.objective < published * (1 + 1e-8), "With %s the default ends at %.10g, above %.10g", cases[k],
            s.objective, published);

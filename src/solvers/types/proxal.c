@@ -7,7 +7,7 @@
 #include "solvers/published/lagrangian.h"
 
 enum { ACCELERATED, SURROGATE, INNER_KINDS };
-enum { MAX_UPDATES = 400, UPDATES_PER_LAMBDA = 8 };
+enum { MAX_UPDATES = 400, UPDATES_PER_LAMBDA = 8, FAITHFUL_ITERATIONS = 20 };
 
 static const char *const inner_names[] = {"fista", "surrogate"};
 static const PetscReal   default_lambdas[] = {30, 1};
@@ -19,6 +19,7 @@ static const PetscReal inexactness = 0.01;       /* an inner residual's share of
 typedef struct {
   PetscReal          omega, lambda, alpha; /* a negative ω, and λ = 0, are chosen from the problem */
   PetscInt           inner, max_inner;
+  PetscBool          adapt;
   TaoProxalObjective user;
   PetscObjectId      user_problem; /* the problem that carries its constraints */
   PetscReal          omega_taken;
@@ -29,7 +30,8 @@ typedef struct {
   Settings         *settings;
   CrispLagrangian   lagrangian;
   CrispThresholding method;
-  PetscReal         tolerance, greatest_lambda;
+  PetscReal         tolerance;
+  PetscReal         stiffness;        /* λ over the greater of ω and half the curvature */
   PetscReal         curvature, force; /* typical sizes of J's second and first derivatives */
   PetscReal         q_norm, infeasibility, criticality;
 } Iteration;
@@ -97,16 +99,19 @@ static PetscErrorCode MeasureObjective(Iteration *it)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The surrogate (3.39) gives each of its three quadratics the same weight, once the greatest is scaled to 1. */
-static void SetLambda(Iteration *it, PetscReal lambda)
+/* Sets λ and the step too. The surrogate (3.39) gives each of its three quadratics the same weight, once the greatest
+ * is scaled to 1. */
+static void SetOmega(Iteration *it, PetscReal omega)
 {
   CrispLagrangian *l = &it->lagrangian;
-  const PetscReal  parts[] = {l->smooth_norm, 2 * l->omega, 2 * lambda * l->constraint_norm};
+  const PetscReal  lambda = it->stiffness * fmax(it->curvature / 2, omega);
+  const PetscReal  parts[] = {l->smooth_norm, 2 * omega, 2 * lambda * l->constraint_norm};
   const PetscReal  bound =
       it->settings->inner == SURROGATE ? 3 * fmax(parts[0], fmax(parts[1], parts[2])) : parts[0] + parts[1] + parts[2];
 
+  l->omega = omega;
   l->lambda = lambda;
-  it->method.curvature = fmax(it->method.curvature, fmax(bound, it->curvature));
+  it->method.curvature = fmax(bound, it->curvature);
 }
 
 static PetscErrorCode ChooseParameters(Iteration *it)
@@ -118,9 +123,9 @@ static PetscErrorCode ChooseParameters(Iteration *it)
   PetscFunctionBegin;
   PetscCall(MeasureObjective(it));
   PetscCall(LeastOmega(l, &omega));
-  s->omega_taken = l->omega = s->omega >= 0 ? s->omega : isfinite(omega) ? omega_margin * omega : it->curvature / 200;
-  SetLambda(it, (s->lambda > 0 ? s->lambda : default_lambdas[s->inner]) * fmax(it->curvature / 2, l->omega));
-  it->greatest_lambda = 1e4 * l->lambda;
+  s->omega_taken = s->omega >= 0 ? s->omega : isfinite(omega) ? omega_margin * omega : it->curvature / 200;
+  it->stiffness = s->lambda > 0 ? s->lambda : default_lambdas[s->inner];
+  SetOmega(it, s->omega_taken);
   it->method.momentum = it->method.restart = s->inner == ACCELERATED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -149,6 +154,20 @@ static PetscErrorCode MinimiseAndUpdate(Iteration *it)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A sharp corner in φ asks for an ω that allows only tiny moves, long after the iterates have left that corner. So ω
+   falls from one outer iteration to the next, and rises again, with λ, while the multipliers do not settle. */
+static void Adapt(Iteration *it, PetscInt index, PetscInt updates)
+{
+  const Settings *s = it->settings;
+  const PetscReal omega = it->lagrangian.omega;
+
+  if (updates % UPDATES_PER_LAMBDA == 0) {
+    it->stiffness = fmin(2 * it->stiffness, 1e6);
+    SetOmega(it, fmin(4 * omega, s->omega_taken));
+  } else if (s->adapt && s->omega < 0 && index > FAITHFUL_ITERATIONS && updates == 1)
+    SetOmega(it, fmax(0.8 * omega, 1e-8 * s->omega_taken));
+}
+
 /* (2.17), free of units. Meeting it with room to spare lets feasibility keep pace with criticality. */
 static PetscErrorCode OuterStep(Iteration *it, PetscInt index)
 {
@@ -157,9 +176,9 @@ static PetscErrorCode OuterStep(Iteration *it, PetscInt index)
   PetscFunctionBegin;
   PetscCall(VecCopy(it->method.x, it->lagrangian.centre));
   for (PetscInt k = 1; k <= MAX_UPDATES; k++) {
+    Adapt(it, index, k);
     PetscCall(MinimiseAndUpdate(it));
     if (!(it->infeasibility > fmax(fmin(bound, it->criticality), it->tolerance / feasibility_weight / 2))) break;
-    if (k % UPDATES_PER_LAMBDA == 0) SetLambda(it, fmin(2 * it->lagrangian.lambda, it->greatest_lambda));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -219,6 +238,8 @@ static PetscErrorCode SetFromOptions(void *context, CrispOptionItems PetscOption
                               inner_names[s->inner], &s->inner, NULL));
   PetscCall(PetscOptionsInt("-tao_proxal_max_inner", "Its steps for one multiplier", NULL, s->max_inner, &s->max_inner,
                             NULL));
+  PetscCall(
+      PetscOptionsBool("-tao_proxal_adapt", "Let an omega from the penalty fall", NULL, s->adapt, &s->adapt, NULL));
   CrispRequire(isfinite(s->omega) && isfinite(s->lambda) && s->lambda >= 0, comm,
                "-tao_proxal_omega and -tao_proxal_lambda must be finite, and the second not negative");
   CrispRequire(s->alpha > 1, comm, "-tao_proxal_alpha must exceed 1, but is %g", s->alpha);
@@ -274,7 +295,8 @@ PetscErrorCode TaoProxalSetObjective(Tao tao, const TaoProxalObjective *objectiv
 
 PetscErrorCode TaoCreate_proxal(Tao tao)
 {
-  static const Settings    defaults = {.omega = -1, .alpha = 1.5, .max_inner = 2000, .user_problem = -1};
+  static const Settings defaults = {
+      .omega = -1, .alpha = 1.5, .adapt = PETSC_TRUE, .max_inner = 2000, .user_problem = -1};
   static const CrispMethod method = {.accepts = CRISP_EVERYTHING,
                                      .max_it = 100000,
                                      .gatol = 1e-8,

@@ -57,6 +57,14 @@ CrispRung CrispLadderFirst(const CrispLadder *ladder, PetscReal beta)
   return (CrispRung){ladder->beta_start > 0 && beta > 0 ? ladder->beta_start : beta, ladder->eps_start};
 }
 
+PetscErrorCode CrispLadderTrack(CrispRun *run, CrispRung *rung)
+{
+  const CrispStateItem items[] = {{"eps", &rung->eps, NULL}, {"beta", &rung->beta, NULL}};
+  PetscBool            resumed;
+
+  return CrispRunTrack(run, run->tao->hdr.type_name, CrispCount(items), items, &resumed);
+}
+
 /* The next value on a geometric way that ends exactly at `last`. */
 static PetscReal Towards(PetscReal value, PetscReal last, PetscReal factor)
 {
@@ -66,7 +74,7 @@ static PetscReal Towards(PetscReal value, PetscReal last, PetscReal factor)
 
 PetscBool CrispLadderNext(const CrispLadder *ladder, PetscReal beta, CrispRung *rung)
 {
-  if (rung->eps != ladder->eps_end) rung->eps = Towards(rung->eps, ladder->eps_end, ladder->eps_factor);
+  if (rung->eps > ladder->eps_end && ladder->eps_end > 0) rung->eps = Towards(rung->eps, ladder->eps_end, ladder->eps_factor);
   else if (rung->beta != beta) *rung = (CrispRung){Towards(rung->beta, beta, ladder->beta_factor), ladder->eps_start};
   else return PETSC_FALSE;
   return PETSC_TRUE;

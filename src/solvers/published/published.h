@@ -2,7 +2,7 @@
 #ifndef CRISP_SOLVERS_PUBLISHED_H
 #define CRISP_SOLVERS_PUBLISHED_H
 
-#include "solvers/method.h"
+#include "solvers/checkpoint.h"
 #include <crisp/methods.h>
 
 /* The settings of a Tao, which must be of this type. */
@@ -36,6 +36,8 @@ typedef struct {
 PetscErrorCode CrispLadderSetFromOptions(CrispLadder *ladder, const char *type, CrispOptionItems PetscOptionsObject);
 PetscErrorCode CrispLadderView(const CrispLadder *ladder, PetscViewer viewer);
 CrispRung      CrispLadderFirst(const CrispLadder *ladder, PetscReal beta);
+/* Puts the rung into checkpoints until CrispRunUntrack(), and takes it from a restart. */
+PetscErrorCode CrispLadderTrack(CrispRun *run, CrispRung *rung);
 /* Returns false, and leaves the rung, if it is the last. */
 PetscBool CrispLadderNext(const CrispLadder *ladder, PetscReal beta, CrispRung *rung);
 

@@ -209,11 +209,13 @@ static PetscErrorCode Solve(CrispRun *run, void *settings, Vec x)
   PetscCall(CrispVecsDuplicate(run->y, &it.proposal, &it.gains, &it.best_y));
   PetscCall(VecDuplicate(x, &it.best_x));
   if (it.settings->dominance) PetscCall(PrintDominance(run->tao, &it.inner.coordinates));
+  PetscCall(CrispLadderTrack(run, &rung));
   PetscCall(CrispRidgeStart(run, "activeset_start_", rung.beta, x));
   if (run->problem->nonnegative) PetscCall(CrispVecClipNegative(x));
   PetscCall(CrispProblemTransform(run->problem, x, it.inner.y));
   do PetscCall(RunStage(&it, rung));
   while (!run->stopped && CrispLadderNext(&it.settings->ladder, run->problem->beta, &rung));
+  PetscCall(CrispRunUntrack(run));
   PetscCall(CrispRunKeep(run, x, it.inner.y, it.inner.residual));
   if (!run->stopped) run->tao->reason = run->satisfied ? TAO_CONVERGED_GATOL : TAO_DIVERGED_LS_FAILURE;
   PetscCall(CrispInactiveDestroy(&it.inner));

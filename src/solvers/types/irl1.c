@@ -134,6 +134,7 @@ static PetscErrorCode Solve(CrispRun *run, void *ladder, Vec x)
   PetscCall(VecDuplicate(run->y, &it.y));
   PetscCall(PetscCalloc1(it.penalty->terms.size + 1, &ordered));
   PetscCall(CreateInner(&it));
+  PetscCall(CrispLadderTrack(run, &it.rung));
   PetscCall(Start(&it));
   do {
     PetscCall(Reweight(&it, ordered));
@@ -144,6 +145,7 @@ static PetscErrorCode Solve(CrispRun *run, void *ladder, Vec x)
       PetscCall(CrispRunStep(run, x, it.objective, it.residual));
     }
   } while (!run->stopped && CrispLadderNext(ladder, it.problem->beta, &it.rung));
+  PetscCall(CrispRunUntrack(run));
   PetscCall(CrispRunKeep(run, x, it.y, it.residual));
   if (!run->stopped) run->tao->reason = it.solved ? TAO_CONVERGED_GATOL : TAO_DIVERGED_LS_FAILURE;
   PetscCall(TaoDestroy(&it.inner));

@@ -120,6 +120,7 @@ static PetscErrorCode Continue(Iteration *it, const Settings *settings)
   PetscReal          goal;
 
   PetscFunctionBegin;
+  PetscCall(CrispLadderTrack(it->run, &rung));
   it->beta = rung.beta;
   PetscCall(Start(it));
   PetscCall(CrispMatApply(it->problem->L, it->x, it->y));
@@ -130,6 +131,7 @@ static PetscErrorCode Continue(Iteration *it, const Settings *settings)
     it->eps = rung.eps;
     PetscCall(RunStage(it, rung.eps == ladder->eps_end ? goal : INFINITY));
   } while (!it->run->stopped && CrispLadderNext(ladder, it->problem->beta, &rung));
+  PetscCall(CrispRunUntrack(it->run));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,4 +1,4 @@
-"""The regression problems of the benchmarks, with columns of unit length, and their files."""
+"""The problems that several benchmarks use, and their files. Regression designs have columns of unit length."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -65,3 +65,11 @@ def sparse(m: int = 20000, n: int = 1000000, per_column: int = 10) -> Design:
     A.sum_duplicates()
     A.data /= np.repeat(np.sqrt(np.asarray(A.power(2).sum(0)).ravel()), np.diff(A.indptr))
     return observe(f"sparse {m:,} × {n:,}", A, m // 40, rng)
+
+
+def noisy_shapes(rows: int, columns: int) -> np.ndarray:
+    """Discs of three grey levels, one to each tile of 64 pixels, with noise of 0.1."""
+    i, j = np.indices((rows, columns))
+    discs = np.hypot(i % 64 - 32, j % 64 - 32) < 14 + 4 * ((i // 64 + 2 * (j // 64)) % 4)
+    clean = 0.2 + discs * (0.3 + 0.15 * ((i // 64 + j // 64) % 3))
+    return clean + 0.1 * np.random.default_rng(0).standard_normal(clean.shape)

@@ -21,6 +21,7 @@ $(BENCH_ENV)/ready:
 
 bench: bench-programs $(BENCH_ENV)/ready
 	@for name in $(BENCHMARKS); do CRISP_BUILD=$(BUILD) $(BENCH_ENV)/bin/python -B benchmarks/$$name.py || exit; done
+	@OMPI_MCA_ess_singleton_isolated=1 $(BUILD)/benchmarks/kernels
 
 scaling: bench-programs $(BENCH_ENV)/ready
 	@CRISP_BUILD=$(BUILD) MPIEXEC='$(MPIEXEC)' $(BENCH_ENV)/bin/python -B benchmarks/scaling.py \

@@ -33,8 +33,17 @@ PetscErrorCode CrispVecRedistribute(Vec from, Vec to)
 {
   PetscInt   first, last, *indices;
   PetscReal *values;
+  PetscBool  differ;
 
   PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(from, &first));
+  PetscCall(VecGetLocalSize(to, &last));
+  differ = first != last;
+  PetscCall(CrispAny(CrispComm(to), &differ));
+  if (!differ) {
+    PetscCall(VecCopy(from, to));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(VecGetOwnershipRange(to, &first, &last));
   PetscCall(PetscMalloc1(last - first, &indices));
   for (PetscInt i = first; i < last; i++) indices[i - first] = i;

@@ -1,6 +1,7 @@
 /* Continuation from a convex penalty to the true one, for Λ = I. The convex end has a single minimum, and following it
    finds far lower minima than descent from zero does. */
 #include "solvers/local/pool.h"
+#include "problem/joint.h"
 
 enum { STAGES = 10 };
 
@@ -74,10 +75,13 @@ static PetscErrorCode SolveNonconvex(CrispPool *pool, PetscReal effort, Vec x)
 PetscErrorCode CrispContinueAndSearch(CrispRun *run, CrispProblem problem, PetscReal effort, Vec x)
 {
   CrispPool *pool;
+  PetscInt   nonconvex = !CrispProblemIsConvex(problem);
 
   PetscFunctionBegin;
   PetscCall(CrispPoolGet(run, problem, &pool));
-  if (!CrispProblemIsConvex(problem) && effort > 0) PetscCall(SolveNonconvex(pool, effort, x));
+  /* A ridge may make up for the penalty's concavity, which leaves a single minimum. */
+  if (nonconvex && problem->eta > 0) PetscCall(CrispProblemCountNonconvexTerms(problem, &nonconvex));
+  if (nonconvex && effort > 0) PetscCall(SolveNonconvex(pool, effort, x));
   PetscCall(CrispCoordinateDescent(run, problem, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

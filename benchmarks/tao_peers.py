@@ -1,0 +1,73 @@
+"""The lasso and total variation against TAO's own BRGN and ADMM, on the same PETSc matrices."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import designs
+import numpy as np
+import scipy.sparse
+from designs import Design, write_petsc_matrix
+from timing import BUILD, REPEATS, launch, print_table, verdict
+
+ACCURACY = 1e-4  # the goal lies this far above the minimum
+PATIENCE = 3.0  # seconds for each of a peer's settings
+BRGN = [["-tao_brgn_l1_smooth_epsilon", width] for width in (1e-3, 1e-4, 1e-5, 1e-6)]
+ADMM = [["-tao_admm_dual_update", "update_basic", "-tao_admm_spectral_penalty", mu] for mu in (0.03, 0.3)]
+ADMM += [["-tao_admm_dual_update", "update_adaptive"], ["-tao_admm_dual_update", "update_adaptive_relaxed"]]
+
+
+def race(*arguments: object) -> tuple[float, float]:
+    seconds, objective = launch(BUILD / "benchmarks/tao_peers", *arguments).split()[-2:]
+    return float(seconds), float(objective)
+
+
+def best_time(problem: Sequence[object], method: str, settings: Sequence[Sequence[object]], goal: float) -> float:
+    """The least time to the goal over the settings; infinite if none gets there."""
+    best = np.inf
+    for options in settings:
+        for _ in range(REPEATS):
+            limits = ["-goal", repr(goal), "-patience", min(best, PATIENCE)]
+            seconds, objective = race(*problem, "-method", method, *options, *limits)
+            if objective > goal:
+                break
+            best = min(best, seconds)
+    return best
+
+
+def compare(name: str, problem: Sequence[object], peers: dict[str, Sequence[Sequence[object]]]) -> list[object]:
+    goal = race(*problem)[1] * (1 + ACCURACY)
+    own = best_time(problem, "crisp", [["-tao_gatol", 10.0**-k] for k in (2, 3, 4, 5)], goal)
+    times = {method: best_time(problem, method, settings, goal) for method, settings in peers.items()}
+    cells = [times.get(method, "-") for method in ("brgn", "admm")]
+    ratio = min(*times.values(), PATIENCE) / own
+    speed_up = f"{'> ' if min(times.values()) > PATIENCE else ''}{ratio:.1f}"
+    return [
+        name,
+        *[f"> {PATIENCE:g}" if cell == np.inf else cell for cell in cells],
+        own,
+        speed_up,
+        verdict(ratio >= 10),
+    ]
+
+
+def rows(folder: Path) -> Iterator[list[object]]:
+    for design in designs.dense(300, 1000), designs.sparse(1000, 4000, 5):
+        problem = [*design.save(folder), "-beta", np.abs(design.A.T @ design.b).max() / 20]
+        yield compare(f"Lasso, {design.name}", problem, {"brgn": BRGN, "admm": ADMM})
+    side = 128
+    steps, eye = scipy.sparse.csr_matrix(np.diff(np.eye(side), axis=0)), scipy.sparse.identity(side)
+    write_petsc_matrix(
+        folder / "L.bin", scipy.sparse.vstack([scipy.sparse.kron(eye, steps), scipy.sparse.kron(steps, eye)])
+    )
+    image = Design("", scipy.sparse.identity(side**2), designs.noisy_shapes(side, side).ravel())
+    # ADMM's soft threshold takes no matrix under the norm.
+    yield compare(
+        f"TV denoising, {side}²", [*image.save(folder), "-L", folder / "L.bin", "-beta", 0.08], {"brgn": BRGN}
+    )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        header = ["Problem", "BRGN (s)", "ADMM (s)", "Crisp (s)", "Speed-up", "Target 10×"]
+        print_table("TAO's own solvers", header, rows(Path(scratch)))

@@ -61,7 +61,9 @@ def main() -> None:
     figure = Figure(figsize=(10, 7), layout="constrained")
     with tempfile.TemporaryDirectory() as folder:
         write_images(photograph, arguments.size, Path(folder))
-        for axes, (title, options) in zip(figure.subplots(2, 2, sharex=True, sharey=True).flat, PANELS.items()):
+        for axes, (title, options) in zip(
+            figure.subplots(2, 2, sharex=True, sharey=True).flat, PANELS.items(), strict=True
+        ):
             for q in "1", "2", "inf":
                 errors = error_curve(Path(folder), f"-penalty_q {q} {options}")
                 axes.plot(range(1, len(errors)), errors[1:], label=f"q = {q}")

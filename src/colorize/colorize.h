@@ -19,6 +19,9 @@ typedef struct {
   PetscBool curved;       /* a curve was used in its place */
 } CrispPhotographs;
 
+/* The noise, as a multiple of what rounding RGB to 8 bits leaves in Y. No less is assumed. */
+#define CrispNoiseLevel(photographs) PetscMax((photographs)->noise / 7.5e-4, 1)
+
 /* `count` channels of YIQ from `first` on, as a new field. The pixels have one channel, or R, G and B. */
 PetscErrorCode CrispToYiq(const CrispGrid *grid, Vec pixels, PetscInt first, PetscInt count, Vec *yiq);
 /* A new RGB field, clipped to [0, 1]. */

@@ -89,7 +89,8 @@ static PetscErrorCode CreateProblem(const CrispPhotographs *photographs, PetscRe
   PetscCall(PetscNew(&camera));
   *camera = (Camera){.fine_weights = {1, sqrt(trust), sqrt(trust)}};
   PetscCall(CrispCoarsenerCreate(&photographs->fine, &photographs->coarse, 2, photographs->sigma, &camera->coarsener));
-  camera->coarse_weight = sqrt(CrispCoarsenerArea(&camera->coarsener));
+  /* At full weight, noisy colours would undo the smoothing of the prediction. */
+  camera->coarse_weight = sqrt(CrispCoarsenerArea(&camera->coarsener)) / (trust > 0 ? CrispNoiseLevel(photographs) : 1);
   PetscCall(VecDuplicate(photographs->chroma, &camera->coarse));
   PetscCall(CrispGridCreateMat(&model->grid, FineSize(camera) + CoarseSize(camera), &operations, camera, &D));
   PetscCall(CrispMatCreateSynthesis(D, model->curvelets, &T));

@@ -5,9 +5,9 @@
 #include "operators/cosine.h"
 #include <petscksp.h>
 
-/* λ is the ratio of the noise's variance to that of a window's misfit. Rounding to 8 bits is the least noise assumed.
- */
-static const PetscReal rounding_noise = 7.5e-4, rounding_lambda = 2.5e-3;
+/* λ is the ratio of the noise's variance to that of a window's misfit. Smoother estimates leave L stiffer, so λ does
+   best a little short of the square of the noise. */
+static const PetscReal least_lambda = 2.5e-3, noise_power = 1.8;
 
 typedef struct {
   CrispCoarsener coarsener;
@@ -119,7 +119,7 @@ static PetscErrorCode Summarise(KSP ksp, Vec data, Vec rhs, CrispPrediction *pre
 PetscErrorCode CrispPredictChroma(const CrispPhotographs *photographs, PetscInt rounds, PetscReal smoothness,
                                   CrispPrediction *prediction)
 {
-  Predictor  p = {.lambda = smoothness * rounding_lambda * PetscSqr(PetscMax(photographs->noise / rounding_noise, 1))};
+  Predictor  p = {.lambda = smoothness * least_lambda * pow(CrispNoiseLevel(photographs), noise_power)};
   KSP        ksp;
   Vec        rhs;
   PetscReal *values;

@@ -5,7 +5,6 @@ import pytest
 import scipy.ndimage
 import tifffile
 from PIL import Image
-
 from support.programs import ROOT, crisp, read_result, refusal, shared
 
 YIQ = np.array([[0.299, 0.587, 0.114], [0.595716, -0.274453, -0.321263], [0.211456, -0.522591, 0.311135]])

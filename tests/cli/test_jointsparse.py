@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 import scipy.sparse
-
 from support.programs import array_options, crisp, read_result, refusal
 
 ORDERS = {"1": 1, "2": 2, "inf": np.inf}

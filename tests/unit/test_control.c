@@ -1,0 +1,216 @@
+/* The operators of the control problem, against each other's definitions and closed forms. */
+#include "support/check.h"
+#include "control/control.h"
+#include "linear/state.h"
+#include "problem/gram.h"
+
+/* Some leave ranks without a row or without a column of modes. */
+static const PetscInt shapes[][2] = {{1, 1}, {1, 6}, {5, 1}, {2, 3}, {7, 7}, {10, 13}};
+
+static PetscErrorCode ExpectSame(Vec value, Vec expected, PetscReal tolerance)
+{
+  PetscReal error, size;
+
+  PetscFunctionBegin;
+  PetscCall(VecAXPY(value, -1, expected));
+  PetscCall(VecNorm(value, NORM_2, &error));
+  PetscCall(VecNorm(expected, NORM_2, &size));
+  Expect(size > 0 && error <= tolerance * size, "The error is %g of %g", error, size);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Runs a check on a problem with a random target, for each shape. */
+static PetscErrorCode ForEachShape(PetscErrorCode (*check)(const CrispDomain *, CrispProblem, Vec x, Vec result))
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < CrispCount(shapes); i++) {
+    const CrispDomain domain = CrispDomainMake(PETSC_COMM_WORLD, shapes[i][0], shapes[i][1], 1.5, 0.7);
+    CrispProblem      problem;
+    Vec               target, x, result;
+
+    PetscCall(CrispGridCreateVec(&domain.grid, &target));
+    PetscCall(CrispVecsDuplicate(target, &x, &result));
+    PetscCall(CrispVecSetRandomNormal(target, 1));
+    PetscCall(CrispVecSetRandomNormal(x, 2));
+    PetscCall(CrispControlCreateProblem(&domain, target, &problem));
+    PetscCall(CrispProblemSetUp(problem));
+    PetscCall(check(&domain, problem, x, result));
+    PetscCall(CrispProblemDestroy(&problem));
+    PetscCall(CrispVecsDestroy(&target, &x, &result));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckAdjoint(Mat M, Vec x, Vec back)
+{
+  PetscReal left, right, scale;
+  Vec       y, image;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(M, NULL, &y));
+  PetscCall(VecDuplicate(y, &image));
+  PetscCall(CrispVecSetRandomNormal(y, 3));
+  PetscCall(MatMult(M, x, image));
+  PetscCall(MatMultTranspose(M, y, back));
+  PetscCall(VecDot(image, y, &left));
+  PetscCall(VecDot(x, back, &right));
+  PetscCall(VecNorm(image, NORM_2, &scale));
+  ExpectClose(left / scale, right / scale, 1e-13);
+  PetscCall(CrispVecsDestroy(&y, &image));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckOperators(const CrispDomain *domain, CrispProblem problem, Vec x, Vec result)
+{
+  Mat K;
+
+  PetscFunctionBegin;
+  PetscCall(CrispMatCreateLaplacian(domain, &K));
+  PetscCall(CheckAdjoint(K, x, result));
+  PetscCall(CheckAdjoint(problem->A, x, result));
+  PetscCall(CheckAdjoint(problem->L, x, result));
+  PetscCall(MatMult(problem->A, x, problem->work));
+  PetscCall(MatMult(K, problem->work, result));
+  PetscCall(ExpectSame(result, x, 1e-13));
+  PetscCall(MatDestroy(&K));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckEntries(PETSC_UNUSED const CrispDomain *domain, CrispProblem problem, Vec x, Vec result)
+{
+  CrispGramEntriesFunction offer;
+  CrispGramEntries         entries;
+  PetscInt                 first, last, columns[130];
+  PetscReal                whole[130], row[130], *sums;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectQueryFunction((PetscObject)problem->A, CRISP_GRAM_ENTRIES_FUNCTION, &offer));
+  PetscCall(offer(problem->A, &entries));
+  PetscCall(CrispVecToAll(x, whole));
+  PetscCall(VecGetOwnershipRange(x, &first, &last));
+  for (PetscInt j = 0; j < problem->n; j++) columns[j] = j;
+  PetscCall(VecZeroEntries(result));
+  PetscCall(VecGetArray(result, &sums));
+  for (PetscInt i = first; i < last; i++) {
+    entries.get(entries.context, i, problem->n, columns, row);
+    for (PetscInt j = 0; j < problem->n; j++) sums[i - first] += row[j] * whole[j];
+  }
+  PetscCall(VecRestoreArray(result, &sums));
+  PetscCall(CrispProblemSmoothHessian(problem, x, problem->work));
+  PetscCall(ExpectSame(result, problem->work, 1e-12));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckFastInverse(PETSC_UNUSED const CrispDomain *domain, CrispProblem problem, Vec x, Vec result)
+{
+  static const PetscReal settings[][2] = {{0, 0}, {0, 1e-9}, {0, 1e-5}, {1e-4, 1e-5}, {0, 10}};
+  Vec                    rhs;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(x, &rhs));
+  for (PetscInt i = 0; i < CrispCount(settings); i++) {
+    const PetscReal shift = settings[i][0], rho = settings[i][1];
+
+    PetscCall(CrispProblemSmoothHessian(problem, x, rhs));
+    PetscCall(VecAXPY(rhs, shift, x));
+    PetscCall(MatMult(problem->L, x, problem->y));
+    PetscCall(CrispMatAddTranspose(problem->L, rho, problem->y, problem->work, rhs));
+    PetscCall(problem->fast.apply(problem->fast.context, shift, rho, rhs, result));
+    PetscCall(ExpectSame(result, x, 1e-8));
+  }
+  PetscCall(VecDestroy(&rhs));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The weights span eight decades, and change between solves. */
+static PetscErrorCode CheckSaddle(PETSC_UNUSED const CrispDomain *domain, CrispProblem problem, Vec x, Vec result)
+{
+  CrispSystem *system;
+  PetscInt     term;
+  Vec          weights, rhs;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(problem->y, &weights));
+  PetscCall(VecDuplicate(x, &rhs));
+  PetscCall(CrispSystemCreate((PetscObject)problem, "test_", x, &system));
+  PetscCall(CrispSystemAddSmoothPart(system, problem, NULL));
+  PetscCall(CrispSystemAddTerm(system, problem->L, &term));
+  for (PetscInt round = 0; round < 2; round++) {
+    PetscCall(CrispVecSetRandomNormal(weights, 4 + round));
+    PetscCall(VecScale(weights, 4));
+    PetscCall(VecExp(weights));
+    PetscCall(CrispSystemSetWeights(system, term, 1e-6, weights));
+    PetscCall(CrispSystemMult(system, x, rhs));
+    PetscCall(CrispSystemSolve(system, rhs, 1e-12, result, NULL));
+    Expect(system->saddle, "The system is not in saddle form");
+    PetscCall(ExpectSame(result, x, 1e-7));
+  }
+  PetscCall(CrispSystemDestroy(&system));
+  PetscCall(CrispVecsDestroy(&weights, &rhs));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The second set of regions is made of unions of the first, and the third is not. */
+static PetscErrorCode CheckGram(PETSC_UNUSED const CrispDomain *domain, CrispProblem problem, Vec x, Vec result)
+{
+  static const PetscReal levels[] = {1, 0.5, 0.5};
+
+  PetscFunctionBegin;
+  for (PetscInt round = 0; round < CrispCount(levels); round++) {
+    Mat R, gram;
+    Vec u, product, expected;
+
+    PetscCall(CrispVecSetRandomNormal(problem->y, 6 + round / 2));
+    PetscCall(VecShift(problem->y, -levels[round]));
+    PetscCall(CrispVecClipNegative(problem->y));
+    PetscCall(CrispLinksMerge(&problem->links, problem->y, NULL, &R));
+    PetscCall(CrispStateGram(problem, R, &gram));
+    if (gram) {
+      PetscCall(MatCreateVecs(R, &u, NULL));
+      PetscCall(CrispVecsDuplicate(u, &product, &expected));
+      PetscCall(CrispVecSetRandomNormal(u, 8));
+      PetscCall(MatMult(gram, u, product));
+      PetscCall(MatMult(R, u, x));
+      PetscCall(CrispProblemSmoothHessian(problem, x, result));
+      PetscCall(MatMultTranspose(R, result, expected));
+      PetscCall(ExpectSame(product, expected, 1e-12));
+      PetscCall(CrispVecsDestroy(&u, &product, &expected));
+    }
+    Expect(gram || problem->n < 40, "There is no Gram matrix");
+    PetscCall(MatDestroy(&gram));
+    PetscCall(MatDestroy(&R));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode OperatorsHaveTheirAdjointsAndInverse(void)
+{
+  return ForEachShape(CheckOperators);
+}
+
+static PetscErrorCode EntriesMatchProducts(void)
+{
+  return ForEachShape(CheckEntries);
+}
+
+static PetscErrorCode FastInverseIsExact(void)
+{
+  return ForEachShape(CheckFastInverse);
+}
+
+static PetscErrorCode GramMatchesProducts(void)
+{
+  return ForEachShape(CheckGram);
+}
+
+static PetscErrorCode SaddleSolvesDirectlyAndByBlocks(void)
+{
+  PetscFunctionBegin;
+  PetscCall(ForEachShape(CheckSaddle));
+  PetscCall(PetscOptionsInsertString(NULL, "-test_pc_type fieldsplit -test_fieldsplit_control_ksp_rtol 1e-12"));
+  PetscCall(ForEachShape(CheckSaddle));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+TEST_MAIN(TEST(OperatorsHaveTheirAdjointsAndInverse), TEST(EntriesMatchProducts), TEST(FastInverseIsExact),
+          TEST(GramMatchesProducts), TEST(SaddleSolvesDirectlyAndByBlocks))

@@ -72,6 +72,8 @@ PetscErrorCode CrispSaddleChooseSolver(KSP ksp, PetscInt n, PetscBool *by_blocks
   PetscCall(PCFieldSplitSetType(pc, PC_COMPOSITE_SCHUR));
   PetscCall(PCFieldSplitSetSchurFactType(pc, PC_FIELDSPLIT_SCHUR_FACT_UPPER));
   PetscCall(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_A11, NULL));
+  /* The Schur complement must be that of the exact operator. Reading the options resets the diagonal blocks to this. */
+  PetscCall(PCSetUseAmat(pc, PETSC_TRUE));
   PetscCall(PCFieldSplitSetDiagUseAmat(pc, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

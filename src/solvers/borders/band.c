@@ -235,7 +235,6 @@ PetscErrorCode CrispBandCreate(CrispProblem problem, Vec x, PetscInt layers, Cri
   *band = (CrispBand){.nonnegative = problem->nonnegative};
   *partition = (CrispPartition){0};
   PetscCall(PetscObjectQueryFunction((PetscObject)problem->A, CRISP_GRAM_ENTRIES_FUNCTION, &entries));
-  if (!entries && problem->a.kind == CRISP_MAT_OPERATOR) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicate(problem->y, &cut.y));
   PetscCall(VecDuplicate(x, &cut.gradient));
   PetscCall(PetscMalloc2(cut.links->owned + 1, &cut.region, cut.links->owned + cut.links->ghosts + 1, &cut.flags));

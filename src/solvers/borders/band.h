@@ -44,8 +44,8 @@ typedef struct {
   size_t           reals;    /* in the one allocation that starts at `level` */
 } CrispPartition;
 
-/* Builds the model at x, with this many layers of nodes on each side of a border. band->m is 0 if the problem or x does
-   not suit one: too many regions or borders, or none. */
+/* Builds the model at x, with this many layers of nodes on each side of a border. A is stored, or offers the entries of
+   AᵀA. band->m is 0 if x has too many regions or borders. */
 PetscErrorCode CrispBandCreate(CrispProblem problem, Vec x, PetscInt layers, CrispBand *band,
                                CrispPartition *partition);
 PetscErrorCode CrispBandDestroy(CrispBand *band);

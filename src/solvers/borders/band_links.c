@@ -47,6 +47,13 @@ static PetscReal Weight(const CrispBand *band, const CrispPhi *own, PetscReal co
   return shared > 0 ? CrispPhiValue(own, size) / shared : 0;
 }
 
+/* The model knows no groups: it charges each of their links as a term of its own, and J itself has the last word. */
+static CrispPhi LinkPhi(CrispPenalty penalty, PetscInt row)
+{
+  return CrispPenaltyHasGroups(penalty) ? CrispPenaltyTermWith(penalty, 1, penalty->phi.p)
+                                        : CrispPenaltyTerm(penalty, row);
+}
+
 static PetscErrorCode ListOwnLinks(CrispProblem problem, Vec y, const CrispBand *band, PetscInt *count, PetscReal *list)
 {
   const PetscInt  *ends = problem->links.ends;
@@ -64,7 +71,7 @@ static PetscErrorCode ListOwnLinks(CrispProblem problem, Vec y, const CrispBand 
     const PetscInt a = NodeAt(band, ends[0]), b = NodeAt(band, ends[1]);
 
     if (a == b || PetscMin(a, b) >= band->m || differences[row] == 0) continue;
-    const CrispPhi  own = CrispPenaltyTerm(problem->penalty, row);
+    const CrispPhi  own = LinkPhi(problem->penalty, row);
     const PetscReal size = sizes[row] != 0 ? fabs(sizes[row]) : nonzeros ? sum / nonzeros : 1;
 
     list[(*count)++] = a;

@@ -85,24 +85,29 @@ static PetscErrorCode Round(Search *search, Vec x, Vec trial, PetscReal *objecti
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool Applies(CrispProblem problem)
+static PetscErrorCode Applies(CrispProblem problem, PetscBool *applies)
 {
-  const unsigned obstacles = CRISP_CONSTRAINTS | CRISP_QUADRATIC | CRISP_GROUPS;
+  CrispGramEntriesFunction entries;
 
-  return problem->L && problem->links.all && !(CrispProblemFeatures(problem) & obstacles) &&
-         problem->penalty->terms.kinked && !CrispProblemIsConvex(problem);
+  PetscFunctionBegin;
+  PetscCall(PetscObjectQueryFunction((PetscObject)problem->A, CRISP_GRAM_ENTRIES_FUNCTION, &entries));
+  *applies = (entries || problem->a.kind != CRISP_MAT_OPERATOR) && problem->L && problem->links.all &&
+             !(CrispProblemFeatures(problem) & (CRISP_CONSTRAINTS | CRISP_QUADRATIC | CRISP_MAXIMUM_NORM)) &&
+             problem->penalty->terms.kinked && !CrispProblemIsConvex(problem);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode CrispMoveBorders(CrispRun *run, PetscReal effort, Vec x)
 {
   Search      search = {.run = run, .effort = effort, .budget = effort * work_per_entry * run->problem->n};
-  PetscBool   gaining = PETSC_TRUE, moved = PETSC_FALSE;
+  PetscBool   gaining = PETSC_FALSE, moved = PETSC_FALSE;
   PetscReal   lowest, objective;
   PetscMPIInt rank;
   Vec         trial;
 
   PetscFunctionBegin;
-  if (effort == 0 || run->stopped || !Applies(run->problem)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Applies(run->problem, &gaining));
+  if (!gaining || effort == 0 || run->stopped) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CrispEventBegin("CrispBorders"));
   PetscCallMPI(MPI_Comm_rank(CrispComm(x), &rank));
   search.seed = ((uint64_t)rank << 32);

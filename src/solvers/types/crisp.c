@@ -23,6 +23,19 @@ static PetscErrorCode SolveSubstituted(CrispRun *run, const CrispSubstitution *s
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Borders are moved from a start that the user gave, and from the best that splitting finds. */
+static PetscErrorCode SplitAndSearch(CrispRun *run, const Settings *settings, PetscBool warm, Vec x)
+{
+  PetscFunctionBegin;
+  if (warm) PetscCall(CrispMoveBorders(run, settings->effort, x));
+  const PetscReal before = run->objective;
+
+  PetscCall(CrispSplitAndPolish(run, &settings->schedule, settings->effort, x));
+  if (run->objective < before) PetscCall(VecCopy(run->x, x));
+  PetscCall(CrispMoveBorders(run, settings->effort, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SolveGeneral(CrispRun *run, const Settings *settings, PetscBool warm, Vec x)
 {
   CrispSubstitution substitution;
@@ -30,10 +43,11 @@ static PetscErrorCode SolveGeneral(CrispRun *run, const Settings *settings, Pets
   PetscFunctionBegin;
   if (warm) PetscCall(CrispPolishPoint(run, x));
   PetscCall(CrispSubstitutionCreate(run->problem, &substitution));
-  if (!substitution.problem || !CrispProblemIsConvex(run->problem))
-    PetscCall(CrispSplitAndPolish(run, &settings->schedule, substitution.problem ? 0 : settings->effort, x));
-  if (substitution.problem && !run->stopped) PetscCall(SolveSubstituted(run, &substitution, settings->effort, x));
-  if (!substitution.problem) PetscCall(CrispMoveBorders(run, settings->effort, x));
+  if (!substitution.problem) PetscCall(SplitAndSearch(run, settings, warm, x));
+  else {
+    if (!CrispProblemIsConvex(run->problem)) PetscCall(CrispSplitAndPolish(run, &settings->schedule, 0, x));
+    if (!run->stopped) PetscCall(SolveSubstituted(run, &substitution, settings->effort, x));
+  }
   PetscCall(CrispSubstitutionDestroy(&substitution));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

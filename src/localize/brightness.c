@@ -6,7 +6,7 @@ enum { MOST_IN_A_SPOT = 5, STEPS = 40 };
 
 static const PetscReal stray_density = 0.005; /* in log(counts) */
 static const PetscReal least_spread = 0.12;
-static const PetscReal evidence = 4; /* in log-likelihood, that is asked for before spots are taken to be multiple */
+static const PetscReal evidence = 1; /* in log-likelihood, that is asked for before spots are taken to be multiple */
 
 typedef struct {
   PetscReal centre, spread, q, likelihood;

@@ -11,6 +11,8 @@ enum { MAX_TILES = 32, FIRST_TILES = 4, ENOUGH_EMITTERS = 1000, MAX_ROUNDS = 5 }
  */
 static const PetscReal sigma_range = 1.35, sigma_tolerance = 0.015, noise_tolerance = 0.15;
 
+static const PetscReal first_width_spread = 0.1;
+
 typedef struct {
   MPI_Comm       comm;
   PetscMPIInt    rank, ranks;
@@ -136,7 +138,7 @@ PetscErrorCode CrispCalibrateMovie(MPI_Comm comm, CrispMovie *movie, const Crisp
   Sample sample = {.comm = comm};
 
   PetscFunctionBegin;
-  *calibration = (CrispCalibration){.sigma = psf->sigma, .prior.width_spread = getenv("W0") ? atof(getenv("W0")) : 0.1};
+  *calibration = (CrispCalibration){.sigma = psf->sigma, .prior.width_spread = first_width_spread};
   PetscCallMPI(MPI_Comm_rank(comm, &sample.rank));
   PetscCallMPI(MPI_Comm_size(comm, &sample.ranks));
   PetscCall(CrispLocalizerCreate(&sample.localizer));
@@ -159,10 +161,6 @@ PetscErrorCode CrispCalibrateMovie(MPI_Comm comm, CrispMovie *movie, const Crisp
     if (known.fit_sigma)
       calibration->sigma =
           PetscClipInterval(before.sigma * (1 + widening), psf->sigma / sigma_range, psf->sigma * sigma_range);
-    if (getenv("DBG"))
-      printf("n sigma %g counts %g spread %g w %g noise %g %g %g\n", calibration->sigma,
-             exp(calibration->prior.log_counts), calibration->prior.spread, calibration->prior.width_spread,
-             calibration->noise.slope, calibration->noise.zero, calibration->noise.floor);
     if (HasSettled(&before, calibration)) break;
   }
   if (!known.learn_brightness) calibration->prior.spread = 0;

@@ -1,10 +1,11 @@
 /* Hands a tile's problem on the fine grid to TAO: whole, or a working set of columns at a time. */
 #include "localize/method.h"
 #include <crisp/path.h>
-#define TUNE(n, d) (getenv(n) ? atof(getenv(n)) : (d))
 
 /* The search off the grid finds what a few rounds leave. Without it, the rounds go on until no column would enter. */
-enum { ROUNDS_BEFORE_SEARCH = 3, MAX_ROUNDS = 30, BOUND_ROUNDS = 3 };
+enum { ROUNDS_BEFORE_SEARCH = 3, MAX_ROUNDS = 30 };
+
+static const PetscReal faintest_peak = 1; /* that the constrained form may use, in standard deviations */
 
 static PetscErrorCode CreateData(const CrispTile *tile, Vec *b)
 {
@@ -104,29 +105,10 @@ static PetscErrorCode Reweigh(WorkingSet *set, CrispFineGrid *grid, CrispTile *t
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The constrained form chooses among the columns that β has found, and as many peaks of the residual as it needs. */
-static PetscErrorCode MeetBound(const CrispLocalizer *localizer, CrispTile *tile, CrispFineGrid *grid, WorkingSet *set,
-                                PetscReal *pull, PetscBool *converged)
-{
-  Mat A;
-
-  PetscFunctionBegin;
-  *converged = PETSC_FALSE;
-  for (PetscInt round = 1; round <= BOUND_ROUNDS && !*converged; round++) {
-    if (!Extend(set, grid, ldexp(localizer->threshold, (int)-round), pull) && set->count == 0) continue;
-    PetscCall(CrispFineCreateColumns(grid, set->count, set->columns, &A));
-    PetscCall(Solve(localizer, tile, A, MisfitBound(localizer, tile), set->values, converged));
-    PetscCall(MatDestroy(&A));
-    Prune(set, grid, tile);
-  }
-  *converged = *converged || set->count == 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode SolveInRounds(const CrispLocalizer *localizer, CrispTile *tile, CrispFineGrid *grid, PetscReal *x,
                                     PetscBool *converged)
 {
-  const PetscInt rounds = localizer->refinement == CRISP_REFINE_SEARCH ? TUNE("RO", ROUNDS_BEFORE_SEARCH) : MAX_ROUNDS;
+  const PetscInt rounds = localizer->refinement == CRISP_REFINE_SEARCH ? ROUNDS_BEFORE_SEARCH : MAX_ROUNDS;
   WorkingSet     set = {0};
   Mat            A;
 
@@ -139,10 +121,41 @@ static PetscErrorCode SolveInRounds(const CrispLocalizer *localizer, CrispTile *
     Prune(&set, grid, tile);
     if (round > 0 && round + 1 < rounds) PetscCall(Reweigh(&set, grid, tile));
   }
-  if (localizer->delta > 0) PetscCall(MeetBound(localizer, tile, grid, &set, x, converged));
+
   PetscCall(PetscArrayzero(x, grid->size));
   for (PetscInt k = 0; k < set.count; k++) x[set.columns[k]] = set.values[k];
   PetscCall(PetscFree2(set.columns, set.values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The constrained form chooses among the grid points around the tile's emitters, and the peaks of what they leave. */
+static PetscErrorCode SolveNearEmitters(const CrispLocalizer *localizer, const CrispTile *tile, CrispFineGrid *grid,
+                                        PetscReal *x, PetscBool *converged)
+{
+  PetscInt  *columns, count;
+  PetscReal *values;
+  Mat        A;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc2(5 * tile->capacity, &columns, 5 * tile->capacity, &values));
+  count = CrispFineFindPeaks(grid, faintest_peak, x, tile->capacity, columns);
+  for (const CrispEmitter *e = tile->emitters; e < tile->emitters + tile->count; e++)
+    for (PetscInt corner = 0; corner < 4; corner++) {
+      const PetscReal row = e->y * grid->zoom + (corner & 2 ? 0.5 : -0.5),
+                      column = e->x * grid->zoom + (corner & 1 ? 0.5 : -0.5);
+
+      columns[count++] = (PetscInt)PetscClipInterval(row, 0, grid->height - 1) * grid->width +
+                         (PetscInt)PetscClipInterval(column, 0, grid->width - 1);
+    }
+  PetscCall(PetscSortRemoveDupsInt(&count, columns));
+  if (count > 0) {
+    PetscCall(CrispFineCreateColumns(grid, count, columns, &A));
+    PetscCall(Solve(localizer, tile, A, MisfitBound(localizer, tile), values, converged));
+    PetscCall(MatDestroy(&A));
+  }
+  PetscCall(PetscArrayzero(x, grid->size));
+  for (PetscInt k = 0; k < count; k++) x[columns[k]] = values[k];
+  PetscCall(PetscFree2(columns, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -191,8 +204,9 @@ PetscErrorCode CrispSolveOnGrid(const CrispLocalizer *localizer, CrispTile *tile
   *converged = PETSC_TRUE;
   PetscCall(PetscCalloc2(grid->size, &x, grid->size, &stack));
   CrispFineReweigh(grid);
-  if (localizer->working_set) PetscCall(SolveInRounds(localizer, tile, grid, x, converged));
-  else PetscCall(SolveWhole(localizer, grid, x, converged));
+  if (!localizer->working_set) PetscCall(SolveWhole(localizer, grid, x, converged));
+  else if (localizer->delta > 0) PetscCall(SolveNearEmitters(localizer, tile, grid, x, converged));
+  else PetscCall(SolveInRounds(localizer, tile, grid, x, converged));
   tile->count = 0;
   for (PetscInt j = 0; j < grid->size && tile->count < tile->capacity; j++) {
     if (!(x[j] > 0)) continue;

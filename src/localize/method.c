@@ -3,7 +3,7 @@
 #include "base/events.h"
 #include "base/matrices.h"
 #include "base/signals.h"
-#include "penalty/penalty.h"
+#include "solvers/method.h"
 
 enum { MAX_ZOOM = 8 };
 
@@ -54,10 +54,12 @@ PetscErrorCode CrispLocalizerDestroy(CrispLocalizer *localizer)
 static PetscErrorCode Rehearse(const CrispLocalizer *localizer)
 {
   CrispProblem problem;
+  CrispSolver *solver;
   Mat          A;
   Vec          b;
 
   PetscFunctionBegin;
+  PetscCall(CrispTaoGetSolver(localizer->tao, PETSC_FALSE, &solver));
   PetscCall(CrispMatCreateIdentity(PETSC_COMM_SELF, 1, &A));
   PetscCall(CrispVecCreate(PETSC_COMM_SELF, 1, 1, &b));
   PetscCall(CrispProblemCreate(A, b, &problem));
@@ -123,15 +125,12 @@ PetscErrorCode CrispLocalizerSetFromOptions(CrispLocalizer *localizer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispLocalizeTile(const CrispLocalizer *localizer, CrispPrior prior, CrispTile *tile,
-                                 PetscBool *converged)
+static PetscErrorCode SolveAndRefine(const CrispLocalizer *localizer, CrispPrior prior, CrispTile *tile,
+                                     PetscBool *converged)
 {
   CrispFineGrid grid;
 
   PetscFunctionBegin;
-  *converged = PETSC_FALSE;
-  if (CrispSignal()) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CrispTileStart(tile));
   PetscCall(CrispFineCreate(tile, localizer->zoom, &grid));
   PetscCall(CrispSolveOnGrid(localizer, tile, &grid, converged));
   PetscCall(CrispFineDestroy(&grid));
@@ -139,5 +138,23 @@ PetscErrorCode CrispLocalizeTile(const CrispLocalizer *localizer, CrispPrior pri
   PetscCall(CrispEventBegin("CrispRefine"));
   PetscCall(CrispTileSearch(tile, prior, localizer->threshold, localizer->refinement == CRISP_REFINE_SEARCH));
   PetscCall(CrispEventEnd("CrispRefine"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispLocalizeTile(const CrispLocalizer *localizer, CrispPrior prior, CrispTile *tile,
+                                 PetscBool *converged)
+{
+  CrispLocalizer scout = *localizer;
+
+  PetscFunctionBegin;
+  *converged = PETSC_FALSE;
+  if (CrispSignal()) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CrispTileStart(tile));
+  /* A bound on the misfit means little until the background and the weights are right. */
+  scout.delta = 0;
+  scout.working_set = PETSC_TRUE;
+  scout.refinement = CRISP_REFINE_SEARCH;
+  if (localizer->delta > 0) PetscCall(SolveAndRefine(&scout, prior, tile, converged));
+  PetscCall(SolveAndRefine(localizer, prior, tile, converged));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

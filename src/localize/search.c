@@ -1,8 +1,24 @@
 /* A local search for the most probable set of emitters. Each move is judged after its neighbours have been refitted. */
 #include "localize/search.h"
-#define TUNE(n, d) (getenv(n) ? atof(getenv(n)) : (d))
 
-enum { MAX_PASSES = 6 };
+/* One visit to each emitter. */
+typedef struct {
+  PetscBool adds;    /* new emitters are tried first */
+  PetscBool moves;   /* drops, merges and splits are tried */
+  PetscBool all;     /* settled emitters are visited too */
+  PetscBool updates; /* the background and the weights are fitted afterwards */
+} Pass;
+
+static const Pass passes[] = {{.updates = PETSC_TRUE},
+                              {.adds = PETSC_TRUE, .moves = PETSC_TRUE, .updates = PETSC_TRUE},
+                              {.adds = PETSC_TRUE, .moves = PETSC_TRUE, .all = PETSC_TRUE, .updates = PETSC_TRUE},
+                              {.adds = PETSC_TRUE, .moves = PETSC_TRUE, .updates = PETSC_TRUE},
+                              {.moves = PETSC_TRUE},
+                              {.all = PETSC_TRUE}};
+
+/* An emitter costs crowded_cost − crowding_slope·log(neighbours for each emitter). Without a prior on the brightness,
+   nothing speaks for or against a split but the data, and more is asked of them. */
+static const PetscReal crowded_cost = 2.5, crowding_slope = 1.5, uninformed_cost = 2;
 
 static const PetscReal merge_reach = 2; /* in σ */
 static const PetscReal least_gain = 0.05;
@@ -171,7 +187,7 @@ static void Compact(Search *s)
 }
 
 /* Minus the log of the odds that one more emitter sits beside a given one. The tile's own crowding sets them. */
-static PetscReal EmitterCost(const CrispTile *tile, PetscReal threshold)
+static PetscReal EmitterCost(const CrispTile *tile, const CrispPrior *prior)
 {
   const PetscReal reach = PetscSqr(CRISP_GROUP_REACH * tile->psf->sigma);
   PetscReal       pairs = 0;
@@ -179,8 +195,9 @@ static PetscReal EmitterCost(const CrispTile *tile, PetscReal threshold)
   for (PetscInt k = 0; k < tile->count; k++)
     for (PetscInt l = 0; l < k; l++)
       pairs += 2 * (CrispSquaredDistance(&tile->emitters[k], &tile->emitters[l]) < reach);
-  (void)threshold;
-  return TUNE("C0", 3) - TUNE("C1", 1.5) * log((pairs + 0.2) / (tile->count + 10));
+  /* The added counts stand for a sparse field, which is assumed until the tile shows otherwise. */
+  return crowded_cost - crowding_slope * log((pairs + 0.2) / (tile->count + 10)) +
+         (prior->spread > 0 ? 0 : uninformed_cost);
 }
 
 PetscErrorCode CrispTileSearch(CrispTile *tile, CrispPrior prior, PetscReal threshold, PetscBool recount)
@@ -191,17 +208,15 @@ PetscErrorCode CrispTileSearch(CrispTile *tile, CrispPrior prior, PetscReal thre
   PetscCall(CrispFitCreate(tile, prior, &s.fit));
   PetscCall(CrispFineCreate(tile, tile->psf->sigma < 2 ? 2 : 1, &s.grid));
   PetscCall(PetscCalloc1(tile->capacity, &s.settled));
-  for (PetscInt pass = 0; pass < MAX_PASSES; pass++) {
-    const PetscBool moves = recount && pass > 0 && pass < MAX_PASSES - 1;
-
-    s.fit.prior.cost = EmitterCost(tile, threshold) + (prior.spread > 0 ? 0 : TUNE("CU", 2));
-    if (moves && pass < 4) PetscCall(AddAtPeaks(&s));
-    if (pass == 2 || pass == MAX_PASSES - 1) PetscCall(PetscArrayzero(s.settled, tile->count));
+  for (const Pass *pass = passes; pass < passes + CrispCount(passes); pass++) {
+    s.fit.prior.cost = EmitterCost(tile, &prior);
+    if (recount && pass->adds) PetscCall(AddAtPeaks(&s));
+    if (pass->all) PetscCall(PetscArrayzero(s.settled, tile->count));
     for (PetscInt k = 0; k < tile->count; k++)
-      if (!s.settled[k] && tile->emitters[k].counts > 0) Visit(&s, k, moves);
+      if (!s.settled[k] && tile->emitters[k].counts > 0) Visit(&s, k, recount && pass->moves);
     Compact(&s);
     CrispTileRedraw(tile);
-    if (pass < MAX_PASSES - 2) PetscCall(CrispTileUpdate(tile));
+    if (pass->updates) PetscCall(CrispTileUpdate(tile));
   }
   PetscCall(PetscFree(s.settled));
   PetscCall(CrispFineDestroy(&s.grid));

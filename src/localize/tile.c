@@ -5,8 +5,8 @@ enum { ENVELOPE_STEPS = 6 };
 
 /* Relative errors of the emitters' light: the one that no PSF escapes, and the one that is allowed for when the
    background is fitted, which therefore rests on the dark pixels. */
-static float psf_error = 0.01F, light_error = 0.15F;
-#define TUNE(n, d) (getenv(n) ? atof(getenv(n)) : (d))
+static const float     psf_error = 0.01F, light_error = 1;
+static const PetscReal first_stiffness = 0.2;
 
 PetscErrorCode CrispTileCreate(const float *frame, PetscInt frame_width, CrispBox box, const CrispOptics *psf,
                                CrispNoise noise, CrispTile *tile)
@@ -110,8 +110,7 @@ PetscErrorCode CrispTileStart(CrispTile *tile)
   PetscFunctionBegin;
   PetscCall(PetscMalloc2(tile->size, &smooth, tile->size, &precisions));
   Smooth(tile, smooth);
-  tile->stiffness = TUNE("ST", 1);
-  light_error = TUNE("LE", .15);
+  tile->stiffness = first_stiffness;
   for (PetscInt step = 0; step < ENVELOPE_STEPS; step++) {
     for (PetscInt i = 0; i < tile->size; i++) {
       const float variance = Variance(tile, PetscMin(smooth[i], tile->background[i]), 0, 0);
@@ -119,7 +118,7 @@ PetscErrorCode CrispTileStart(CrispTile *tile)
 
       precisions[i] = tile->valid[i] / (variance * doubt * doubt);
     }
-    PetscCall(CrispTileFitBackground(tile, tile->data, precisions, step >= ENVELOPE_STEPS - TUNE("AD", 2)));
+    PetscCall(CrispTileFitBackground(tile, tile->data, precisions, step >= ENVELOPE_STEPS - 2));
   }
   for (PetscInt i = 0; i < tile->size; i++) smooth[i] = PetscMax(smooth[i] - tile->background[i], 0);
   Weigh(tile, smooth);

@@ -1,8 +1,11 @@
 """A simulated microscope, and scoring that owes nothing to crisp's own."""
 
 import numpy as np
+import tifffile
 from scipy.optimize import linear_sum_assignment
 from scipy.special import erf
+
+from support.programs import crisp
 
 PIXEL_NM = 100
 OPTICS = ["-pixel_size_nm", PIXEL_NM, "-psf_sigma_nm", 120]
@@ -57,3 +60,10 @@ def score(found, truth, radius=100):
     i, j = pairs(found, truth, radius)
     rmse = np.sqrt(((found[i, 1:3] - truth[j, 1:3]) ** 2).sum(1).mean()) if len(i) else np.nan
     return 100 * len(i) / (len(found) + len(truth) - len(i)), rmse
+
+
+def localize(stack, *options, ranks=1, status=0):
+    """Runs `crisp localize` on an array. Returns the table's rows and the printed text."""
+    tifffile.imwrite("stack.tif", stack, photometric="minisblack")
+    done = crisp("localize", "stack.tif", *OPTICS, *options, "-o", "out.csv", ranks=ranks, status=status)
+    return read_table("out.csv"), done.stdout

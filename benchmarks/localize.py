@@ -1,0 +1,65 @@
+"""crisp localize: its accuracy, its speed against FISTA, and its speed on two ranks.
+
+Times are those that the command prints. They include the calibration, reading the frames and writing the table.
+"""
+
+import re
+import sys
+import tempfile
+from pathlib import Path
+
+from timing import BUILD, DATA, launch, print_table, verdict
+
+FOLDER = DATA / "microscopy"
+# stack, truth, pixel in nm
+SETS = {
+    "tubes": ("tubes_stack.tif", "tubes_truth.csv", 100),
+    "random": ("random_stack.tif", "random_truth.csv", 100),
+    "tubulins1": ("tubulins1_00020.tif", "tubulins1_00020.csv", 150),
+}
+FISTA = "-tao_type threshold -penalty_p 1 -tao_threshold_restart 0 -tao_max_it 3000 -tao_gatol 0"
+FISTA_FRAMES = 2
+
+
+def localize(name: str, table: Path, options: str = "", ranks: int = 1) -> float:
+    """Returns the seconds for each frame."""
+    stack, _, pixel = SETS[name]
+    optics = f"-pixel_size_nm {pixel} -psf_sigma_nm 115 {options}".split()
+    text = launch(BUILD / "crisp", "localize", FOLDER / stack, *optics, "-o", table, ranks=ranks)
+    return float(re.findall(r"\(([\d.e+-]+) s,", text)[0]) / int(re.findall(r"frames +(\d+)", text)[0])
+
+
+def accuracy(name: str, table: Path, options: str = "") -> list[str]:
+    """Jaccard at the three radii, RMSE at 100 nm, and the control's Jaccard at 100 nm."""
+    text = launch(BUILD / "crisp", "score", table, "-truth", FOLDER / SETS[name][1], *options.split())
+    truth, control = ([line.split() for line in text.splitlines() if line.startswith(k)] for k in ("truth", "control"))
+    return [" / ".join(row[2] for row in truth), truth[1][3], control[1][2] if control else "none"]
+
+
+def main() -> None:
+    if not FOLDER.is_dir():
+        sys.exit(f"{FOLDER} is absent")
+    with tempfile.TemporaryDirectory() as folder:
+        tables = {name: Path(folder, f"{name}.csv") for name in [*SETS, "two", "fista"]}
+        seconds = {name: localize(name, tables[name]) for name in SETS}
+        two = localize("tubes", tables["two"], ranks=2)
+        part = f"-last_frame {FISTA_FRAMES}"
+        # Both methods pay for the calibration, but FISTA has few frames to spread it over, so its share is taken off.
+        setup = localize("tubes", tables["fista"], f"{part} {FISTA} -tao_max_it 1")
+        fista = localize("tubes", tables["fista"], f"{part} {FISTA}") - setup
+        rows = [[name, *accuracy(name, tables[name]), seconds[name]] for name in SETS]
+        rows.append([f"tubes, FISTA, {FISTA_FRAMES} frames", *accuracy("tubes", tables["fista"], part), fista])
+        same = tables["two"].read_bytes() == tables["tubes"].read_bytes()
+    header = ["Stack", "Jaccard at 50 / 100 / 250 nm", "RMSE at 100 nm", "Control at 100 nm", "Seconds a frame"]
+    print_table("Localisation", header, rows)
+    against_fista, against_one = fista / seconds["tubes"], seconds["tubes"] / two
+    targets = [
+        ["Faster than 3,000 steps of FISTA", against_fista, 10, verdict(against_fista >= 10)],
+        ["Two ranks against one", against_one, 1.8, verdict(against_one >= 1.8)],
+        ["The same table on two ranks", "yes" if same else "no", "yes", verdict(same)],
+    ]
+    print_table("Localisation of the tubes: speed", ["Ratio", "Measured", "Target", ""], targets)
+
+
+if __name__ == "__main__":
+    main()

@@ -8,6 +8,7 @@
 #include <crisp/solver.h>
 #include <crisp/io.h>
 #include <crisp/result.h>
+#include <crisp/draw.h>
 #include <crisp/path.h>
 #include <crisp/joint.h>
 #include <crisp/methods.h>

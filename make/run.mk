@@ -24,3 +24,11 @@ test-programs: all $(UNIT_TESTS)
 # TESTS passes arguments to pytest: make check TESTS='-k penalty'
 check: test-programs
 	@CRISP_BUILD=$(BUILD) CRISP_SANITIZE=$(SANITIZE) MPIEXEC='$(MPIEXEC)' $(PYTHON) -B -m pytest $(TESTS)
+
+# The tests build the manual's examples through these: as a program, or as a file of the library.
+ifdef SNIPPET
+$(SNIPPET): $(SNIPPET).c
+	$(CC) $(PUBLIC_FLAGS) -Werror -o $@ $< -L$(BUILD) -Wl,-rpath,$(abspath $(BUILD)) -lcrisp $(LIBS)
+$(SNIPPET).snippet.o: $(SNIPPET).c
+	$(CC) $(PRIVATE_FLAGS) -Werror -c -o $@ $<
+endif

@@ -13,6 +13,11 @@ static const char *const final_options[] = {
 static const char *const late_options[] = {
     "*_ksp_*",  "*_pc_*",         "*_mat_*",   "*_eps_[mntvc]*",       "*_svd_*", "mat*_*", "vec*_*", "sf_*",
     "viewer_*", "build_twosided", "tao_view*", "tao_converged_reason", NULL};
+/* An option file sets these for every stage that might run, so it is no mistake if one does not. */
+static const char *const stage_prefixes[] = {"split_*", "newton_*", "monotone_*", NULL};
+static const char *const stage_settings[] = {"*_ksp_type", "*_pc_type", "*_pc_hypre_type",
+                                             "*_pc_factor_mat_solver_type", NULL};
+static PetscBool         has_option_file;
 #define OWN_OPTIONS(name) "tao_" #name "_*",
 static const char *const solver_options[] = {CRISP_SOLVERS(OWN_OPTIONS) NULL};
 
@@ -42,6 +47,7 @@ static PetscErrorCode ReportUnused(PetscBool before_solve)
   PetscCall(PetscOptionsLeftGet(NULL, &count, &names, &values));
   for (PetscInt i = 0; i < count; i++) {
     if (Matches(names[i], final_options)) continue;
+    if (has_option_file && Matches(names[i], stage_prefixes) && Matches(names[i], stage_settings)) continue;
     if (!before_solve)
       PetscCall(PetscFPrintf(PETSC_COMM_WORLD, stderr, "crisp: warning: the option -%s was not used\n", names[i]));
     else if (!Matches(names[i], late_options) && !IsForAnotherSolver(names[i], chosen ? chosen : TAOCRISP))
@@ -97,6 +103,7 @@ PetscErrorCode CrispCheckArguments(const CrispCommand *command, int argc, char *
     if (i + 1 < argc) PetscCall(PetscOptionsValidKey(argv[i + 1], &next_is_option));
     CrispRequire(!(next_is_option || !argv[i + 1][0]) || !NeedsValue(command, argv[i]), comm,
                  "The option %s needs a value", argv[i]);
+    has_option_file = has_option_file || strcmp(argv[i], "-options_file") == 0;
     if (next_is_option) continue;
     PetscBool overwrites = WouldOverwrite(argv[i], argv[i + 1]);
 

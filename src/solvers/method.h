@@ -75,6 +75,8 @@ PetscErrorCode CrispTaoCreate(Tao tao, const CrispMethod *method);
 PetscErrorCode CrispTaoGetSolver(Tao tao, PetscBool solved, CrispSolver **solver);
 /* The Tao's problem; if it has none, one made from its residual, Jacobian and bounds. */
 PetscErrorCode CrispTaoFindProblem(Tao tao, CrispProblem *problem);
+/* Leaves the residual vector of such a host at the solution. */
+PetscErrorCode CrispTaoUpdateHost(Tao tao);
 PetscErrorCode CrispRunFinish(CrispRun *run);
 
 #endif

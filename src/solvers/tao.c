@@ -108,6 +108,7 @@ static PetscErrorCode Solve(Tao tao)
   PetscCall(solver->method->solve(run, solver->settings, x));
   PetscCall(VecDestroy(&x));
   PetscCall(CrispRunFinish(run));
+  PetscCall(CrispTaoUpdateHost(tao));
   PetscCall(PetscTime(&end));
   run->seconds = solver->setup_seconds + end - start;
   solver->setup_seconds = 0;

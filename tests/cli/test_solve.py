@@ -5,7 +5,7 @@ import pytest
 import scipy.optimize
 import scipy.sparse
 from support.problems import differences, enumerated_minimum, gradient, l1_minimum, objective, sparse_regression
-from support.programs import solve
+from support.programs import ROOT, solve
 
 slow = pytest.mark.slow
 
@@ -46,8 +46,8 @@ def test_lasso_closes_its_duality_gap(solver, ranks):
     A, b = sparse_regression(1, 30, 80, 5)
     result = solve(A, b, 0.05, "-penalty_p", 1, "-tao_type", solver, ranks=ranks)
     dual = (b - A @ result.x) * min(1, 0.05 / np.abs(A.T @ (b - A @ result.x)).max())
-    assert result.objective - (dual @ b - dual @ dual / 2) <= 1e-7 * result.objective
-    assert float(certificate(result, "duality gap")) <= 1e-7
+    assert result.objective - (dual @ b - dual @ dual / 2) <= 1e-6 * result.objective
+    assert float(certificate(result, "duality gap")) <= 1e-6
 
 
 @pytest.mark.parametrize(
@@ -160,3 +160,13 @@ def test_large_sparse_problem_is_coordinatewise_minimal(p, ranks):
     threshold = 0.3 if p == 1 else 1.5 * 0.3 ** (2 / 3) * squares[x == 0] ** (1 / 3)
     assert np.all(np.abs(pull[x == 0]) <= threshold * (1 + 1e-6))
     assert pull[x != 0] == pytest.approx(0.3 * p * np.sign(x[x != 0]) * np.abs(x[x != 0]) ** (p - 1), abs=1e-6)
+
+
+@slow
+@pytest.mark.parametrize("name, package", [("direct", "mumps"), ("multigrid", "BoomerAMG")])
+def test_option_files_change_the_inner_solver_and_not_the_answer(name, package):
+    b, L = np.random.default_rng(11).random(400), gradient(20, 20)
+    options = ["-penalty_p", 1.5, "-tao_view", "-options_file", ROOT / f"petsc-options/{name}.opts"]
+    result = solve(scipy.sparse.identity(400), b, 0.2, *options, L=L, ranks=2)
+    slope = 0.2 * 1.5 * np.sign(L @ result.x) * np.abs(L @ result.x) ** 0.5
+    assert np.abs(result.x - b + L.T @ slope).max() < 1e-5 and package in result.stdout

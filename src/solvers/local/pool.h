@@ -28,7 +28,8 @@ PetscErrorCode CrispPoolSearch(CrispPool *pool, PetscReal budget, PetscBool kick
 typedef enum { CRISP_POOL_KEPT, CRISP_POOL_GROWN, CRISP_POOL_TOO_LARGE } CrispPoolChange;
 
 /* Makes the pool hold the support of x and the zeros that are nearest to moving: `spare` of them for each nonzero, and
-   a few more. With `spare` = 0, it only grows if a zero outside it would move. */
+   a few more. Unless `spare` exceeds 1 it only grows if a zero outside it is about to move, or with
+   `spare` = 0 would move. */
 PetscErrorCode CrispPoolRefresh(CrispPool *pool, Vec x, PetscReal spare, CrispPoolChange *change);
 
 #endif

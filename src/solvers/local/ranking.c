@@ -6,12 +6,13 @@
 
 /* The lower half of the bins is for zeros that stay, the upper half for those that would move, and the last for the
    support. */
-enum { BINS = 1024, MOVING = BINS / 2, SUPPORT = BINS - 1, FEWEST = 64 };
+enum { BINS = 1024, MOVING = BINS / 2, NEAR = MOVING * 9 / 10, SUPPORT = BINS - 1, FEWEST = 64 };
 
 typedef struct {
   unsigned short *bin;
   PetscReal       counts[2][BINS]; /* outside the pool, and inside */
-  PetscReal       nonzeros, moving, missing;
+  PetscReal       nonzeros, moving;
+  PetscReal       missing, near; /* outside the pool: of those two kinds, and zeros that almost move */
 } Ranking;
 
 static PetscErrorCode UpdateGradient(CrispPool *pool, Vec x)
@@ -92,6 +93,7 @@ static PetscErrorCode Rank(CrispPool *pool, Vec x, Ranking *ranking)
   PetscCall(VecRestoreArrayRead(pool->gradient, &slopes));
   PetscCall(VecRestoreArrayRead(x, &values));
   PetscCall(CrispSum(CrispComm(x), 2 * BINS, ranking->counts[0]));
+  for (PetscInt bin = NEAR; bin < MOVING; bin++) ranking->near += ranking->counts[0][bin];
   for (PetscInt bin = MOVING; bin < BINS; bin++) {
     ranking->missing += ranking->counts[0][bin];
     *(bin == SUPPORT ? &ranking->nonzeros : &ranking->moving) += ranking->counts[0][bin] + ranking->counts[1][bin];
@@ -192,7 +194,8 @@ PetscErrorCode CrispPoolRefresh(CrispPool *pool, Vec x, PetscReal spare, CrispPo
   PetscCall(PetscMalloc1(pool->problem->links.owned + 1, &ranking.bin));
   PetscCall(Rank(pool, x, &ranking));
   PetscCall(CrispEventEnd("CrispRank"));
-  if (spare > 0 || ranking.missing > 0 || pool->model.size == 0) PetscCall(Grow(pool, &ranking, spare, change));
+  if (spare > 1 || (spare > 0 && ranking.near > 0) || ranking.missing > 0 || pool->model.size == 0)
+    PetscCall(Grow(pool, &ranking, spare, change));
   PetscCall(PetscFree(ranking.bin));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -138,8 +138,7 @@ static PetscErrorCode ClearLostPixels(const char *input, CrispPictureJob *job)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The splitting needs no matrix entries. The other solvers, and a preconditioner of the user's, do. */
-static PetscErrorCode NeedsEntries(PetscBool *stored)
+PetscErrorCode CrispSolverNeedsEntries(PetscBool *stored)
 {
   const char *type;
 
@@ -162,7 +161,7 @@ PetscErrorCode CrispPictureJobOpen(const char *input, CrispPrior prior, CrispPic
   if (CrispHasExtension(job->output, CRISP_PICTURE_EXTENSIONS))
     PetscCall(CrispImageCheckFormat(&job->image, job->output));
   job->model = (CrispImageModel){job->image.grid, job->image.pixels, .prior = prior};
-  PetscCall(NeedsEntries(&job->model.stored));
+  PetscCall(CrispSolverNeedsEntries(&job->model.stored));
   PetscCall(ReadBlur(job));
   PetscCall(ReadMask(job));
   if (mask) PetscCall(ClearLostPixels(input, job));

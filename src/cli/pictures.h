@@ -21,6 +21,10 @@ typedef struct {
   const char     *output;
 } CrispPictureJob;
 
+/* From the options. The splitting needs no matrix entries. The other solvers, and a preconditioner of the user's, do.
+ */
+PetscErrorCode CrispSolverNeedsEntries(PetscBool *stored);
+
 PetscErrorCode CrispPictureJobOpen(const char *input, CrispPrior prior, CrispPictureJob *job);
 PetscErrorCode CrispPictureJobClose(CrispPictureJob *job);
 /* Writes the solution. If the output is a result file, that is left open for more, and otherwise *result is NULL. */

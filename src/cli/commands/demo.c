@@ -1,70 +1,100 @@
-/* crisp demo: recovers a piecewise constant picture from heavy noise. */
-#include "base/matrices.h"
-#include "cli/cli.h"
-#include <errno.h>
+/* crisp demo: recovers a built-in picture from heavy noise. */
+#include "cli/pictures.h"
 #include <sys/stat.h>
 
-enum { SIDE = 96 };
+enum { ROWS = 200, COLUMNS = 300, GUTTER = 8 };
 
-static const char help[] = "Usage: crisp demo [-o DIR]\n\n"
-                           "Denoises a built-in picture, and writes demo.h5 and demo.png (before and after) to DIR.\n\n"
-                           "  -o DIR                  crisp-demo by default\n"
-                           "  -beta B                 the weight of the penalty\n" CRISP_PENALTY_HELP CRISP_SOLVER_HELP;
+static const PetscReal noise = 0.25, beta = 0.13;
 
-static PetscReal Scene(PetscReal u, PetscReal v)
+static const char help[] =
+    "Usage: crisp demo [-o DIR]\n\n"
+    "Denoises a built-in picture, and writes demo.h5 and demo.png (before and after) to DIR.\n\n"
+    "  -o DIR                  crisp-demo by default\n"
+    "  -beta B                 the weight of the penalty\n" CRISP_PENALTY_HELP CRISP_SOLVER_HELP;
+
+/* Two mountains and the sun above a house. u runs from 0 to 1.5 across the picture, and v from 0 to 1 down it. */
+static const PetscReal *Scene(PetscReal u, PetscReal v)
 {
-  if (fabs(u - 0.3) < 0.08 && fabs(v - 0.32) < 0.08) return 0.1;
-  if (hypot(u - 0.35, v - 0.35) < 0.25) return 0.85;
-  return fabs(u - 0.68) < 0.2 && fabs(v - 0.68) < 0.22 ? 0.6 : 0.25;
+  static const PetscReal sky[] = {0.5, 0.75, 0.95}, sun[] = {1, 0.85, 0.2}, snow[] = {1, 1, 1}, rock[] = {0.3, 0.3, 0.5},
+                         hill[] = {0.15, 0.5, 0.3}, field[] = {0.65, 0.8, 0.25}, roof[] = {0.75, 0.15, 0.1},
+                         wall[] = {1, 0.95, 0.8}, door[] = {0.25, 0.15, 0.1};
+
+  if (fabs(u - 1.12) < 0.035 && fabs(v - 0.84) < 0.06) return door;
+  if (fabs(u - 0.99) < 0.035 && fabs(v - 0.8) < 0.03) return door;
+  if (fabs(u - 1.06) < 0.15 && fabs(v - 0.81) < 0.09) return wall;
+  if (v <= 0.72 && v > 0.56 + 0.8 * fabs(u - 1.06)) return roof;
+  if (v > 0.82 - 0.06 * sin(3 * u)) return field;
+  if (v > 0.42 + 0.55 * fabs(u - 0.98)) return hill;
+  if (v > 0.12 + 1.1 * fabs(u - 0.45)) return v < 0.32 + 0.03 * cos(45 * (u - 0.45)) ? snow : rock;
+  return hypot(u - 1.22, v - 0.2) < 0.12 ? sun : sky;
 }
 
-static PetscErrorCode CreateProblem(Vec *noisy, CrispProblem *problem)
+static PetscErrorCode Paint(const CrispGrid *grid, Vec *clean, Vec *noisy)
 {
-  PetscInt   first, last, row = 0;
   PetscReal *values;
-  CrispRows  rows;
-  Mat        identity, differences;
 
   PetscFunctionBegin;
-  PetscCall(CrispVecCreate(PETSC_COMM_WORLD, PETSC_DECIDE, SIDE * SIDE, noisy));
-  PetscCall(VecGetOwnershipRange(*noisy, &first, &last));
-  PetscCall(CrispRowsAllocate(2 * (last - first), 4 * (last - first), &rows));
-  PetscCall(VecGetArray(*noisy, &values));
-  for (PetscInt k = first; k < last; k++) {
-    const PetscInt i = k / SIDE, j = k % SIDE, neighbours[] = {j + 1 < SIDE ? k + 1 : 0, i + 1 < SIDE ? k + SIDE : 0};
+  PetscCall(CrispGridCreateVec(grid, clean));
+  PetscCall(VecGetArray(*clean, &values));
+  for (PetscInt i = 0; i < grid->count; i++)
+    for (PetscInt j = 0; j < COLUMNS; j++)
+      PetscCall(PetscArraycpy(values + 3 * (i * COLUMNS + j), Scene((j + 0.5) / ROWS, (grid->first + i + 0.5) / ROWS), 3));
+  PetscCall(VecRestoreArray(*clean, &values));
+  PetscCall(VecDuplicate(*clean, noisy));
+  PetscCall(CrispVecSetRandomNormal(*noisy, 1));
+  PetscCall(VecAYPX(*noisy, noise, *clean));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-    values[k - first] = Scene((PetscReal)j / SIDE, (PetscReal)i / SIDE) + 0.15 * CrispRandomNormal(1, k);
-    for (PetscInt d = 0, at; d < 2; d++) {
-      if (!neighbours[d]) continue;
-      at = rows.start[row];
-      rows.column[at] = k;
-      rows.column[at + 1] = neighbours[d];
-      rows.value[at] = -1;
-      rows.value[at + 1] = 1;
-      rows.start[++row] = at + 2;
-    }
+static PetscErrorCode DrawSideBySide(const Vec panels[2], const char *path)
+{
+  CrispImage       picture = {CrispGridMake(PETSC_COMM_WORLD, ROWS, 2 * COLUMNS + GUTTER, 3), .bits = 8};
+  const PetscReal *from;
+  PetscReal       *to;
+
+  PetscFunctionBegin;
+  PetscCall(CrispGridCreateVec(&picture.grid, &picture.pixels));
+  PetscCall(VecSet(picture.pixels, 1));
+  PetscCall(VecGetArray(picture.pixels, &to));
+  for (PetscInt k = 0; k < 2; k++) {
+    PetscCall(VecGetArrayRead(panels[k], &from));
+    for (PetscInt i = 0; i < picture.grid.count; i++)
+      PetscCall(PetscArraycpy(to + 3 * (i * picture.grid.columns + k * (COLUMNS + GUTTER)), from + 3 * i * COLUMNS, 3 * COLUMNS));
+    PetscCall(VecRestoreArrayRead(panels[k], &from));
   }
-  PetscCall(VecRestoreArray(*noisy, &values));
-  rows.count = row;
-  PetscCall(CrispRowsToMat(PETSC_COMM_WORLD, &rows, last - first, &differences));
-  PetscCall(CrispRowsDestroy(&rows));
-  PetscCall(CrispMatCreateIdentity(PETSC_COMM_WORLD, last - first, &identity));
-  PetscCall(CrispProblemCreate(identity, *noisy, problem));
-  PetscCall(CrispProblemSetTransform(*problem, differences));
-  PetscCall(CrispProblemSetBeta(*problem, 0.08));
-  PetscCall(MatDestroy(&identity));
-  PetscCall(MatDestroy(&differences));
+  PetscCall(VecRestoreArray(picture.pixels, &to));
+  PetscCall(CrispImageSave(&picture, path));
+  PetscCall(CrispImageDestroy(&picture));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Overwrites `clean`. */
+static PetscErrorCode Report(Tao tao, Vec clean, Vec noisy, const char *data, const char *picture)
+{
+  CrispResult result;
+  PetscReal   error;
+
+  PetscFunctionBegin;
+  PetscCall(CrispResultOpen(PETSC_COMM_WORLD, data, &result));
+  PetscCall(CrispResultAddSolution(result, tao, 3, (PetscInt[]){ROWS, COLUMNS, 3}));
+  PetscCall(CrispResultCommit(&result));
+  PetscCall(DrawSideBySide((Vec[]){noisy, tao->solution}, picture));
+  PetscCall(VecAXPY(clean, -1, tao->solution));
+  PetscCall(VecNorm(clean, NORM_2, &error));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "PSNR       %.1f dB before, %.1f dB after\n", -20 * log10(noise),
+                        -20 * log10(error / sqrt(3 * ROWS * COLUMNS))));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "written    %s\npicture    %s (before and after)\n", data, picture));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Run(PETSC_UNUSED const char *input, int *status)
 {
-  CrispProblem problem;
-  CrispResult  result;
-  Tao          tao;
-  Vec          noisy;
-  const char  *folder;
-  char         data[PETSC_MAX_PATH_LEN], picture[PETSC_MAX_PATH_LEN];
+  CrispImageModel model = {CrispGridMake(PETSC_COMM_WORLD, ROWS, COLUMNS, 3), .prior = CRISP_DIAGONAL};
+  CrispProblem    problem;
+  Tao             tao;
+  Vec             clean;
+  const char     *folder;
+  char            data[PETSC_MAX_PATH_LEN], picture[PETSC_MAX_PATH_LEN];
 
   PetscFunctionBegin;
   PetscCall(CrispOptionText("-o", PETSC_FALSE, &folder));
@@ -73,19 +103,18 @@ static PetscErrorCode Run(PETSC_UNUSED const char *input, int *status)
   PetscCall(PetscSNPrintf(data, sizeof data, "%s/demo.h5", folder));
   PetscCall(PetscSNPrintf(picture, sizeof picture, "%s/demo.png", folder));
   PetscCall(CrispCheckWritable(PETSC_COMM_WORLD, data));
-  PetscCall(CreateProblem(&noisy, &problem));
+  PetscCall(Paint(&model.grid, &clean, &model.pixels));
+  PetscCall(CrispSolverNeedsEntries(&model.stored));
+  PetscCall(CrispImageProblemCreate(&model, &problem));
+  PetscCall(CrispProblemSetBeta(problem, beta));
   PetscCall(CrispConfigureProblem(problem));
   PetscCall(CrispCreateSolver(problem, &tao));
   PetscCall(CrispSolveAndReport(tao, status));
-  PetscCall(CrispResultOpen(PETSC_COMM_WORLD, data, &result));
-  PetscCall(CrispResultAddSolution(result, tao, 2, (PetscInt[]){SIDE, SIDE}));
-  PetscCall(CrispResultCommit(&result));
-  PetscCall(CrispDrawFields(2, (Vec[]){noisy, tao->solution}, SIDE, SIDE, 0, 1, picture));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "written    %s\npicture    %s (before and after)\n", data, picture));
+  PetscCall(Report(tao, clean, model.pixels, data, picture));
   PetscCall(TaoDestroy(&tao));
   PetscCall(CrispProblemDestroy(&problem));
-  PetscCall(VecDestroy(&noisy));
+  PetscCall(CrispVecsDestroy(&clean, &model.pixels));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const CrispCommand CrispCommand_demo = {"demo", "solve a built-in problem and draw it", NULL, help, Run};
+const CrispCommand CrispCommand_demo = {"demo", "denoise a built-in picture, and draw it before and after", NULL, help, Run};

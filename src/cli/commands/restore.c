@@ -66,16 +66,18 @@ static PetscErrorCode ChooseBeta(const CrispPictureJob *job, CrispProblem proble
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* TAO's usual tolerance asks a convex splitting for far more digits than an image has. */
-static PetscErrorCode LoosenTolerance(CrispProblem problem, CrispPrior prior, Tao tao)
+/* Where the last digits are dear, TAO's usual tolerance asks for far more of them than an image has. */
+static PetscErrorCode LoosenTolerance(const CrispImageModel *model, CrispProblem problem, Tao tao)
 {
   PetscBool given;
+  PetscReal tolerance = model->psf ? 1e-5 : tao->gatol;
 
   PetscFunctionBegin;
   PetscCall(PetscOptionsHasName(NULL, NULL, "-tao_gatol", &given));
   PetscCall(CrispProblemSetUp(problem));
-  if (!given && (problem->penalty->terms.convex || prior == CRISP_PHOTO))
-    PetscCall(TaoSetTolerances(tao, prior == CRISP_PHOTO ? 1e-6 : 1e-7, tao->grtol, tao->gttol));
+  if (problem->penalty->terms.convex) tolerance = model->prior == CRISP_PHOTO ? 1e-6 : 1e-7;
+  else if (model->prior == CRISP_PHOTO) tolerance = 1e-3;
+  if (!given && tolerance > tao->gatol) PetscCall(TaoSetTolerances(tao, tolerance, tao->grtol, tao->gttol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -96,7 +98,7 @@ static PetscErrorCode Run(const char *input, int *status)
   PetscCall(CrispConfigureProblem(problem));
   PetscCall(CrispCreateSolver(problem, &tao));
   PetscCall(ChooseBeta(&job, problem, &noise));
-  PetscCall(LoosenTolerance(problem, prior, tao));
+  PetscCall(LoosenTolerance(&job.model, problem, tao));
   PetscCall(CrispSolveAndReport(tao, status));
   PetscCall(CrispPictureJobWrite(&job, tao, &result));
   if (result && noise > 0) PetscCall(CrispResultAddReal(result, "noise", noise));

@@ -132,16 +132,24 @@ static PetscErrorCode SplitAlone(Balance *balance)
 {
   CrispSplitting *split = &balance->splitter->split;
   CrispRun       *run = balance->splitter->run;
-  PetscReal       objective = 0, gaps[2], residual = 1;
+  CrispProblem problem = run->problem;
+  PetscReal objective = 0, gaps[2], residual = 1, length;
 
   PetscFunctionBegin;
+  PetscCall(VecNorm(split->x, NORM_2, &length));
+  /* What is left of J where it should be zero, as for a flat image. */
+  const PetscReal noise = 10 * PETSC_MACHINE_EPSILON * length, balanced = CrispBalancedRho(problem);
+  const PetscReal rounding = 1e3 * noise * noise * problem->a.trace / problem->n +
+                             problem->beta * noise * sqrt(problem->l.trace * problem->r / problem->n);
+
   balance->rho *= 3;
   for (run->satisfied = PETSC_FALSE; !run->satisfied && MayGoOn(balance); balance->round++) {
     PetscCall(CrispSplittingAdvance(split, balance->rho, PetscMin(4 + 2 * balance->round, 2 * ROUND_STEPS), 1));
     PetscCall(EstimateGap(split, &objective, gaps));
-    residual = objective > 0 ? fabs(gaps[0] + gaps[1]) / (gap_per_residual * objective) : 0;
+    residual = gaps[0] + gaps[1] > rounding ? (gaps[0] + gaps[1]) / (gap_per_residual * fmax(objective, rounding)) : 0;
     PetscCall(CrispRunStep(run, split->x, objective, residual));
-    if (gaps[0] > 0 && gaps[1] > 0) balance->rho *= PetscClipInterval(pow(gaps[0] / (gap_ratio * gaps[1]), 0.25), 0.25, 4);
+    balance->rho *= fmin(fmax(pow(fmax(gaps[0], 0) / (gap_ratio * gaps[1]), 0.25), 0.25), 4);
+    balance->rho = PetscClipInterval(balance->rho, 1e-10 * balanced, 1e10 * balanced);
   }
   PetscCall(CrispRunOffer(run, split->x, NULL, residual, NULL));
   if (run->stopped) PetscFunctionReturn(PETSC_SUCCESS);

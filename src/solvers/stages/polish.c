@@ -118,10 +118,17 @@ static PetscErrorCode TryStep(Polish *polish, PetscReal length, PetscReal fracti
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A blended step converges linearly at best, so where iterations are dear it is not worth solving for closely. */
+static PetscReal InnerTolerance(const Polish *polish, PetscReal residual)
+{
+  if (polish->hessian.matrix_free && polish->blend > 0) return 0.1;
+  return PetscClipInterval(fmax(residual, 0.3 * polish->run->tao->gatol / residual), 1e-5, 1e-2);
+}
+
 static PetscErrorCode TryBlend(Polish *polish, PetscReal residual, PetscBool *accepted)
 {
-  const PetscBool    last = blends[polish->blend] == 1;
-  const PetscReal rtol = PetscClipInterval(fmax(residual, 0.3 * polish->run->tao->gatol / residual), 1e-5, 1e-2);
+  const PetscBool last = blends[polish->blend] == 1;
+  const PetscReal rtol = InnerTolerance(polish, residual);
   KSPConvergedReason reason;
 
   PetscFunctionBegin;

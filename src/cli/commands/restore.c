@@ -1,5 +1,6 @@
 /* crisp restore: denoising, deblurring and inpainting. */
 #include "cli/pictures.h"
+#include "cli/curvelets.h"
 #include "restore/estimate.h"
 
 static const char help[] =
@@ -10,7 +11,7 @@ static const char help[] =
     "  -beta B                 the weight of the penalty; chosen from the noise by default\n"
     "  -noise SIGMA            the noise's deviation, for that choice; estimated by default\n"
     "  -prior NAME             photo (the default, with p = 1), or anisotropic, isotropic or diagonal (with\n"
-    "                          p = 0.5), which suit images of flat regions\n"
+    "                          p = 0.5), which suit images of flat regions, or curvelet (p = 1)\n"
     "  -nonnegative            ask for x >= 0\n" CRISP_PENALTY_HELP CRISP_SOLVER_HELP;
 
 static const char *const prior_names[] = {[CRISP_ANISOTROPIC] = "anisotropic",
@@ -27,7 +28,7 @@ static PetscErrorCode ReadPrior(CrispPrior *prior)
   PetscFunctionBegin;
   PetscCall(CrispOptionText("-prior", PETSC_FALSE, &name));
   if (name) PetscCall(PetscEListFind(CrispCount(prior_names), prior_names, name, &index, &known));
-  CrispRequire(known, PETSC_COMM_WORLD, "There is no prior '%s'. -prior takes: photo anisotropic isotropic diagonal", name);
+  CrispRequire(known, PETSC_COMM_WORLD, "There is no prior '%s'. -prior takes: photo anisotropic isotropic diagonal curvelet", name);
   *prior = (CrispPrior)index;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -89,8 +90,11 @@ static PetscErrorCode Run(const char *input, int *status)
   CrispResult     result;
   Tao             tao;
   PetscReal       noise;
+  const char     *name;
 
   PetscFunctionBegin;
+  PetscCall(CrispOptionText("-prior", PETSC_FALSE, &name));
+  if (name && strcmp(name, "curvelet") == 0) PetscFunctionReturn(CrispRestoreWithCurvelets(input, FindNoise, status));
   PetscCall(ReadPrior(&prior));
   PetscCall(CrispPictureJobOpen(input, prior, &job));
   PetscCall(CrispImageProblemCreate(&job.model, &problem));

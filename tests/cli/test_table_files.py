@@ -30,6 +30,8 @@ EXAMPLES = [
     ("a,b,c\n1.5,2,3,\n4,5.25,-6,\n", ABC),
     (",,,\n,a,b,c\n,1.5,2,3\n,4,5.25,-6\n", ABC),
     ("a,,b,c\n1.5,,2,3\n4,,5.25,-6\n", ABC),
+    ("a,b,c\n" + ROWS + "Total,7.25,-3\n", ABC),
+    ("firm,n\nBP,1\nEni,2\nTotal,9\n", {"firm": ["BP", "Eni", "Total"], "n": [1, 2, 9]}),
     ("sep=;\na;b;c\n1.5;2;3\n4;5.25;-6\n\x1a", ABC),
     ("  a    b   c\n1.5    2   3\n  4 5.25  -6  \n", ABC),
     ("'a' , 'b' , 'c'\n1.5 ,\xa02 , +3\n4 , 5.25 , \u22126\n", ABC),
@@ -121,6 +123,7 @@ def test_examples(ranks):
         Case("matrix", saved("word.csv", "a,b\n1,2\n3,x\n"), "line 3, column 'b': 'x' is not a finite number"),
         Case("vector", saved("pairs.csv", "1,5\n2,25\n"), "-table_decimal comma"),
         Case("vector", saved("typo.csv", "1.2.3\n2\n3\n"), "line 1"),
+        Case("vector", saved("error.csv", "#DIV/0!\n2\n3\n"), "line 1"),
         Case("vector", saved("series.csv", ",0\n0,1.5\n1,2.5\n"), [1.5, 2.5]),
     ]
     check(tables + arrays, ranks)

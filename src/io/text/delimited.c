@@ -1,5 +1,6 @@
 /* Delimited text. One pass learns what each column holds, and a second one reads the values. */
 #include "io/text/delimited.h"
+#include <strings.h>
 
 /* A column as the file has it. */
 typedef struct {
@@ -8,6 +9,7 @@ typedef struct {
   int64_t     column; /* in the result, or −1 */
   char        decimal;
   PetscBool   text;
+  PetscReal   sum, size; /* of the values and their magnitudes, when a row of totals is suspected */
 } Field;
 
 typedef struct {
@@ -18,6 +20,7 @@ typedef struct {
   CrispLayout        layout;
   Field             *field;
   int64_t            rows, columns;
+  int64_t            total_row, end_line; /* 0 without a row of totals */
 } Reader;
 
 typedef PetscBool (*Visitor)(Reader *reader, const CrispRecord *record, int64_t row);
@@ -39,6 +42,7 @@ static PetscBool Pass(Reader *reader, Visitor visit)
 
   CrispLinesOpen(reader->source, reader->fault, &lines);
   while (CrispRecordRead(&lines, reader->sample.delimiter, &record)) {
+    if (record.line == reader->end_line) break;
     if (record.line < reader->layout.first_line || CrispRecordIsComment(&record, width)) continue;
     if ((note || record.after_gap) && IsNote(reader, &record) &&
         (record.count < width || reader->field[0].count[CRISP_CELL_TEXT] == 0))
@@ -58,8 +62,19 @@ static PetscBool Pass(Reader *reader, Visitor visit)
   return !CrispFaulted(reader->fault);
 }
 
-static PetscBool Survey(Reader *reader, const CrispRecord *record, PETSC_UNUSED int64_t row)
+static PetscBool IsCalledTotal(const CrispRecord *record)
 {
+  static const char *const words[] = {"total", "totals", "total:", "grand total", "sum", "summe", "gesamt"};
+
+  for (size_t j = 0; j < record->extent; j++)
+    for (PetscInt i = 0; record->cell[j].text[0] > '9' && i < CrispCount(words); i++)
+      if (strcasecmp(record->cell[j].text, words[i]) == 0) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+static PetscBool Survey(Reader *reader, const CrispRecord *record, int64_t row)
+{
+  if (IsCalledTotal(record)) reader->total_row = row;
   for (size_t j = 0; j < reader->sample.width; j++) reader->field[j].count[CrispCellClassify(record->cell[j].text)]++;
   return PETSC_TRUE;
 }
@@ -108,6 +123,35 @@ static PetscBool ChooseNotations(Reader *reader)
     ambiguous |= !field->decimal;
   }
   return !ambiguous || Pass(reader, RefuseAmbiguous);
+}
+
+/* Ends the table before its last row, if most numbers there are the sums of their columns. */
+static PetscBool CheckTotals(Reader *reader, const CrispRecord *record, int64_t row)
+{
+  int64_t votes = 0;
+
+  for (size_t j = 0; j < reader->sample.width; j++) {
+    Field    *field = &reader->field[j];
+    PetscReal value;
+
+    if (!CrispCellValue(record->cell[j].text, field->decimal, &value)) continue;
+    votes += fabs(value - field->sum) <= 1e-3 * field->size ? 1 : -1;
+    field->sum += value;
+    field->size += fabs(value);
+  }
+  if (row == reader->total_row && votes > 0) reader->end_line = record->line;
+  return PETSC_TRUE;
+}
+
+static PetscBool Learn(Reader *reader)
+{
+  if (!Pass(reader, Survey) || !ChooseNotations(reader)) return PETSC_FALSE;
+  if (reader->total_row < 2 || reader->total_row != reader->rows - 1) return PETSC_TRUE;
+  if (!Pass(reader, CheckTotals)) return PETSC_FALSE;
+  if (!reader->end_line) return PETSC_TRUE;
+  memset(reader->field, 0, reader->sample.width * sizeof *reader->field);
+  reader->rows--;
+  return Pass(reader, Survey) && ChooseNotations(reader);
 }
 
 /* Leaves out row labels, and columns with neither a name nor a cell. */
@@ -209,7 +253,7 @@ static PetscBool Read(Reader *reader)
     return PETSC_FALSE;
   reader->field = calloc(reader->sample.width, sizeof *reader->field);
   if (!reader->field) return CrispFaultSet(reader->fault, "out of memory");
-  if (!Pass(reader, Survey) || !ChooseNotations(reader)) return PETSC_FALSE;
+  if (!Learn(reader)) return PETSC_FALSE;
   ChooseColumns(reader);
   return Describe(reader) && Select(reader) && CrispBuilderBegin(reader->builder, reader->rows, reader->columns, -1) &&
          Pass(reader, Store);

@@ -45,6 +45,7 @@ static PetscBool IsSpoiltNumber(const char *text)
   PetscReal   value;
   const char *end = CrispScanReal(text, &value);
 
+  if (*text == '#' && strchr("!?", text[strlen(text) - 1])) return PETSC_TRUE; /* a spreadsheet's error */
   return end > text && (!*end || (isfinite(value) && !strpbrk(text, " _")));
 }
 

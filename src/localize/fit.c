@@ -291,6 +291,11 @@ PetscReal CrispFitVariance(CrispFit *fit, CrispGroup *group, CrispUnknown unknow
 
   Evaluate(fit, group);
   Linearise(fit, group, &q);
+  /* To first order, emitters at one place may part freely. This curvature stands for the second order, which holds
+   * them. */
+  for (PetscInt k = 0; k < group->count; k++)
+    for (PetscInt i = fit->unknowns * k + CRISP_BY_X; i <= fit->unknowns * k + CRISP_BY_Y; i++)
+      q.hessian[i][i] += group->significance[k] / (2 * PetscSqr(fit->tile->psf->sigma));
   for (PetscInt i = 0; i < q.n; i++) q.descent[i] = i == (PetscInt)unknown;
   return 2 * SolveDamped(&q, 0, step); /* a diagonal entry of the inverse */
 }

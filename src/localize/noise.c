@@ -72,7 +72,7 @@ static PetscReal ChooseSlope(Line line, PetscReal gain, PetscReal offset)
 
   if (gain > 0) guess = gain;
   else if (line.mean > offset) guess = line.variance / (line.mean - offset);
-  if (line.slope > 4 * line.error) return line.slope;
+  if (line.slope > 2.5 * line.error) return line.slope;
   return line.slope + 4 * line.error < guess ? 0 : guess;
 }
 

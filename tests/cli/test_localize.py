@@ -125,7 +125,7 @@ def test_a_measured_psf():
         "-tao_type threshold -penalty_p 1 -tao_max_it 1000 -zoom 2",
         "-tao_type activeset -zoom 2",
         "-tao_type crisp",
-        "-delta 1.05",
+        "-delta 1.2",
         "-zoom 1",
         "-zoom 8 -refine move",
         "-penalty_type mcp -penalty_r 20",

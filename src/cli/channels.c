@@ -88,6 +88,7 @@ PetscErrorCode CrispConfigureChannels(CrispProblem problem, PetscInt channels)
   CrispParameter           rho = {0}, theta = {.all = INFINITY}, omega = {0};
   PetscBool                joint = PETSC_FALSE;
   const char              *text;
+  char                     beta[32];
 
   PetscFunctionBegin;
   PetscCall(CrispPenaltySetGroupSize(problem->penalty, channels));
@@ -104,7 +105,8 @@ PetscErrorCode CrispConfigureChannels(CrispProblem problem, PetscInt channels)
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-penalty_group_size", &channels, NULL));
   PetscCall(CrispProblemSetJointSparsity(problem, channels, rho, theta, omega));
   PetscCall(CrispOptionText("-beta", PETSC_FALSE, &text));
-  if (!text) PetscCall(PetscOptionsSetValue(NULL, "-beta", "0.5"));
+  PetscCall(PetscSNPrintf(beta, sizeof beta, "%.17g", problem->beta));
+  if (!text) PetscCall(PetscOptionsSetValue(NULL, "-beta", beta));
   PetscCall(CrispVecsDestroy(&rho.each, &theta.each, &omega.each));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -64,24 +64,46 @@ PetscErrorCode CrispCoarsenerDestroy(CrispCoarsener *c)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Inlined with a constant number of channels, these two keep a pixel in one register. */
+static inline void NarrowRow(const CrispRows *across, PetscInt channels, const PetscReal *row, ptrdiff_t stride,
+                             PetscReal *narrow)
+{
+  for (PetscInt j = 0; j < across->count; j++, narrow += channels) {
+    const PetscReal *in = row + across->column[across->start[j]] * stride;
+    PetscReal        sum[2] = {0};
+
+    for (PetscInt k = across->start[j]; k < across->start[j + 1]; k++, in += stride)
+      for (PetscInt l = 0; l < channels; l++) sum[l] += across->value[k] * in[l];
+    for (PetscInt l = 0; l < channels; l++) narrow[l] = sum[l];
+  }
+}
+
+static inline void WidenRow(const CrispRows *across, PetscInt channels, const PetscReal *narrow, ptrdiff_t stride,
+                            PetscReal *row)
+{
+  for (PetscInt j = 0; j < across->count; j++, narrow += channels) {
+    const PetscReal value[2] = {narrow[0], narrow[channels - 1]};
+    PetscReal      *out = row + across->column[across->start[j]] * stride;
+
+    for (PetscInt k = across->start[j]; k < across->start[j + 1]; k++, out += stride) {
+      const PetscReal weight = across->value[k];
+
+      for (PetscInt l = 0; l < channels; l++) out[l] += weight * value[l];
+    }
+  }
+}
+
 PetscErrorCode CrispCoarsen(const CrispCoarsener *c, const PetscReal *fine, PetscInt stride, Vec coarse)
 {
-  const CrispRows *across = &c->across;
-  PetscReal       *narrow;
+  const size_t wide = (size_t)c->fine.columns * stride, width = CrispGridWidth(&c->coarse);
+  PetscReal   *narrow;
 
   PetscFunctionBegin;
   PetscCall(VecGetArrayWrite(c->narrow, &narrow));
-  PetscReal *out = narrow;
-
-  for (PetscInt i = 0; i < c->fine.count; i++)
-    for (PetscInt j = 0; j < across->count; j++)
-      for (PetscInt l = 0; l < c->fine.channels; l++) {
-        const PetscReal *in = fine + ((size_t)i * c->fine.columns + across->column[across->start[j]]) * stride + l;
-        PetscReal        sum = 0;
-
-        for (PetscInt k = across->start[j]; k < across->start[j + 1]; k++, in += stride) sum += across->value[k] * *in;
-        *out++ = sum;
-      }
+  for (PetscInt i = 0; i < c->fine.count; i++) {
+    if (c->fine.channels == 1) NarrowRow(&c->across, 1, fine + i * wide, stride, narrow + i * width);
+    else NarrowRow(&c->across, 2, fine + i * wide, stride, narrow + i * width);
+  }
   PetscCall(VecRestoreArrayWrite(c->narrow, &narrow));
   PetscCall(MatMult(c->down, c->narrow, coarse));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -89,23 +111,16 @@ PetscErrorCode CrispCoarsen(const CrispCoarsener *c, const PetscReal *fine, Pets
 
 PetscErrorCode CrispCoarsenAddTranspose(const CrispCoarsener *c, Vec coarse, PetscInt stride, PetscReal *fine)
 {
-  const CrispRows *across = &c->across;
+  const size_t     wide = (size_t)c->fine.columns * stride, width = CrispGridWidth(&c->coarse);
   const PetscReal *narrow;
 
   PetscFunctionBegin;
   PetscCall(MatMultTranspose(c->down, coarse, c->narrow));
   PetscCall(VecGetArrayRead(c->narrow, &narrow));
-  const PetscReal *in = narrow;
-
-  for (PetscInt i = 0; i < c->fine.count; i++)
-    for (PetscInt j = 0; j < across->count; j++)
-      for (PetscInt l = 0; l < c->fine.channels; l++) {
-        PetscReal      *out = fine + ((size_t)i * c->fine.columns + across->column[across->start[j]]) * stride + l;
-        const PetscReal value = *in++;
-
-        for (PetscInt k = across->start[j]; k < across->start[j + 1]; k++, out += stride)
-          *out += across->value[k] * value;
-      }
+  for (PetscInt i = 0; i < c->fine.count; i++) {
+    if (c->fine.channels == 1) WidenRow(&c->across, 1, narrow + i * width, stride, fine + i * wide);
+    else WidenRow(&c->across, 2, narrow + i * width, stride, fine + i * wide);
+  }
   PetscCall(VecRestoreArrayRead(c->narrow, &narrow));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,7 +6,7 @@
 #include "operators/grid.h"
 
 typedef struct {
-  CrispGrid fine, coarse; /* with the same channels */
+  CrispGrid fine, coarse; /* with the same channels, one or two */
   PetscReal sigma;        /* in fine pixels */
   CrispRows across;       /* the weights of each coarse column */
   Mat       down;

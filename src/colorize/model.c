@@ -113,7 +113,7 @@ PetscErrorCode CrispColorModelCreate(const CrispPhotographs *photographs, Vec pr
                                      const CrispColorSettings *settings, CrispColorModel *model)
 {
   const CrispGrid *fine = &photographs->fine;
-  CrispParameter   rho = {0};
+  CrispParameter   rho = {.all = settings->rho};
 
   PetscFunctionBegin;
   *model = (CrispColorModel){.grid = *fine, .tv = settings->tv};
@@ -126,7 +126,7 @@ PetscErrorCode CrispColorModelCreate(const CrispPhotographs *photographs, Vec pr
   PetscCall(CrispMatCreateCurvelet(fine->comm, fine->count, fine->rows, fine->columns, 3, settings->scales,
                                    &model->curvelets));
   PetscCall(CreateProblem(photographs, prediction ? settings->trust : 0, model));
-  PetscCall(CrispCurveletWeights(model->curvelets, settings->rho, settings->decay, &rho.each));
+  if (settings->decay > 0) PetscCall(CrispCurveletWeights(model->curvelets, settings->rho, settings->decay, &rho.each));
   PetscCall(CrispProblemSetJointSparsity(model->problem, 3, rho, (CrispParameter){.all = settings->theta},
                                          (CrispParameter){.all = settings->omega}));
   PetscCall(VecDestroy(&rho.each));

@@ -122,7 +122,8 @@ PetscErrorCode CrispPredictChroma(const CrispPhotographs *photographs, PetscInt 
   Predictor  p = {.lambda = smoothness * least_lambda * pow(CrispNoiseLevel(photographs), noise_power)};
   KSP        ksp;
   Vec        rhs;
-  PetscReal *values;
+  PetscReal *values, rtol, atol, dtol;
+  PetscInt   most;
 
   PetscFunctionBegin;
   PetscCall(CrispEventBegin("CrispPredict"));
@@ -134,7 +135,10 @@ PetscErrorCode CrispPredictChroma(const CrispPhotographs *photographs, PetscInt 
   PetscCall(VecGetArray(rhs, &values));
   PetscCall(CrispCoarsenAddTranspose(&p.coarsener, photographs->chroma, 2, values));
   PetscCall(VecRestoreArray(rhs, &values));
+  PetscCall(KSPGetTolerances(ksp, &rtol, &atol, &dtol, &most));
   for (PetscInt round = 0; round < rounds; round++) {
+    /* The earlier rounds only shape L. */
+    PetscCall(KSPSetTolerances(ksp, rtol, round < rounds - 1 ? 4 * atol : atol, dtol, most));
     PetscCall(CrispRoughnessAdapt(&p.roughness, prediction->chroma));
     PetscCall(KSPSolve(ksp, rhs, prediction->chroma));
   }

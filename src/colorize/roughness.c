@@ -1,25 +1,14 @@
-/* A window's cost is the weighted misfit that is left after a ridge regression, which is a quadratic form in its nine
-   values. With the grey as the only regressor and equal weights, the sum is the matting Laplacian of Levin, Lischinski
-   and Weiss, "A closed-form solution to natural image matting". Constants cost nothing, so L is a sum of links between
-   pixels. The constants below are for pixel values in [0, 1]. */
+/* L as links between pixels, kept in planes with a frame so that no loop has to mind the border. */
 #include "colorize/roughness.h"
 #include "colorize/colorize.h"
+#include "colorize/windows.h"
 #include "operators/blur.h"
 
-enum { SIDE = 3, AREA = SIDE * SIDE, CENTRE = AREA / 2, LINKS = 12, PLANES = 4, REGRESSORS = 3 };
+enum { PLANES = 4 };
 
 static const PetscReal guide_blur = 0.7;     /* a photograph's chroma is never quite as sharp as its luminance */
 static const PetscReal direction_blur = 1.5; /* over which an edge's direction is measured */
 static const PetscReal grey_share = 0.2;     /* of the grey in that direction, beside I and Q */
-static const PetscReal grey_ridge = 6e-5, ramp_ridge = 0.5;
-static const PetscReal grey_step = 0.1, chroma_step = 0.015; /* a neighbour that differs by this counts half */
-static const PetscReal usual_misfit = 0.003;                 /* a window that misses by more gives way */
-
-/* Links lead to the next two pixels in the row, and to five in each of the next two rows. */
-static PetscInt LinkOffset(const CrispRoughness *r, PetscInt link)
-{
-  return (link + 3) / 5 * r->pitch + (link + 3) % 5 - 2;
-}
 
 #define Margin(r) (2 * (r)->pitch + 2)
 #define Plane(r, base, k) ((base) + (size_t)(k) * (r)->size + Margin(r))
@@ -116,89 +105,19 @@ static PetscErrorCode MeasureDirections(CrispRoughness *r, Vec *tensors)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The form diag(weights) − Σ u·uᵀ, with one u for each regressor. */
-typedef struct {
-  PetscReal weights[AREA], total, u[REGRESSORS][AREA];
-  PetscInt  count;
-} Window;
-
-static PetscReal Dot(const PetscReal *a, const PetscReal *b)
+/* Returns the sum of the new links. */
+static PetscReal AddRowOfWindows(CrispRoughness *r, PetscInt i, const PetscReal *tensors)
 {
   PetscReal sum = 0;
 
-#pragma GCC unroll 9
-  for (PetscInt p = 0; p < AREA; p++) sum += a[p] * b[p];
-  return sum;
-}
+  for (PetscInt j = 0; j < r->grid.columns; j += CRISP_WINDOW_BATCH) {
+    CrispWindows windows = {PetscMin(CRISP_WINDOW_BATCH, r->grid.columns - j), r->pitch, .tensors = tensors + 3 * j};
 
-/* product = form·values. Returns their cost. */
-static inline PetscReal Cost(const Window *window, const PetscReal *values, PetscReal *product)
-{
-  for (PetscInt p = 0; p < AREA; p++) product[p] = window->weights[p] * values[p];
-  for (PetscInt k = 0; k < window->count; k++) {
-    const PetscReal share = Dot(window->u[k], values);
-
-    for (PetscInt p = 0; p < AREA; p++) product[p] -= share * window->u[k][p];
+    for (PetscInt l = 0; l < 3; l++) windows.planes[l] = Plane(r, r->planes, l) + Place(r, i, j);
+    for (PetscInt link = 0; link < CRISP_WINDOW_LINKS; link++)
+      windows.links[link] = Plane(r, r->links, link) + Place(r, i, j);
+    sum += CrispWindowsAddLinks(&windows);
   }
-  return PetscMax(Dot(product, values), 0);
-}
-
-/* Minimising over one more coefficient is a downdate of rank one. */
-static inline void AddRegressor(Window *window, const PetscReal *values, PetscReal ridge)
-{
-  PetscReal      *u = window->u[window->count];
-  const PetscReal scale = 1 / sqrt(Cost(window, values, u) + window->total * ridge);
-
-  for (PetscInt p = 0; p < AREA; p++) u[p] *= scale;
-  window->count++;
-}
-
-/* The clearer the direction, the cheaper the ramp across it. */
-static void AddRamp(Window *window, const PetscReal *tensor)
-{
-  const PetscReal difference = tensor[0] - tensor[1], spread = sqrt(difference * difference + 4 * PetscSqr(tensor[2]));
-  const PetscReal coherence = spread / (tensor[0] + tensor[1] + 1e-6), cosine = difference / (spread + 1e-30);
-  const PetscReal down = sqrt(fabs(1 + cosine) / 2), across = copysign(sqrt(fabs(1 - cosine) / 2), tensor[2]);
-  PetscReal       ramp[AREA];
-
-  for (PetscInt p = 0; p < AREA; p++) ramp[p] = down * (PetscInt)(p / SIDE - 1) + across * (p % SIDE - 1);
-  AddRegressor(window, ramp, ramp_ridge * (1.02 - coherence) / (coherence + 1e-3));
-}
-
-/* Returns the sum of the new links. */
-static PetscReal AddWindow(CrispRoughness *r, PetscInt place, const PetscInt *offsets, const PetscReal *tensor)
-{
-  static const PetscReal ones[AREA] = {1, 1, 1, 1, 1, 1, 1, 1, 1};
-  Window                 window = {.count = 0};
-  PetscReal              values[3][AREA], scratch[AREA], sum = 0;
-
-  for (PetscInt l = 0; l < 3; l++) {
-    const PetscReal *at = Plane(r, r->planes, l) + place;
-
-    for (PetscInt p = 0; p < AREA; p++) values[l][p] = at[offsets[p]] - at[0];
-  }
-  for (PetscInt p = 0; p < AREA; p++) {
-    window.weights[p] = 1 / (1 + (PetscSqr(values[0][p]) + PetscSqr(values[1][p])) * (1 / PetscSqr(chroma_step)) +
-                             PetscSqr(values[2][p]) * (1 / PetscSqr(grey_step)));
-    window.total += window.weights[p];
-  }
-  AddRegressor(&window, ones, 0);
-  AddRegressor(&window, values[2], grey_ridge);
-  AddRamp(&window, tensor);
-  const PetscReal misfit = (Cost(&window, values[0], scratch) + Cost(&window, values[1], scratch)) / window.total;
-  const PetscReal weight = 1 / sqrt(1 + misfit / PetscSqr(usual_misfit));
-
-#pragma GCC unroll 9
-  for (PetscInt p = 0; p < AREA; p++)
-#pragma GCC unroll 9
-    for (PetscInt q = p + 1; q < AREA; q++) {
-      const PetscInt  link = 5 * (q / SIDE - p / SIDE) + q % SIDE - p % SIDE - 1;
-      const PetscReal value = weight * (window.u[0][p] * window.u[0][q] + window.u[1][p] * window.u[1][q] +
-                                        window.u[2][p] * window.u[2][q]);
-
-      Plane(r, r->links, link)[place + offsets[p]] += (float)value;
-      sum += value;
-    }
   return sum;
 }
 
@@ -206,19 +125,16 @@ PetscErrorCode CrispRoughnessAdapt(CrispRoughness *r, Vec chroma)
 {
   Vec              tensors;
   const PetscReal *tensor;
-  PetscInt         offsets[AREA];
 
   PetscFunctionBegin;
-  for (PetscInt p = 0; p < AREA; p++) offsets[p] = (p / SIDE - 1) * r->pitch + p % SIDE - 1;
   PetscCall(FrameVec(r, chroma, 0));
   PetscCall(FrameVec(r, r->guide, 2));
   PetscCall(MeasureDirections(r, &tensors));
-  PetscCall(PetscArrayzero(r->links, (size_t)LINKS * r->size));
+  PetscCall(PetscArrayzero(r->links, (size_t)CRISP_WINDOW_LINKS * r->size));
   PetscCall(VecGetArrayRead(tensors, &tensor));
   r->stiffness = 0;
   for (PetscInt i = 0; i < r->grid.count; i++)
-    for (PetscInt j = 0; j < r->grid.columns; j++)
-      r->stiffness += AddWindow(r, Place(r, i, j), offsets, tensor + 3 * ((size_t)i * r->grid.columns + j));
+    r->stiffness += AddRowOfWindows(r, i, tensor + 3 * (size_t)i * r->grid.columns);
   PetscCall(VecRestoreArrayRead(tensors, &tensor));
   PetscCall(VecDestroy(&tensors));
   PetscCall(CrispSum(r->grid.comm, 1, &r->stiffness));
@@ -242,8 +158,9 @@ PetscErrorCode CrispRoughnessApply(CrispRoughness *r, PetscReal scale, const Pet
       PetscReal *y = Plane(r, r->planes, 2 + l) + row;
 
       memset(y, 0, r->pitch * sizeof *y);
-      for (PetscInt link = 0; link < LINKS; link++)
-        AddLink(r->pitch, Plane(r, r->links, link) + row, LinkOffset(r, link), Plane(r, r->planes, l) + row, y);
+      for (PetscInt link = 0; link < CRISP_WINDOW_LINKS; link++)
+        AddLink(r->pitch, Plane(r, r->links, link) + row, CrispWindowLinkOffset(link, r->pitch),
+                Plane(r, r->planes, l) + row, y);
     }
   PetscCall(Unframe(r, 2, scale, product));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -256,7 +173,7 @@ PetscErrorCode CrispRoughnessCreate(const CrispGrid *fine, Vec grey, CrispRoughn
   r->grid.channels = 2;
   r->size = (fine->count + 2) * r->pitch + 2 * Margin(r);
   PetscCall(CrispHaloCreate(&r->grid, 1, &r->halo));
-  PetscCall(PetscCalloc2((size_t)PLANES * r->size, &r->planes, (size_t)LINKS * r->size, &r->links));
+  PetscCall(PetscCalloc2((size_t)PLANES * r->size, &r->planes, (size_t)CRISP_WINDOW_LINKS * r->size, &r->links));
   PetscCall(CrispGridCreateVec(&r->grid, &r->guide));
   for (PetscInt l = 0; l < 2; l++) PetscCall(CrispCopyChannels(fine, 1, grey, 0, r->guide, l));
   PetscCall(Blur(&r->grid, guide_blur, &r->guide));

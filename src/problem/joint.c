@@ -3,51 +3,62 @@
    Minimising v‖x‖ + θ(ρ − v)² over v ≥ 0 leaves ρφ(‖x‖), with the indicator penalty for p = 2θρ. */
 #include "problem/joint.h"
 
-/* A vector of the parameter's values, laid out like `model`. */
-static PetscErrorCode Spread(CrispParameter parameter, const char *name, PetscBool positive, Vec model, Vec *values)
+static PetscErrorCode CheckParameter(MPI_Comm comm, CrispParameter parameter, const char *name, PetscBool positive,
+                                     PetscInt indices)
 {
-  PetscInt  size, indices;
-  PetscReal lowest, highest;
+  PetscInt  size = indices;
+  PetscReal lowest = parameter.all, highest = parameter.all;
 
   PetscFunctionBegin;
-  PetscCall(VecGetSize(model, &indices));
-  size = indices;
-  lowest = highest = parameter.all;
   if (parameter.each) {
     PetscCall(VecGetSize(parameter.each, &size));
     PetscCall(VecMin(parameter.each, NULL, &lowest));
     PetscCall(VecMax(parameter.each, NULL, &highest));
   }
-  CrispRequire(size == indices, CrispComm(model),
-               "There are %" PetscInt_FMT " values of %s for %" PetscInt_FMT " indices", size, name, indices);
-  CrispRequire(positive ? lowest > 0 : lowest >= 0 && isfinite(highest), CrispComm(model), "%s must be %s, not %g",
-               name, positive ? "positive" : "finite and not negative", lowest > 0 ? highest : lowest);
-  PetscCall(VecDuplicate(model, values));
-  PetscCall(parameter.each ? CrispVecRedistribute(parameter.each, *values) : VecSet(*values, parameter.all));
+  CrispRequire(size == indices, comm, "There are %" PetscInt_FMT " values of %s for %" PetscInt_FMT " indices", size,
+               name, indices);
+  CrispRequire(positive ? lowest > 0 : lowest >= 0 && isfinite(highest), comm, "%s must be %s, not %g", name,
+               positive ? "positive" : "finite and not negative", lowest > 0 ? highest : lowest);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Overwrites θ with the radii. */
-static PetscErrorCode SetPenalty(CrispPenalty penalty, Vec rho, Vec theta)
+static PetscReal Radius(PetscReal rho, PetscReal theta)
 {
-  const PetscReal *weights;
-  PetscReal       *radii, lowest;
+  return rho > 0 ? 2 * theta * rho : INFINITY;
+}
+
+/* ρ or θ has a value for each index. */
+static PetscErrorCode CreateRadii(CrispParameter rho, CrispParameter theta, Vec *radii)
+{
+  const PetscReal *rhos = NULL;
+  PetscReal       *values;
   PetscInt         n;
 
   PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(rho, &n));
-  PetscCall(VecGetArrayRead(rho, &weights));
-  PetscCall(VecGetArray(theta, &radii));
-  for (PetscInt k = 0; k < n; k++) radii[k] = weights[k] > 0 ? 2 * radii[k] * weights[k] : INFINITY;
-  PetscCall(VecRestoreArray(theta, &radii));
-  PetscCall(VecRestoreArrayRead(rho, &weights));
-  PetscCall(VecMin(theta, NULL, &lowest));
-  const PetscBool linear = lowest >= PETSC_MAX_REAL;
+  PetscCall(VecDuplicate(rho.each ? rho.each : theta.each, radii));
+  PetscCall(theta.each ? CrispVecRedistribute(theta.each, *radii) : VecSet(*radii, theta.all));
+  PetscCall(VecGetLocalSize(*radii, &n));
+  if (rho.each) PetscCall(VecGetArrayRead(rho.each, &rhos));
+  PetscCall(VecGetArray(*radii, &values));
+  for (PetscInt k = 0; k < n; k++) values[k] = Radius(rhos ? rhos[k] : rho.all, values[k]);
+  PetscCall(VecRestoreArray(*radii, &values));
+  if (rho.each) PetscCall(VecRestoreArrayRead(rho.each, &rhos));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
+/* Numbers stay numbers, which the penalty's faster loops need. */
+static PetscErrorCode SetPenalty(CrispPenalty penalty, CrispParameter rho, CrispParameter theta)
+{
+  const PetscBool linear = !theta.each && isinf(Radius(rho.each ? 1 : rho.all, theta.all));
+  Vec             radii = NULL;
+
+  PetscFunctionBegin;
+  if (!linear && (rho.each || theta.each)) PetscCall(CreateRadii(rho, theta, &radii));
   PetscCall(CrispPenaltySetType(penalty, linear ? CRISP_PENALTY_LP : CRISP_PENALTY_INDICATOR));
-  PetscCall(CrispPenaltySetExponent(penalty, 1));
-  PetscCall(CrispPenaltySetExponents(penalty, linear ? NULL : theta));
-  PetscCall(CrispPenaltySetWeights(penalty, rho));
+  PetscCall(CrispPenaltySetExponent(penalty, linear || radii ? 1 : Radius(rho.all, theta.all)));
+  PetscCall(CrispPenaltySetExponents(penalty, radii));
+  PetscCall(CrispPenaltySetWeights(penalty, rho.each));
+  PetscCall(VecDestroy(&radii));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -79,7 +90,6 @@ static PetscErrorCode SetRidges(CrispProblem problem, PetscInt channels, Vec ome
 PetscErrorCode CrispProblemSetJointSparsity(CrispProblem problem, PetscInt channels, CrispParameter rho,
                                             CrispParameter theta, CrispParameter omega)
 {
-  Vec      model, rhos, thetas, omegas;
   PetscInt entries;
 
   PetscFunctionBegin;
@@ -88,14 +98,12 @@ PetscErrorCode CrispProblemSetJointSparsity(CrispProblem problem, PetscInt chann
   else PetscCall(MatGetSize(problem->a.given, NULL, &entries));
   CrispRequire(entries % channels == 0, CrispComm(problem),
                "%" PetscInt_FMT " channels do not divide the %" PetscInt_FMT " penalised entries", channels, entries);
-  PetscCall(CrispVecCreate(CrispComm(problem), PETSC_DECIDE, entries / channels, &model));
-  PetscCall(Spread(rho, "rho", PETSC_FALSE, model, &rhos));
-  PetscCall(Spread(theta, "theta", PETSC_TRUE, model, &thetas));
-  PetscCall(Spread(omega, "omega", PETSC_FALSE, model, &omegas));
-  PetscCall(SetPenalty(problem->penalty, rhos, thetas));
-  PetscCall(CrispProblemSetBeta(problem, 0.5));
-  PetscCall(omega.each ? SetRidges(problem, channels, omegas) : CrispProblemSetQuadratic(problem, omega.all, NULL));
-  PetscCall(CrispVecsDestroy(&model, &rhos, &thetas, &omegas));
+  PetscCall(CheckParameter(CrispComm(problem), rho, "rho", PETSC_FALSE, entries / channels));
+  PetscCall(CheckParameter(CrispComm(problem), theta, "theta", PETSC_TRUE, entries / channels));
+  PetscCall(CheckParameter(CrispComm(problem), omega, "omega", PETSC_FALSE, entries / channels));
+  PetscCall(SetPenalty(problem->penalty, rho, theta));
+  PetscCall(CrispProblemSetBeta(problem, rho.each ? 0.5 : rho.all / 2));
+  PetscCall(omega.each ? SetRidges(problem, channels, omega.each) : CrispProblemSetQuadratic(problem, omega.all, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -64,6 +64,7 @@ def test_iterates_follow_algorithm_1(q, ranks):
     assert "warning" not in result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("q", ORDERS)
 def test_default_solver_reaches_the_same_point_for_a_large_norm(q):
     A, b, _ = case()
@@ -73,6 +74,14 @@ def test_default_solver_reaches_the_same_point_for_a_large_norm(q):
     np.testing.assert_allclose(default.x, paper.x, atol=1e-5)
     np.testing.assert_allclose(default.v, paper.v, atol=1e-4)
     assert default.objective <= paper.objective * (1 + 1e-12)
+
+
+def test_a_number_is_the_same_as_a_file_of_it():
+    A, b, _ = case()
+    numbers = run("-joint_rho", 0.3, "-joint_theta", 2, "-joint_omega", 0.2, A=A, b=b)
+    files = run("-joint_rho", 0.3, A=A, b=b, joint_theta=np.full(25, 2), joint_omega=np.full(25, 0.2), ranks=2)
+    np.testing.assert_allclose(files.x, numbers.x, atol=1e-6)
+    np.testing.assert_allclose(files.v, indicators(numbers.x, 0.3, 2, 2), atol=1e-6)
 
 
 @pytest.mark.parametrize(("q", "warned"), [("1", True), ("inf", False)])

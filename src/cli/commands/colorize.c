@@ -26,7 +26,7 @@ static const char help[] =
     "  -tv WEIGHT              the total variation step after each inner loop (0)\n"
     "Solver\n"
     "  -tao_type NAME          jointsparse by default\n"
-    "  -tao_jointsparse_inner N, -tao_jointsparse_outer N     its counts (3, 1; without a prediction 7, 15)\n"
+    "  -tao_jointsparse_inner N, -tao_jointsparse_outer N     its counts (2, 1; without a prediction 7, 15)\n"
     "  -options_file FILE      petsc-options/colorize-paper.opts has the paper's settings\n"
     "  -tao_monitor, -tao_view, -log_view, and -guide_ksp_type and the like\n";
 
@@ -144,7 +144,7 @@ static PetscErrorCode SetSolverDefaults(const Job *job)
   }
   PetscCall(PetscSNPrintf(norm, sizeof norm, "%.17g", job->model.norm));
   PetscCall(SetDefault("-tao_jointsparse_norm", norm));
-  PetscCall(SetDefault("-tao_jointsparse_inner", job->rounds > 0 ? "3" : "7"));
+  PetscCall(SetDefault("-tao_jointsparse_inner", job->rounds > 0 ? "2" : "7"));
   PetscCall(SetDefault("-tao_jointsparse_outer", job->rounds > 0 ? "1" : "15"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

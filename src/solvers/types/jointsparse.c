@@ -177,10 +177,11 @@ static PetscErrorCode Solve(CrispRun *run, void *context, Vec x)
 /* The weights are φ's slopes, and minimising over them gives φ back only if it is concave. */
 static PetscErrorCode Check(CrispProblem problem, PETSC_UNUSED const void *settings)
 {
-  PetscBool unfit = PETSC_FALSE;
+  const CrispTerms *terms = &problem->penalty->terms;
+  PetscBool         unfit = PETSC_FALSE;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < problem->penalty->terms.count && !unfit; k++) {
+  for (PetscInt k = 0; k < (terms->weight || terms->exponent ? terms->count : 1) && !unfit; k++) {
     const CrispPhi phi = CrispPenaltyTerm(problem->penalty, k);
 
     unfit = phi.scale > 0 && !(phi.ops->concave && phi.ops->concave(&phi) && isfinite(CrispPhiConcavity(&phi)));

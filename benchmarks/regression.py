@@ -3,6 +3,7 @@
 Usage: regression.py [riboflavin] [dense] [sparse]
 """
 
+import multiprocessing
 import sys
 import tempfile
 import warnings
@@ -65,6 +66,18 @@ def skglm_path(design: Design, betas: np.ndarray, p: float | None, tolerance: fl
     return timed(lambda: run(design.A, betas / m))
 
 
+def within(seconds: float, measure: Callable[[], float]) -> float:
+    """What `measure` returns in a process of its own, or infinity if it takes longer than this."""
+    context = multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+    process = context.Process(target=lambda: sender.send(measure()))
+    process.start()
+    result = receiver.recv() if receiver.poll(seconds) else np.inf
+    process.kill()
+    process.join()
+    return float(result)
+
+
 class Contest:
     def __init__(self, design: Design, folder: Path) -> None:
         self.design, self.folder, self.files = design, folder, design.save(folder)
@@ -97,12 +110,15 @@ class Contest:
             return timed(lambda: list(sklearn.linear_model.lasso_path(A, b, **settings)[1].T))
 
         peers = [
-            self.time_to_gap(betas, lambda tol: skglm_path(self.design, betas, 1, tol), 4e-7),
+            self.time_to_gap(betas, lambda tol: skglm_path(self.design, betas, 1, tol), 2e-7),
             self.time_to_gap(betas, with_celer, GAP / 2),
-            self.time_to_gap(betas, with_sklearn, GAP / 2),
         ]
+        limit = max(2 * min(peers), 10)
+        slowest = within(limit, lambda: self.time_to_gap(betas, with_sklearn, GAP / 2))
         own = self.time_to_gap(betas, lambda tol: self.ours(betas, 1, "-tao_gatol", tol), 1e-7)
-        return [self.design.name, *peers, own, min(peers) / own, verdict(min(peers) >= 2 * own)]
+        ratio = min(*peers, slowest) / own
+        shown = slowest if slowest < np.inf else f"> {limit:.0f}"
+        return [self.design.name, *peers, shown, own, ratio, verdict(ratio >= 2)]
 
     def mcp(self) -> list[object]:
         betas = falling_betas(self.design, 1)

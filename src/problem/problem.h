@@ -69,6 +69,8 @@ PetscErrorCode CrispProblemSetFastInverse(CrispProblem problem, const CrispFastI
 PetscErrorCode CrispProblemApplyA(CrispProblem problem, Vec x, Vec product);
 
 PetscErrorCode CrispProblemApplyAt(CrispProblem problem, Vec v, Vec product);
+/* For set-up: Aᵀb and the diagonal of AᵀA, in one pass over a dense A. */
+PetscErrorCode CrispProblemStudyDense(CrispProblem problem);
 /* product = Px. */
 #define CrispProblemApplyQuadratic(problem, x, product) CrispMatApply((problem)->P, x, product)
 /* ½‖Ax − b‖² + ½η xᵀPx, and its gradient. Either output may be NULL. */

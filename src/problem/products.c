@@ -50,3 +50,29 @@ PetscErrorCode CrispProblemApplyAt(CrispProblem problem, Vec v, Vec product)
   return problem->stripes.own.start ? CrispStripesSum(&problem->stripes, v, product)
                                     : MatMultTranspose(problem->A, v, product);
 }
+
+PetscErrorCode CrispProblemStudyDense(CrispProblem problem)
+{
+  const size_t     n = problem->n;
+  PetscInt         m, lda;
+  PetscReal       *sums;
+  const PetscReal *entries, *b;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(problem->b, &m));
+  PetscCall(MatDenseGetLDA(problem->A, &lda));
+  PetscCall(PetscCalloc1(2 * n, &sums));
+  PetscCall(MatDenseGetArrayRead(problem->A, &entries));
+  PetscCall(VecGetArrayRead(problem->b, &b));
+  for (size_t j = 0; m > 0 && j < n; j++) {
+    sums[j] = CrispDot(m, entries + j * lda, entries + j * lda);
+    sums[n + j] = CrispDot(m, entries + j * lda, b);
+  }
+  PetscCall(VecRestoreArrayRead(problem->b, &b));
+  PetscCall(MatDenseRestoreArrayRead(problem->A, &entries));
+  PetscCall(CrispSum(CrispComm(problem), 2 * problem->n, sums));
+  PetscCall(CrispVecFromAll(sums, problem->squares));
+  PetscCall(CrispVecFromAll(sums + n, problem->Atb));
+  PetscCall(PetscFree(sums));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

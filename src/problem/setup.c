@@ -66,7 +66,9 @@ static PetscErrorCode StudyColumns(CrispProblem problem, Vec squares)
   if (sparse && stripes > 4 && problem->n > 2.0 * problem->m && problem->a_entries > 2 * stripes * problem->m) {
     PetscCall(CrispStripesCreate(problem->A, &problem->stripes));
     PetscCall(CrispStripesSum(&problem->stripes, NULL, squares));
-  } else PetscCall(CrispMatColumnSquares(problem->A, squares));
+  } else
+    PetscCall(problem->a.kind == CRISP_MAT_DENSE ? CrispProblemStudyDense(problem)
+                                                 : CrispMatColumnSquares(problem->A, squares));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -141,8 +143,11 @@ static PetscErrorCode StudyData(CrispProblem problem)
     PetscCall(MatCreateVecs(problem->a.given, &problem->work, &problem->misfit));
     PetscCall(CrispVecsDuplicate(problem->work, &problem->Atb, &problem->squares));
   }
-  if (Changed(&problem->a)) PetscCall(Study(problem, &problem->a, "A", &problem->A, problem->squares));
-  PetscCall(CrispProblemApplyAt(problem, problem->b, problem->Atb));
+  const PetscBool new_matrix = Changed(&problem->a);
+
+  if (new_matrix) PetscCall(Study(problem, &problem->a, "A", &problem->A, problem->squares));
+  if (!new_matrix || problem->a.kind != CRISP_MAT_DENSE)
+    PetscCall(CrispProblemApplyAt(problem, problem->b, problem->Atb));
   PetscCall(CrispProblemForget(problem));
   problem->b_state = CrispState(problem->b) + 1;
   PetscFunctionReturn(PETSC_SUCCESS);

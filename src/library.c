@@ -46,8 +46,9 @@ static void LimitBlasThreads(void)
   if (!program) return;
   *(void **)&set_threads = dlsym(program, "openblas_set_num_threads");
   if (set_threads && !getenv("OMP_NUM_THREADS") && !getenv("OPENBLAS_NUM_THREADS")) set_threads(1);
-  *(void **)&set_threads = dlsym(program, "omp_set_num_threads");
-  if (set_threads && !getenv("OMP_NUM_THREADS")) set_threads(1);
+  /* CHOLMOD asks for four OpenMP threads whatever the default is, so parallel regions are turned off altogether. */
+  *(void **)&set_threads = dlsym(program, "omp_set_max_active_levels");
+  if (set_threads && !getenv("OMP_NUM_THREADS")) set_threads(0);
   dlclose(program);
 }
 

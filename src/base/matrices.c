@@ -150,8 +150,15 @@ PetscErrorCode CrispMatTimesSparse(Mat A, Mat R, Mat *product)
     PetscCall(MatMatMult(A, R, MAT_INITIAL_MATRIX, 1.0, product));
     PetscCall(MatProductClear(*product));
   } else {
+    Vec x, y;
+
     PetscCall(MatCreateComposite(CrispComm(A), 2, factors, product));
     PetscCall(MatCompositeSetType(*product, MAT_COMPOSITE_MULTIPLICATIVE));
+    /* PETSc 3.18 gives its work vector the wrong length if the transpose is applied first. */
+    PetscCall(MatCreateVecs(*product, &x, &y));
+    PetscCall(VecZeroEntries(x));
+    PetscCall(MatMult(*product, x, y));
+    PetscCall(CrispVecsDestroy(&x, &y));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

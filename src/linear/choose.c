@@ -11,7 +11,7 @@ static PetscErrorCode UseCholesky(PC pc, PetscReal nonzeros, PetscInt n)
 {
   PetscFunctionBegin;
   PetscCall(PCSetType(pc, PCCHOLESKY));
-  if (PetscDefined(HAVE_SUITESPARSE) && (nonzeros > NATIVE_LIMIT || nonzeros > 100.0 * n)) {
+  if (PetscDefined(HAVE_SUITESPARSE) && (nonzeros > NATIVE_LIMIT || (nonzeros > 16.0 * n && n > 200))) {
     PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERCHOLMOD));
   } else {
     PetscCall(PCFactorSetMatOrderingType(pc, PetscDefined(HAVE_SUITESPARSE) ? MATORDERINGAMD : MATORDERINGND));

@@ -5,6 +5,8 @@
 #include "io/reader.h"
 #include <crisp.h>
 
+static const PetscReal outliers = 0.003; /* the fraction of the nodes that a picture may clip at each end */
+
 static PetscErrorCode LoadImage(MPI_Comm comm, const char *source, CrispGrid *grid, Vec *field)
 {
   CrispImage image;
@@ -73,16 +75,40 @@ static PetscErrorCode SaveResult(const CrispDomain *domain, Tao tao, Vec target,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A copy of the field, on the scale that takes the range of `model`, with 0, to [0, 1]. */
+/* The largest of 0 and sign·field, but for a few outliers: point sources would leave the rest of a picture black. */
+static PetscErrorCode Reach(Vec field, PetscReal sign, PetscReal *reach)
+{
+  const PetscReal *values;
+  PetscInt         mine, all;
+  PetscReal        low = 0;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(field, &mine));
+  PetscCall(VecGetSize(field, &all));
+  PetscCall(VecNorm(field, NORM_INFINITY, reach));
+  PetscCall(VecGetArrayRead(field, &values));
+  for (PetscInt halving = 0; halving < 30; halving++) {
+    const PetscReal middle = (low + *reach) / 2;
+    PetscReal       beyond = 0;
+
+    for (PetscInt i = 0; i < mine; i++) beyond += sign * values[i] > middle;
+    PetscCall(CrispSum(CrispComm(field), 1, &beyond));
+    if (beyond > outliers * all) low = middle;
+    else *reach = middle;
+  }
+  PetscCall(VecRestoreArrayRead(field, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A copy of the field, on the scale that takes the range of `model` to [0, 1]. */
 static PetscErrorCode CreateShades(Vec field, Vec model, Vec *shades)
 {
   PetscReal black, white;
 
   PetscFunctionBegin;
-  PetscCall(VecMin(model, NULL, &black));
-  PetscCall(VecMax(model, NULL, &white));
-  black = fmin(black, 0);
-  white = fmax(white, 0);
+  PetscCall(Reach(model, -1, &black));
+  PetscCall(Reach(model, 1, &white));
+  black = -black;
   PetscCall(VecDuplicate(field, shades));
   PetscCall(VecCopy(field, *shades));
   PetscCall(VecShift(*shades, -black));

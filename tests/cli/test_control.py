@@ -140,6 +140,7 @@ def test_block_iterations_do_not_grow_with_the_grid():
     assert most(95) <= 1.2 * most(31)
 
 
+@pytest.mark.slow
 def test_operators_on_four_ranks():
     assert run(BUILD / "tests" / "test_control", ranks=4).stdout.startswith("ok ")
 

@@ -85,7 +85,7 @@ static PetscErrorCode Round(Search *search, Vec x, Vec trial, PetscReal *objecti
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Applies(CrispProblem problem, PetscBool *applies)
+PetscErrorCode CrispBordersCanMove(CrispProblem problem, PetscBool *applies)
 {
   CrispGramEntriesFunction entries;
 
@@ -106,7 +106,7 @@ PetscErrorCode CrispMoveBorders(CrispRun *run, PetscReal effort, Vec x)
   Vec         trial;
 
   PetscFunctionBegin;
-  PetscCall(Applies(run->problem, &gaining));
+  PetscCall(CrispBordersCanMove(run->problem, &gaining));
   if (!gaining || effort == 0 || run->stopped) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CrispEventBegin("CrispBorders"));
   PetscCallMPI(MPI_Comm_rank(CrispComm(x), &rank));

@@ -23,6 +23,24 @@ static PetscErrorCode SolveSubstituted(CrispRun *run, const CrispSubstitution *s
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The border search makes up for a quick schedule only where borders are few. Where they are more than a tenth of the
+   links, a slow schedule ends some percent lower, and a fast inverse makes it affordable. */
+static PetscErrorCode SplitSlowlyIfCrowded(CrispRun *run, const Settings *settings, Vec x)
+{
+  CrispSchedule slow = settings->schedule;
+  PetscBool     searches = PETSC_FALSE;
+  PetscInt      nonzeros;
+
+  PetscFunctionBegin;
+  PetscCall(CrispBordersCanMove(run->problem, &searches));
+  if (!searches || !run->problem->fast.apply || slow.growth > 0 || settings->effort < 1 || run->stopped)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CrispVecCountNonzeros(run->y, &nonzeros));
+  slow.growth = 1.01;
+  if (nonzeros > run->problem->r / 10) PetscCall(CrispSplitAndPolish(run, &slow, 0, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Borders are moved from a start that the user gave, and from the best that splitting finds. */
 static PetscErrorCode SplitAndSearch(CrispRun *run, const Settings *settings, PetscBool warm, Vec x)
 {
@@ -31,6 +49,7 @@ static PetscErrorCode SplitAndSearch(CrispRun *run, const Settings *settings, Pe
   const PetscReal before = run->objective;
 
   PetscCall(CrispSplitAndPolish(run, &settings->schedule, settings->effort, x));
+  PetscCall(SplitSlowlyIfCrowded(run, settings, x));
   if (run->objective < before) PetscCall(VecCopy(run->x, x));
   PetscCall(CrispMoveBorders(run, settings->effort, x));
   PetscFunctionReturn(PETSC_SUCCESS);

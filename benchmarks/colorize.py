@@ -52,18 +52,23 @@ def quality(folder: Path) -> Iterator[list[object]]:
         yield [path.stem, f"{psnr(np.asarray(bicubic) / 255, original):.2f}", f"{reached:.2f}", goal]
 
 
-def speed(folder: Path) -> Iterator[list[object]]:
-    def seconds(photograph: Pixels, *options: object) -> float:
-        run = crisp("colorize", *degrade(photograph, folder), *options, output=folder / "out.h5", repeats=1)
-        return float(run.solve_seconds)
+def seconds(folder: Path, side: int, *options: object) -> float:
+    """A larger image is the astronaut mirrored again and again, so that it has as much detail in each pixel."""
+    photograph = np.pad(
+        skimage.data.astronaut()[:500, :500] / 255, ((0, side - 500), (0, side - 500), (0, 0)), "symmetric"
+    )
+    run = crisp("colorize", *degrade(photograph, folder), *options, output=folder / "out.h5", repeats=1)
+    return float(run.solve_seconds)
 
-    small = skimage.data.astronaut()[:500, :500] / 255
-    default = min(seconds(small), seconds(small))
-    yield ["500², default", default, "", ""]
-    plain = seconds(small, *PLAIN)
-    yield ["500², the paper's 105 plain iterations", plain, plain / default, f"≥ 1: {verdict(plain >= default)}"]
-    large = seconds(np.pad(small, ((0, 1500), (0, 1500), (0, 0)), mode="symmetric"))
-    yield ["2000², default", large, large / default, f"≤ 24: {verdict(large <= 24 * default)}"]
+
+def speed(folder: Path) -> Iterator[list[object]]:
+    default, plain = seconds(folder, 500), seconds(folder, 500, *PLAIN)
+    yield [default, plain, default / plain, f"≤ 1: {verdict(default <= plain)}"]
+
+
+def large(folder: Path) -> Iterator[list[object]]:
+    small, big = seconds(folder, 500), seconds(folder, 2000)
+    yield [small, big, big / small, f"≤ 24: {verdict(big <= 24 * small)}"]
 
 
 def solvers(folder: Path) -> Iterator[list[object]]:
@@ -86,10 +91,11 @@ def solvers(folder: Path) -> Iterator[list[object]]:
 
 
 def main() -> None:
-    """Arguments pick the tables: quality, speed, solvers."""
+    """Arguments pick the tables. `large` takes over a minute and 7 GB, and runs only if it is named."""
     tables = {
         "quality": (quality, "Colour recovery: PSNR of I and Q in dB", ["Photograph", "Bicubic", "colorize", "Target"]),
-        "speed": (speed, "Colour recovery: time", ["Run", "Seconds", "Over 500², default", "Target"]),
+        "speed": (speed, "Colour recovery at 500²: seconds", ["Default", "105 plain iterations", "Ratio", "Target"]),
+        "large": (large, "Colour recovery: seconds by size", ["500²", "2000²", "Ratio", "Target"]),
         "solvers": (
             solvers,
             "Joint sparsity: seconds to a residual of 1e-8",
@@ -97,7 +103,7 @@ def main() -> None:
         ),
     }
     with tempfile.TemporaryDirectory() as folder:
-        for name in sys.argv[1:] or tables:
+        for name in sys.argv[1:] or ["quality", "speed", "solvers"]:
             rows, title, header = tables[name]
             print_table(title, header, rows(Path(folder)))
 

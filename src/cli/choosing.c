@@ -35,7 +35,7 @@ static void ShowProgress(PetscInt fold, PetscInt index, PetscReal beta)
   else CrispProgress("point %" PetscInt_FMT "   beta %.4g", index + 1, beta);
 }
 
-/* Cross-validation solves about a thousand problems, and a deeper search on each fits the noise, not held-out rows. */
+/* Cross-validation solves about a thousand problems, too many to search each. The warm starts stand in for it. */
 static PetscErrorCode SpareEffort(CrispProblem problem, CrispPathRule rule)
 {
   static const char *const others[] = {"-delta", "-noise", "-nonzeros", "-ebic_gamma", "-tao_crisp_effort", NULL};

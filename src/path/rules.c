@@ -24,20 +24,24 @@ static PetscErrorCode Freedom(CrispPath path, const CrispPoint *point, PetscInt 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Chen and Chen, "Extended Bayesian information criteria for model selection with large model spaces". The criterion
-   falls without bound as a model nears interpolation, so one with over half as many unknowns as rows is not judged. */
+/* Chen and Chen's criterion. It falls without bound as a model nears interpolation, which a search among many columns
+   reaches with few of them. Where that is possible, each unknown is also charged for the ratio of signal to noise, as
+   a prior on the scale of b would charge it, and a model with over half as many unknowns as rows is not judged. */
 PetscErrorCode CrispPathExtendedBIC(CrispPath path, CrispPoint *point)
 {
   const PetscReal m = path->problem->m, r = path->problem->r, k = point->figure[CRISP_PATH_NONZEROS];
-  const PetscReal variance = fmax(PetscSqr(point->figure[CRISP_PATH_MISFIT]) / m, 1e-300);
+  PetscReal       total;
   PetscInt        freedom;
 
   PetscFunctionBegin;
   PetscCall(Freedom(path, point, &freedom));
+  if (freedom > m / 2) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecNorm(path->problem->b, NORM_2, &total));
+  const PetscReal misfit = fmax(point->figure[CRISP_PATH_MISFIT], fmax(1e-14 * total, 1e-150));
   const PetscReal supports = lgamma(r + 1) - lgamma(k + 1) - lgamma(r - k + 1);
+  const PetscReal charge = log(m) + (path->problem->n > m / 2 ? 2 * log(fmax(total / misfit, 1)) : 0);
 
-  if (freedom <= m / 2)
-    point->figure[CRISP_PATH_EBIC] = m * log(variance) + freedom * log(m) + 2 * path->gamma * supports;
+  point->figure[CRISP_PATH_EBIC] = m * log(misfit * misfit / m) + freedom * charge + 2 * path->gamma * supports;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -57,7 +61,9 @@ static PetscBool Prefers(CrispPath path, const CrispPoint *point, const CrispPoi
   const PetscReal *own = point->figure, *other = rival->figure;
   const PetscBool  allowed = CrispPathAllows(path, point), fits = own[CRISP_PATH_MISFIT] < other[CRISP_PATH_MISFIT];
 
-  if (path->rule == CRISP_CHOOSE_EBIC) return own[CRISP_PATH_EBIC] < other[CRISP_PATH_EBIC];
+  if (path->rule == CRISP_CHOOSE_EBIC)
+    return own[CRISP_PATH_EBIC] < other[CRISP_PATH_EBIC] - 1e-7 ||
+           (isnan(other[CRISP_PATH_EBIC]) && !isnan(own[CRISP_PATH_EBIC]));
   if (!CrispPathHasTarget(path)) return PETSC_TRUE;
   if (allowed != CrispPathAllows(path, rival)) return allowed;
   if (path->rule == CRISP_CHOOSE_DISCREPANCY)

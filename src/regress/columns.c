@@ -28,6 +28,11 @@ static PetscErrorCode Assign(const CrispTable *table, const char *list, Role rol
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static int Compare(const void *a, const void *b)
+{
+  return (*(const PetscReal *)a > *(const PetscReal *)b) - (*(const PetscReal *)a < *(const PetscReal *)b);
+}
+
 /* Gives a column of numbers their sorted values as its levels, as if they were text. */
 static PetscErrorCode MakeLevels(CrispTable *table, PetscInt j)
 {
@@ -54,11 +59,8 @@ static PetscErrorCode MakeLevels(CrispTable *table, PetscInt j)
     snprintf(text, NUMBER_BYTES, "%.15g", all[k]);
     if (strtod(text, NULL) != all[k]) snprintf(text, NUMBER_BYTES, "%.17g", all[k]);
   }
-  for (PetscInt i = 0, level; i < table->local_rows; i++) {
-    if (isnan(cells[i])) continue;
-    PetscCall(PetscFindReal(cells[i], distinct, all, 0, &level));
-    cells[i] = level;
-  }
+  for (PetscInt i = 0; i < table->local_rows; i++)
+    if (!isnan(cells[i])) cells[i] = (const PetscReal *)bsearch(&cells[i], all, distinct, sizeof *all, Compare) - all;
   PetscCall(PetscFree(all));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,7 @@
 /* Applies a model to another table, whose columns it finds by name. */
 #include "regress/regress.h"
 #include "io/draft.h"
+#include "io/text/lines.h"
 #include "io/text_out.h"
 
 enum { ABSENT = -1 };
@@ -17,7 +18,19 @@ static PetscInt Position(const char *name, char letter)
 /* A LIBSVM file has no columns beyond its last nonzero. */
 static PetscBool IsZeroColumn(const CrispTable *table, const char *name)
 {
-  return !table->named && strcmp(table->column[0].name, "y") == 0 && Position(name, 'x') >= table->columns;
+  CrispFault  fault = {0};
+  CrispSource source;
+  CrispLines  lines;
+  PetscBool   sparse = PETSC_FALSE;
+
+  if (strcmp(table->column[0].name, "y") != 0 || !Position(name, 'x') ||
+      !CrispSourceOpen(table->source, NULL, &source, &fault))
+    return PETSC_FALSE;
+  CrispLinesOpen(&source, &fault, &lines);
+  for (int looked = 0; looked < 1000 && !sparse && CrispLinesNext(&lines); looked++)
+    sparse = CrispIsLibsvmLine(lines.line + strspn(lines.line, " \t"));
+  CrispLinesClose(&lines);
+  return sparse;
 }
 
 /* Without names, a column's position moves if the response has been left out. */

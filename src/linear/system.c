@@ -45,6 +45,8 @@ PetscErrorCode CrispSystemCreate(PetscObject parent, const char *prefix, Vec x, 
 
 PetscErrorCode CrispSystemDestroy(CrispSystem **system)
 {
+  PetscBool viewed;
+
   PetscFunctionBegin;
   if (!*system) PetscFunctionReturn(PETSC_SUCCESS);
   for (CrispSystemTerm *term = (*system)->terms; term < (*system)->terms + (*system)->count; term++) {
@@ -52,8 +54,9 @@ PetscErrorCode CrispSystemDestroy(CrispSystem **system)
     PetscCall(CrispVecsDestroy(&term->weights, &term->image, &term->diagonal));
   }
   PetscCall(CrispStackDestroy(&(*system)->stack));
-  /* The parent keeps the KSP for its view, which needs the settings but not the factors. */
-  PetscCall(KSPReset((*system)->ksp));
+  /* The parent keeps the KSP for its view. The factors go, unless that view is known to come. */
+  PetscCall(PetscOptionsHasName(((PetscObject)(*system)->ksp)->options, NULL, "-tao_view", &viewed));
+  if (!viewed) PetscCall(KSPReset((*system)->ksp));
   PetscCall(CrispSaddleDestroy(&(*system)->saddle));
   PetscCall(KSPDestroy(&(*system)->ksp));
   PetscCall(MatDestroy(&(*system)->shell));

@@ -11,10 +11,13 @@ from designs import Design, write_petsc_matrix
 from timing import BUILD, REPEATS, launch, print_table, verdict
 
 ACCURACY = 1e-4  # the goal lies this far above the minimum
-PATIENCE = 3.0  # seconds for each of a peer's settings
+CRISP = [["-tao_gatol", tolerance, "-tao_split_tolerance", tolerance] for tolerance in (3e-2, 1e-2, 3e-3, 1e-3, 1e-4)]
 BRGN = [["-tao_brgn_l1_smooth_epsilon", width] for width in (1e-3, 1e-4, 1e-5, 1e-6)]
 ADMM = [["-tao_admm_dual_update", "update_basic", "-tao_admm_spectral_penalty", mu] for mu in (0.03, 0.3)]
 ADMM += [["-tao_admm_dual_update", "update_adaptive"], ["-tao_admm_dual_update", "update_adaptive_relaxed"]]
+
+
+Settings = Sequence[Sequence[object]]
 
 
 def race(*arguments: object) -> tuple[float, float]:
@@ -22,33 +25,30 @@ def race(*arguments: object) -> tuple[float, float]:
     return float(seconds), float(objective)
 
 
-def best_time(problem: Sequence[object], method: str, settings: Sequence[Sequence[object]], goal: float) -> float:
-    """The least time to the goal over the settings; infinite if none gets there."""
+def best_time(problem: Sequence[object], method: str, settings: Settings, goal: float, patience: float) -> float:
+    """The least time to the goal over the settings; infinite if none gets there within the patience."""
     best = np.inf
     for options in settings:
         for _ in range(REPEATS):
-            limits = ["-goal", repr(goal), "-patience", min(best, PATIENCE)]
+            limits = ["-goal", repr(goal), "-patience", min(best, patience)]
             seconds, objective = race(*problem, "-method", method, *options, *limits)
-            if objective > goal:
+            if objective > goal or seconds > 1.5 * best:
                 break
             best = min(best, seconds)
     return best
 
 
-def compare(name: str, problem: Sequence[object], peers: dict[str, Sequence[Sequence[object]]]) -> list[object]:
+def compare(name: str, problem: Sequence[object], peers: dict[str, Settings]) -> list[object]:
     goal = race(*problem)[1] * (1 + ACCURACY)
-    own = best_time(problem, "crisp", [["-tao_gatol", 10.0**-k] for k in (2, 3, 4, 5)], goal)
-    times = {method: best_time(problem, method, settings, goal) for method, settings in peers.items()}
-    cells = [times.get(method, "-") for method in ("brgn", "admm")]
-    ratio = min(*times.values(), PATIENCE) / own
-    speed_up = f"{'> ' if min(times.values()) > PATIENCE else ''}{ratio:.1f}"
-    return [
-        name,
-        *[f"> {PATIENCE:g}" if cell == np.inf else cell for cell in cells],
-        own,
-        speed_up,
-        verdict(ratio >= 10),
+    own = best_time(problem, "crisp", CRISP, goal, np.inf)
+    patience = max(2.0, round(15 * own))
+    times = {method: best_time(problem, method, settings, goal, patience) for method, settings in peers.items()}
+    cells = [
+        f"> {patience:g}" if times.get(method) == np.inf else times.get(method, "-") for method in ("brgn", "admm")
     ]
+    fastest = min(times.values())
+    ratio = (patience if fastest == np.inf else fastest) / own
+    return [name, *cells, own, f"{'> ' if fastest == np.inf else ''}{ratio:.0f}", verdict(ratio >= 10)]
 
 
 def rows(folder: Path) -> Iterator[list[object]]:

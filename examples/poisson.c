@@ -117,6 +117,7 @@ int main(int argc, char **argv)
   PetscCall(PetscOptionsGetEList(NULL, NULL, "-transform", transforms, 3, &directions, NULL));
   PetscCall(DMDACreate2d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DMDA_STENCIL_STAR, n, n, PETSC_DECIDE,
                          PETSC_DECIDE, 1, 1, NULL, NULL, &grid));
+  PetscCall(DMSetFromOptions(grid));
   PetscCall(DMSetUp(grid));
   PetscCall(DMCreateGlobalVector(grid, &u));
   PetscCall(DMCreateGlobalVector(grid, &x));

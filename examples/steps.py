@@ -2,15 +2,19 @@
 
     mpirun -n 2 python3 examples/steps.py -dll_append build/libcrisp.so [-beta B] [-penalty_p P] [-tao_type TYPE]
 
-It writes steps.h5 and steps.png. On Debian, use /usr/bin/python3, with PETSC_DIR=/usr/lib/petsc.
+It writes steps.h5 and steps.png. On Debian, use /usr/bin/python3.
 """
 
+import os
 import sys
 
 import h5py
 import numpy as np
-import petsc4py
 from matplotlib.figure import Figure
+
+# Debian keeps petsc4py inside PETSc's own tree.
+sys.path.append(os.environ.get("PETSC_DIR", "/usr/lib/petsc") + "/lib/python3/dist-packages")
+import petsc4py  # noqa: E402
 
 petsc4py.init(sys.argv)
 from petsc4py import PETSc  # noqa: E402  (PETSc reads its options on import)

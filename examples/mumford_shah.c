@@ -122,7 +122,7 @@ static PetscErrorCode FillImage(PetscInt n, Vec g)
   PetscCall(VecGetArray(g, &values));
   for (PetscInt k = first; k < last; k++) {
     const PetscInt  i = k / n, j = k % n;
-    const PetscReal down = (i + 0.5) / n, right = (j + 0.5) / n, noise = fmod(1e4 * sin(1e3 * k), 1);
+    const PetscReal down = (i + 0.5) / n, right = (j + 0.5) / n, noise = fmod(1e4 * sin(1.0 * k * k), 1);
 
     values[k - first] = 0.2 * right + 0.7 * (hypot(down - 0.5, right - 0.5) < 0.3) + 0.06 * noise;
   }

@@ -11,7 +11,6 @@ import scipy.io
 import scipy.optimize
 import scipy.sparse
 from PIL import Image
-
 from support.problems import differences, l1_minimum
 from support.programs import BUILD, ROOT, SANITIZED, read_result, run, shared
 

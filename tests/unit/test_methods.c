@@ -234,6 +234,24 @@ static PetscErrorCode EveryPenaltyEndsCritical(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* More entries pass r than A has rows, so the weights alone leave the linear systems singular. */
+static PetscErrorCode FlatPenaltyOnWideMatrixConverges(void)
+{
+  Sample s;
+
+  PetscFunctionBegin;
+  PetscCall(MakeSample(1, 5, 20, 0.3, &s));
+  for (PetscInt k = 0; k < 2; k++) {
+    const char *type = k ? TAOACTIVESET : TAOMONOTONE,
+               *options = "-beta 0.15 -penalty_type mcp -penalty_r 0.01 -tao_gatol 1e-7 -tao_max_it 100";
+
+    PetscCall(SolveSample(&s, type, options, NULL));
+    PetscCall(ExpectCritical(&s, type, options));
+  }
+  PetscCall(CrispProblemDestroy(&s.problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The groups are convex and span ranks, so all solvers must agree with plain thresholding. */
 static PetscErrorCode SolversAgreeOnGroups(void)
 {
@@ -261,4 +279,4 @@ static PetscErrorCode SolversAgreeOnGroups(void)
 }
 
 TEST_MAIN(TEST(EverySolverReachesTheLassoMinimum), TEST(DescentInequalitiesHold), TEST(EveryPenaltyEndsCritical),
-          TEST(SolversAgreeOnGroups))
+          TEST(FlatPenaltyOnWideMatrixConverges), TEST(SolversAgreeOnGroups))

@@ -77,7 +77,7 @@ static PetscErrorCode EndsFeasibleAndCritical(void)
     PetscCall(ExpectFeasibleAndCritical(&s, cases[k]));
     const PetscReal published = s.objective;
 
-    PetscCall(SolveSample(&s, TAOCRISP, "-tao_gatol 1e-6", NULL));
+    PetscCall(SolveSample(&s, TAOCRISP, cases[k], NULL));
     PetscCall(ExpectFeasibleAndCritical(&s, TAOCRISP));
     Expect(s.objective < published * (1 + 1e-8), "With %s the default ends at %.10g, above %.10g", cases[k],
            s.objective, published);
@@ -100,9 +100,9 @@ static PetscErrorCode CheckDescent(Tao tao, void *context)
   PetscFunctionBegin;
   PetscCall(CrispVecToAll(tao->solution, x));
   for (PetscInt j = 0; j < N; j++) square += PetscSqr(x[j] - w->old[j]);
-  if (tao->niter >= 2)
+  if (tao->niter >= 3)
     Expect(tao->fc + square <= w->objective + 1e-9, "Iteration %" PetscInt_FMT " misses its descent", tao->niter);
-  w->checked += tao->niter >= 2 && square > 1e-6;
+  w->checked += tao->niter >= 3 && square > 1e-6;
   w->objective = tao->fc;
   PetscCall(PetscArraycpy(w->old, x, N));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -117,7 +117,7 @@ static PetscErrorCode OuterIterationsDescend(void)
   PetscFunctionBegin;
   PetscCall(MakeConstrained(3, &s));
   PetscCall(PetscOptionsInsertString(
-      NULL, "-tao_type proxal -tao_proxal_omega 1 -tao_proxal_alpha 40 -tao_max_it 6 -penalty_type mcp"));
+      NULL, "-tao_type proxal -tao_proxal_omega 1 -tao_proxal_alpha 40 -tao_max_it 7 -penalty_type mcp"));
   PetscCall(CrispProblemSetFromOptions(s.problem));
   PetscCall(TaoCreate(PETSC_COMM_WORLD, &tao));
   PetscCall(TaoSetCrispProblem(tao, s.problem));

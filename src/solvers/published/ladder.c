@@ -27,6 +27,7 @@ PetscErrorCode CrispLadderSetFromOptions(CrispLadder *s, const char *type, Crisp
   PetscCall(ReadReal(type, "beta_start", "Continue from this beta", &s->beta_start, NULL, PetscOptionsObject));
   PetscCall(
       ReadReal(type, "beta_factor", "The ratio of one beta to the next", &s->beta_factor, NULL, PetscOptionsObject));
+  s->end_is_given = s->end_is_given || is_fixed || has_end;
   /* An end that the user left alone gives way to the other. */
   if (has_end && !has_start) s->eps_start = PetscMax(s->eps_start, s->eps_end);
   if (has_start && !has_end && (s->eps_end == 0 || s->eps_end > s->eps_start)) s->eps_end = s->eps_start;
@@ -74,7 +75,8 @@ static PetscReal Towards(PetscReal value, PetscReal last, PetscReal factor)
 
 PetscBool CrispLadderNext(const CrispLadder *ladder, PetscReal beta, CrispRung *rung)
 {
-  if (rung->eps > ladder->eps_end && ladder->eps_end > 0) rung->eps = Towards(rung->eps, ladder->eps_end, ladder->eps_factor);
+  if (rung->eps > ladder->eps_end && ladder->eps_end > 0)
+    rung->eps = Towards(rung->eps, ladder->eps_end, ladder->eps_factor);
   else if (rung->beta != beta) *rung = (CrispRung){Towards(rung->beta, beta, ladder->beta_factor), ladder->eps_start};
   else return PETSC_FALSE;
   return PETSC_TRUE;

@@ -172,6 +172,7 @@ PetscErrorCode CrispPinnedSolve(CrispPinned *pinned, PetscReal beta, Vec weights
   PetscBool finite;
 
   PetscFunctionBegin;
+  PetscCall(CrispFloorWeights(pinned->problem, beta, weights));
   if (!pinned->L) PetscFunctionReturn(SolveReduced(pinned, beta, weights, g, s));
   PetscCall(AssembleBlocks(pinned, beta, weights));
   PetscCall(VecISCopy(pinned->rhs, pinned->fields[0], SCATTER_FORWARD, g));

@@ -26,7 +26,7 @@ typedef struct {
 PetscErrorCode CrispPinnedCreate(const CrispCoordinates *coordinates, PetscObject parent, CrispPinned *pinned);
 /* Call it after changing `active`. */
 PetscErrorCode CrispPinnedUpdate(CrispPinned *pinned);
-/* W = β·weights. g must vanish at the solution, so it includes the active rows' multipliers. */
+/* W = β·weights, which it may raise. g must vanish at the solution, so it includes the active rows' multipliers. */
 PetscErrorCode CrispPinnedSolve(CrispPinned *pinned, PetscReal beta, Vec weights, Vec g, Vec s);
 PetscErrorCode CrispPinnedDestroy(CrispPinned *pinned);
 

@@ -67,6 +67,18 @@ PetscErrorCode CrispRequireSlope(CrispProblem problem, const char *type)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode CrispFloorWeights(CrispProblem problem, PetscReal beta, Vec weights)
+{
+  const PetscReal least = 1e-9 * problem->a.trace / (beta * problem->l.trace);
+  PetscReal      *w;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArray(weights, &w));
+  for (PetscInt i = 0; isfinite(least) && i < problem->links.rows; i++) w[i] = fmax(w[i], least);
+  PetscCall(VecRestoreArray(weights, &w));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 typedef struct {
   CrispApply apply;
   void      *context;

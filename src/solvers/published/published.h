@@ -15,6 +15,9 @@ PetscErrorCode CrispRidgeStart(CrispRun *run, const char *prefix, PetscReal beta
 PetscErrorCode CrispExponentRange(CrispPenalty penalty, PetscReal *least, PetscReal *greatest);
 /* Refuses, in this solver's name, a penalty that has no slope to weight by. */
 PetscErrorCode CrispRequireSlope(CrispProblem problem, const char *type);
+/* Raises weights that vanish, where φ has levelled off, just enough to keep AᵀA + βΛᵀWΛ regular. Greater weights
+   still majorise, and leave the fixed points of a step on the increment as they are. */
+PetscErrorCode CrispFloorWeights(CrispProblem problem, PetscReal beta, Vec weights);
 /* Just above the largest eigenvalue of a symmetric positive semidefinite operator on vectors like x, from an EPS with
    the parent's prefix followed by `prefix`. */
 PetscErrorCode CrispLargestEigenvalue(PetscObject parent, const char *prefix, Vec x, CrispApply apply, void *context,
@@ -26,6 +29,7 @@ PetscErrorCode CrispSmoothCurvature(CrispRun *run, const char *prefix, PetscReal
 typedef struct {
   PetscReal eps_start, eps_end, eps_factor; /* both ends are 0 where the method chooses ε itself */
   PetscReal beta_start, beta_factor;        /* a start of 0 is none */
+  PetscBool end_is_given;
 } CrispLadder;
 
 typedef struct {

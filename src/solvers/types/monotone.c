@@ -51,6 +51,7 @@ static PetscErrorCode Move(Iteration *it, PetscReal length)
 static PetscErrorCode SetWeights(Iteration *it)
 {
   PetscFunctionBegin;
+  PetscCall(CrispFloorWeights(it->problem, it->beta, it->weights));
   PetscCall(CrispSystemSetWeights(it->system, it->penalty_term, it->beta, it->weights));
   PetscCall(CrispWideSetWeights(&it->wide, it->beta, it->weights));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -113,24 +114,37 @@ static PetscErrorCode Start(Iteration *it)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A convex problem has one answer, which the paper's absolute ε and tolerance may miss by far in other units. */
+static PetscErrorCode TightenForConvex(Iteration *it, PetscReal rtol, CrispLadder *ladder, PetscReal *goal)
+{
+  PetscReal size;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(it->problem->Atb, NORM_INFINITY, goal));
+  *goal *= rtol;
+  PetscCall(VecNorm(it->y, NORM_INFINITY, &size));
+  if (!ladder->end_is_given && size > 0) ladder->eps_end = fmin(ladder->eps_end, 1e-3 * rtol * size);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Continue(Iteration *it, const Settings *settings)
 {
-  const CrispLadder *ladder = &settings->ladder;
-  CrispRung          rung = CrispLadderFirst(ladder, it->problem->beta);
-  PetscReal          goal;
+  CrispLadder ladder = settings->ladder;
+  CrispRung   rung = CrispLadderFirst(&ladder, it->problem->beta);
+  PetscReal   goal = INFINITY;
 
   PetscFunctionBegin;
   PetscCall(CrispLadderTrack(it->run, &rung));
   it->beta = rung.beta;
   PetscCall(Start(it));
   PetscCall(CrispMatApply(it->problem->L, it->x, it->y));
-  PetscCall(VecNorm(it->problem->Atb, NORM_INFINITY, &goal));
-  goal = CrispProblemIsConvex(it->problem) ? settings->convex_rtol * goal : INFINITY;
+  if (CrispProblemIsConvex(it->problem) && settings->convex_rtol > 0)
+    PetscCall(TightenForConvex(it, settings->convex_rtol, &ladder, &goal));
   do {
     it->beta = rung.beta;
     it->eps = rung.eps;
-    PetscCall(RunStage(it, rung.eps == ladder->eps_end ? goal : INFINITY));
-  } while (!it->run->stopped && CrispLadderNext(ladder, it->problem->beta, &rung));
+    PetscCall(RunStage(it, rung.eps <= ladder.eps_end ? goal : INFINITY));
+  } while (!it->run->stopped && CrispLadderNext(&ladder, it->problem->beta, &rung));
   PetscCall(CrispRunUntrack(it->run));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -164,8 +178,9 @@ static PetscErrorCode SetFromOptions(void *context, CrispOptionItems PetscOption
 
   PetscFunctionBegin;
   PetscCall(CrispLadderSetFromOptions(&s->ladder, TAOMONOTONE, PetscOptionsObject));
-  PetscCall(PetscOptionsReal("-tao_monotone_convex_rtol", "A convex problem's last residual, relative to A'b", NULL,
-                             s->convex_rtol, &s->convex_rtol, NULL));
+  PetscCall(PetscOptionsReal("-tao_monotone_convex_rtol",
+                             "A convex problem's last residual, relative to A'b; 0 is none", NULL, s->convex_rtol,
+                             &s->convex_rtol, NULL));
   CrispRequire(s->convex_rtol >= 0, PetscOptionsObject->comm, "-tao_monotone_convex_rtol must not be negative");
   CrispRequire(s->ladder.eps_end > 0, PetscOptionsObject->comm, "-tao_monotone_eps_end must be positive");
   PetscFunctionReturn(PETSC_SUCCESS);

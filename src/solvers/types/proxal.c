@@ -205,7 +205,9 @@ static PetscErrorCode Solve(CrispRun *run, void *settings, Vec x)
   if (run->problem->nonnegative) PetscCall(CrispVecClipNegative(x));
   PetscCall(CrispLagrangianCreate(run, own ? &s->user : NULL, x, &it.lagrangian, &it.method));
   PetscCall(ChooseParameters(&it));
-  for (PetscInt index = 1; !run->satisfied && !run->stopped; index++) {
+  PetscCall(CrispRunStep(run, x, it.method.objective, residual));
+  PetscCall(CrispLagrangianUnpack(&it.lagrangian, it.method.x, x, run->y));
+  for (PetscInt index = 1; (index == 1 || !run->satisfied) && !run->stopped; index++) {
     PetscCall(OuterStep(&it, index));
     PetscCall(it.method.rough(&it.lagrangian, it.method.x, &objective));
     objective += it.lagrangian.smooth_part;

@@ -33,7 +33,7 @@ static PetscErrorCode MakeConstrained(uint64_t seed, Sample *s)
 }
 
 /* Critical means that one multiplier lies in the subdifferential of every even entry, and one in those of the odd. */
-static PetscErrorCode ExpectFeasibleAndCritical(const Sample *s, const char *label)
+static PetscErrorCode ExpectFeasibleAndCritical(const Sample *s, const char *type, const char *options)
 {
   PetscReal gradient[N];
 
@@ -50,7 +50,7 @@ static PetscErrorCode ExpectFeasibleAndCritical(const Sample *s, const char *lab
       high = fmin(high, gradient[j] + (s->x[j] < 0 ? -slope : slope));
     }
     ExpectClose(sum, parity ? -2.0 : 1.5, 1e-9);
-    Expect(low < high + 1e-5, "%s is not critical, by %g", label, low - high);
+    Expect(low < high + 1e-5, "%s with %s is not critical, by %g", type, options, low - high);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -74,11 +74,11 @@ static PetscErrorCode EndsFeasibleAndCritical(void)
 
     PetscCall(MakeConstrained(k, &s));
     PetscCall(SolveSample(&s, TAOPROXAL, cases[k], NULL));
-    PetscCall(ExpectFeasibleAndCritical(&s, cases[k]));
+    PetscCall(ExpectFeasibleAndCritical(&s, TAOPROXAL, cases[k]));
     const PetscReal published = s.objective;
 
     PetscCall(SolveSample(&s, TAOCRISP, cases[k], NULL));
-    PetscCall(ExpectFeasibleAndCritical(&s, TAOCRISP));
+    PetscCall(ExpectFeasibleAndCritical(&s, TAOCRISP, cases[k]));
     Expect(s.objective < published * (1 + 1e-8), "With %s the default ends at %.10g, above %.10g", cases[k],
            s.objective, published);
     PetscCall(CrispProblemDestroy(&s.problem));

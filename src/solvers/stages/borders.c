@@ -4,7 +4,7 @@
 #include "base/events.h"
 #include "solvers/borders/moves.h"
 
-enum { LAYERS = 1, KICKS_BETWEEN_REDUCTIONS = 4, LEAST_KICKS = 8, KICKS_PER_REGION = 4 };
+enum { LAYERS = 1, KICKS_BETWEEN_REDUCTIONS = 4, LEAST_KICKS = 4, KICKS_PER_REGION = 1 };
 
 /* Kicks end after this many operations for each entry of x, about twice the work of the splitting. Descent may go on
    for several times as long. */

@@ -157,6 +157,9 @@ def pyproximal_half(data: Array, beta: float, blur: float) -> tuple[Array, Array
     import pyproximal
 
     class Half(pyproximal.ProxOperator):  # type: ignore[misc]
+        def __call__(self, v: Array) -> float:
+            return float(beta * np.sum(np.sqrt(np.abs(v))))
+
         def prox(self, v: Array, tau: float) -> Array:
             z, kept = np.zeros_like(v), np.abs(v) > 1.5 * (beta * tau) ** (2 / 3)
             angle = np.arccos(beta * tau / 4 * (np.abs(v[kept]) / 3) ** -1.5)

@@ -1,6 +1,7 @@
 /* Builds the small problem. */
 #include "linear/contraction.h"
 #include "base/events.h"
+#include "linear/fusion.h"
 #include "problem/borders.h"
 
 enum { LARGE = 10000 }; /* unknowns, from which a problem with stored matrices is worth contracting */
@@ -78,14 +79,16 @@ static PetscErrorCode ContractSmoothPart(CrispProblem problem, PetscBool diagona
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Average(CrispProblem problem, Vec x, CrispContraction *c)
+/* `sizes` are those of x's entries, or NULL if they are single ones. */
+static PetscErrorCode Average(CrispProblem problem, Vec x, Vec sizes, CrispContraction *c)
 {
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(c->R, &c->x, NULL));
   PetscCall(VecDuplicate(c->x, &c->sizes));
-  PetscCall(VecSet(problem->work, 1));
+  PetscCall(sizes ? VecCopy(sizes, problem->work) : VecSet(problem->work, 1));
   PetscCall(MatMultTranspose(c->R, problem->work, c->sizes));
-  PetscCall(MatMultTranspose(c->R, x, c->x));
+  PetscCall(VecPointwiseMult(problem->work, problem->work, x));
+  PetscCall(MatMultTranspose(c->R, problem->work, c->x));
   PetscCall(VecPointwiseDivide(c->x, c->x, c->sizes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -113,8 +116,7 @@ static PetscErrorCode Compare(CrispProblem problem, CrispContraction *c, PetscBo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Contract(CrispProblem problem, PetscBool diagonal, const CrispRegions *regions, Vec x,
-                               CrispContraction *c)
+static PetscErrorCode Contract(CrispProblem problem, const CrispRegions *regions, Vec x, Vec sizes, CrispContraction *c)
 {
   CrispPenalty penalty;
   Mat          L;
@@ -122,8 +124,8 @@ static PetscErrorCode Contract(CrispProblem problem, PetscBool diagonal, const C
 
   PetscFunctionBegin;
   PetscCall(CrispRegionsIndicators(&problem->links, regions, &c->R));
-  PetscCall(Average(problem, x, c));
-  PetscCall(ContractSmoothPart(problem, diagonal, c));
+  PetscCall(Average(problem, x, sizes, c));
+  PetscCall(ContractSmoothPart(problem, c->diagonal, c));
   PetscCall(CrispBordersFind(problem, regions, &L, &penalty));
   PetscCall(CrispProblemSetTransform(c->problem, L));
   PetscCall(CrispProblemSetPenalty(c->problem, penalty));
@@ -134,20 +136,13 @@ static PetscErrorCode Contract(CrispProblem problem, PetscBool diagonal, const C
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispContractionCreate(CrispProblem problem, Vec x, Vec y, CrispContraction *c)
+/* Does nothing if more than this share of the unknowns would be left. */
+static PetscErrorCode ContractZeros(CrispProblem problem, Vec x, Vec y, Vec sizes, PetscReal share, CrispContraction *c)
 {
-  const PetscBool matrix_free = CrispProblemIsMatrixFreeGraph(problem);
-  PetscBool       diagonal = PETSC_FALSE;
-  CrispRegions    regions;
-  Vec             held, at_bound;
+  CrispRegions regions;
+  Vec          held, at_bound;
 
   PetscFunctionBegin;
-  *c = (CrispContraction){0};
-  if (!problem->L || !problem->links.all || problem->C || (problem->P && problem->eta > 0) || problem->penalty->terms.sf ||
-      !problem->penalty->terms.kinked || !(matrix_free || problem->n >= LARGE))
-    PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(HasDiagonalGram(problem, &diagonal));
-  if (!matrix_free && !diagonal) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CrispEventBegin("CrispContract"));
   PetscCall(CrispFaceFindHeld(problem, x, y, &held, &at_bound));
   PetscCall(CrispRegionsFind(&problem->links, held, at_bound, &regions));
@@ -155,9 +150,78 @@ PetscErrorCode CrispContractionCreate(CrispProblem problem, Vec x, Vec y, CrispC
   PetscReal count = regions.count;
 
   PetscCall(CrispSum(CrispComm(x), 1, &count));
-  if (count > 0 && count < 0.7 * problem->n) PetscCall(Contract(problem, diagonal, &regions, x, c));
+  if (count > 0 && count <= share * problem->n) PetscCall(Contract(problem, &regions, x, sizes, c));
   PetscCall(PetscFree(regions.number));
   PetscCall(CrispEventEnd("CrispContract"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispContractionCreate(CrispProblem problem, Vec x, Vec y, CrispContraction *c)
+{
+  const PetscBool matrix_free = CrispProblemIsMatrixFreeGraph(problem);
+
+  PetscFunctionBegin;
+  *c = (CrispContraction){0};
+  if (!problem->L || !problem->links.all || problem->C || (problem->P && problem->eta > 0) ||
+      problem->penalty->terms.sf || !problem->penalty->terms.kinked || !(matrix_free || problem->n >= LARGE))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(HasDiagonalGram(problem, &c->diagonal));
+  if (matrix_free || c->diagonal) PetscCall(ContractZeros(problem, x, y, NULL, 0.7, c));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Contracts the zeros of the small problem's y in turn, unless that leaves its J above `limit`. */
+static PetscErrorCode ContractAgain(CrispContraction *c, PetscReal limit, PetscBool *done)
+{
+  CrispContraction next = {.diagonal = PETSC_TRUE};
+  PetscReal        objective = INFINITY;
+
+  PetscFunctionBegin;
+  PetscCall(ContractZeros(c->problem, c->x, c->y, c->sizes, 1, &next));
+  if (next.problem) PetscCall(CrispProblemObjective(next.problem, next.x, next.y, &objective));
+  *done = objective + next.offset < limit;
+  if (*done) {
+    const CrispContraction old = *c;
+
+    *c = next;
+    c->offset += old.offset;
+    c->scale = old.scale;
+    /* The large R stays, and the small ones are multiplied together. */
+    c->R = old.R;
+    if (old.joins) PetscCall(CrispMatTimesSparse(old.joins, next.R, &c->joins));
+    else PetscCall(CrispReplace(&c->joins, next.R));
+    next = (CrispContraction){old.problem, next.R, old.joins, old.x, old.y, .sizes = old.sizes};
+  } else PetscCall(CrispProblemTransform(c->problem, c->x, c->y));
+  PetscCall(CrispContractionDestroy(&next));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispContractionFuse(CrispContraction *c, PetscBool *fused)
+{
+  PetscReal objective, count;
+
+  PetscFunctionBegin;
+  *fused = PETSC_FALSE;
+  if (!c->diagonal || c->problem->penalty->terms.convex) PetscFunctionReturn(PETSC_SUCCESS);
+  /* A proposal takes each unknown for a whole region. */
+  PetscCall(ContractAgain(c, INFINITY, fused));
+  if (!*fused) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CrispProblemObjective(c->problem, c->x, c->y, &objective));
+  PetscCall(CrispProposeFusions(c->problem, c->y, &count));
+  *fused = PETSC_FALSE;
+  if (count > 0) PetscCall(ContractAgain(c, objective, fused));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispContractionExpand(const CrispContraction *c, Vec x)
+{
+  Vec first;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(c->R, &first, NULL));
+  PetscCall(CrispMatApply(c->joins, c->x, first));
+  PetscCall(MatMult(c->R, first, x));
+  PetscCall(VecDestroy(&first));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -166,6 +230,7 @@ PetscErrorCode CrispContractionDestroy(CrispContraction *c)
   PetscFunctionBegin;
   PetscCall(CrispProblemDestroy(&c->problem));
   PetscCall(MatDestroy(&c->R));
+  PetscCall(MatDestroy(&c->joins));
   PetscCall(CrispVecsDestroy(&c->x, &c->y, &c->sizes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -9,11 +9,12 @@
 
 typedef struct {
   CrispProblem problem; /* NULL where contraction is not possible, or would not pay */
-  Mat          R;
+  Mat R, joins; /* x = R·joins·u, where the second may be NULL */
   Vec          x, y;   /* the regions' means, and their differences */
   Vec          sizes;  /* of the regions */
   PetscReal    offset; /* the large problem's J less the small one's */
   PetscReal    scale;  /* of the large problem's gradient */
+  PetscBool diagonal; /* AᵀA is */
 } CrispContraction;
 
 /* Not collective. Λ is an operator made of links, and the problem's fast inverse takes the place of factorisations. */
@@ -21,9 +22,14 @@ typedef struct {
   ((problem)->fast.apply && (problem)->l.kind == CRISP_MAT_OPERATOR && (problem)->links.all && !(problem)->C)
 
 /* The zeros are as in CrispFaceCreate(). */
-PetscErrorCode CrispContractionCreate(CrispProblem problem, Vec x, Vec y, CrispContraction *contraction);
-PetscErrorCode CrispContractionDestroy(CrispContraction *contraction);
+PetscErrorCode CrispContractionCreate(CrispProblem problem, Vec x, Vec y, CrispContraction *c);
+/* Joins the regions that J is lower without a border between, if AᵀA is diagonal. The small problem may
+   then be a new one. */
+PetscErrorCode CrispContractionFuse(CrispContraction *c, PetscBool *fused);
+/* The large problem's x. */
+PetscErrorCode CrispContractionExpand(const CrispContraction *c, Vec x);
+PetscErrorCode CrispContractionDestroy(CrispContraction *c);
 /* The residual of CrispFaceGradient() in the large problem, from the gradient on a face R of the small one. */
-PetscErrorCode CrispContractionResidual(const CrispContraction *contraction, Mat R, Vec gradient, PetscReal *residual);
+PetscErrorCode CrispContractionResidual(const CrispContraction *c, Mat R, Vec gradient, PetscReal *residual);
 
 #endif

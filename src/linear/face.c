@@ -199,6 +199,25 @@ PetscErrorCode CrispFaceProject(CrispFace *face, Vec x, PetscBool *reached)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode CrispFaceAverage(CrispFace *face, Vec weights, Vec x)
+{
+  Vec sums;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(face->u, &sums));
+  PetscCall(VecPointwiseMult(x, x, weights));
+  PetscCall(MatMultTranspose(face->R, x, face->u));
+  PetscCall(MatMultTranspose(face->R, weights, sums));
+  PetscCall(VecPointwiseDivide(face->u, face->u, sums));
+  /* R's columns have unit length, so Rᵀ1 is the unknown of a region that is 1. */
+  PetscCall(VecSet(x, 1));
+  PetscCall(MatMultTranspose(face->R, x, sums));
+  PetscCall(VecPointwiseMult(face->u, face->u, sums));
+  PetscCall(MatMult(face->R, face->u, x));
+  PetscCall(VecDestroy(&sums));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispFaceProjectDirection(CrispFace *face, Vec direction)
 {
   PetscBool reached;

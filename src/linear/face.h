@@ -34,6 +34,8 @@ PetscErrorCode CrispFaceCreate(CrispProblem problem, PetscObject parent, Vec x, 
 PetscErrorCode CrispFaceDestroy(CrispFace **face);
 /* Moves x to the nearest point of the face. `reached` is false if the pins could not be met. */
 PetscErrorCode CrispFaceProject(CrispFace *face, Vec x, PetscBool *reached);
+/* The same for a face without pins, where each entry of x has a positive weight. */
+PetscErrorCode CrispFaceAverage(CrispFace *face, Vec weights, Vec x);
 /* Removes from a direction in the unknowns the part that would move a pin. */
 PetscErrorCode CrispFaceProjectDirection(CrispFace *face, Vec direction);
 /* Adds the pins to a system on the unknowns. */

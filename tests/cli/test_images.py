@@ -133,7 +133,7 @@ def test_operators_on_four_ranks():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("level, options", [(0.3, ("-beta", 5)), (0, ()), (0.7, ("-prior", "isotropic"))])
+@pytest.mark.parametrize("level, options", [(0.3, ("-beta", 5)), (0.0, ()), (0.7, ("-prior", "isotropic"))])
 def test_a_flat_image_stays_flat(level, options):
     assert np.abs(solve("restore", np.full((11, 13), level), *options).x - level).max() < 1e-12
 

@@ -8,7 +8,7 @@
 #include "linear/contraction.h"
 #include "linear/hessian.h"
 
-enum { MAX_STEPS = 200, MAX_REFITS = 8, MAX_IDLE_STEPS = 3 };
+enum { MAX_STEPS = 200, MAX_REFITS = 8, MAX_IDLE_STEPS = 3, MAX_FUSIONS = 8 };
 
 static const PetscReal blends[] = {0, 0.15, 0.5, 1};
 static const PetscReal vanishing = 0.2; /* an entry that one step shrinks to this fraction is tried at zero */
@@ -43,7 +43,8 @@ static PetscErrorCode EnterFace(Polish *polish, Point *point)
   for (PetscInt k = 0; k < MAX_REFITS && reached && lowest < 0; k++) {
     PetscCall(CrispFaceDestroy(&point->face));
     PetscCall(CrispFaceCreate(polish->problem, (PetscObject)polish->run->tao, point->x, point->y, &point->face));
-    PetscCall(CrispFaceProject(point->face, point->x, &reached));
+    if (polish->contraction) PetscCall(CrispFaceAverage(point->face, polish->contraction->sizes, point->x));
+    else PetscCall(CrispFaceProject(point->face, point->x, &reached));
     lowest = 0;
     if (polish->problem->nonnegative) PetscCall(VecMin(point->x, NULL, &lowest));
   }
@@ -152,7 +153,7 @@ static PetscErrorCode Step(Polish *polish, PetscReal residual, PetscBool *accept
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Iterate(Polish *polish, PetscReal *residual)
+static PetscErrorCode Iterate(Polish *polish, PetscInt steps, PetscReal *residual)
 {
   CrispRun *run = polish->run;
   Point    *now = &polish->now;
@@ -167,14 +168,14 @@ static PetscErrorCode Iterate(Polish *polish, PetscReal *residual)
     PetscCall(CrispFaceGradient(now->face, now->x, now->y, &polish->hessian.derivatives, polish->gradient, residual));
     if (contraction) PetscCall(CrispContractionResidual(contraction, now->face->R, polish->gradient, residual));
     PetscCall(CrispRunStep(run, contraction ? NULL : now->x, now->objective + (contraction ? contraction->offset : 0), *residual));
-    if (run->satisfied || run->stopped || *residual == 0 || k == MAX_STEPS || idle == MAX_IDLE_STEPS) break;
+    if (run->satisfied || run->stopped || *residual == 0 || k == steps || idle == MAX_IDLE_STEPS) break;
     PetscCall(Step(polish, *residual, &moving));
     idle = now->objective < before * (1 - rounding) ? 0 : idle + 1;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Descend(CrispRun *run, const CrispContraction *contraction, Vec x, Vec y, PetscReal *residual)
+static PetscErrorCode Descend(CrispRun *run, const CrispContraction *contraction, PetscInt steps, Vec x, Vec y, PetscReal *residual)
 {
   CrispProblem problem = contraction ? contraction->problem : run->problem;
   Polish       polish = {.run = run, .problem = problem, .contraction = contraction};
@@ -193,13 +194,27 @@ static PetscErrorCode Descend(CrispRun *run, const CrispContraction *contraction
     PetscCall(CrispProblemTransform(problem, x, polish.now.y));
     PetscCall(EnterFace(&polish, &polish.now));
   }
-  if (isfinite(polish.now.objective) && CrispPenaltyHasDerivatives(problem->penalty)) PetscCall(Iterate(&polish, residual));
+  if (isfinite(polish.now.objective) && CrispPenaltyHasDerivatives(problem->penalty)) PetscCall(Iterate(&polish, steps, residual));
   PetscCall(VecCopy(polish.now.x, x));
   PetscCall(VecCopy(polish.now.y, y));
   PetscCall(CrispHessianDestroy(&polish.hessian));
   PetscCall(CrispFaceDestroy(&polish.now.face));
   PetscCall(CrispVecsDestroy(&polish.now.x, &polish.trial.x, &polish.direction, &polish.now.y, &polish.trial.y,
                              &polish.kinked, &polish.scratch, &polish.gradient, &polish.step));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Fusion also removes the borders near a fold, where Newton's method is slow. A large image always has some. */
+static PetscErrorCode DescendAndFuse(CrispRun *run, CrispContraction *c, PetscReal *residual)
+{
+  PetscBool fused = c->diagonal;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < MAX_FUSIONS && fused && !run->stopped; k++) {
+    PetscCall(Descend(run, c, 1, c->x, c->y, residual));
+    PetscCall(CrispContractionFuse(c, &fused));
+  }
+  PetscCall(Descend(run, c, MAX_STEPS, c->x, c->y, residual));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -212,10 +227,10 @@ PetscErrorCode CrispPolish(CrispRun *run, Vec x, Vec y)
   PetscCall(CrispEventBegin("CrispPolish"));
   PetscCall(CrispContractionCreate(run->problem, x, y, &contraction));
   if (contraction.problem) {
-    PetscCall(Descend(run, &contraction, contraction.x, contraction.y, &residual));
-    PetscCall(MatMult(contraction.R, contraction.x, x));
+    PetscCall(DescendAndFuse(run, &contraction, &residual));
+    PetscCall(CrispContractionExpand(&contraction, x));
     PetscCall(CrispProblemTransform(run->problem, x, y));
-  } else PetscCall(Descend(run, NULL, x, y, &residual));
+  } else PetscCall(Descend(run, NULL, MAX_STEPS, x, y, &residual));
   PetscCall(CrispContractionDestroy(&contraction));
   PetscCall(CrispRunOffer(run, x, y, residual, NULL));
   PetscCall(CrispEventEnd("CrispPolish"));

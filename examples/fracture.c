@@ -157,7 +157,7 @@ int main(int argc, char **argv)
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-end", &bar.end, NULL));
   PetscCheck(bar.steps > 0 && bar.end > 0, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "-steps and -end must be positive");
   PetscCall(PetscOptionsInsertString(NULL, "-paper_tao_monotone_eps_end 1e-12 -local_tao_monotone_eps 1e-12"));
-  PetscCall(PetscOptionsInsertArgs(NULL, argc, argv)); /* the command line has the last word */
+  PetscCall(PetscOptionsInsertArgs(NULL, argc, (void *)argv)); /* the command line has the last word */
   PetscCall(CreateProblem(&bar));
   PetscCall(VecCreateMPI(PETSC_COMM_WORLD, PETSC_DECIDE, bar.steps + 1, &bar.times));
   PetscCall(VecDuplicate(bar.times, &bar.phases));

@@ -169,7 +169,7 @@ def table_2_4() -> None:
 
 def mumford_shah() -> None:
     def rows() -> Iterator[Row]:
-        runs = {
+        runs: dict[str, list[object]] = {
             "proxal, as published": settings("3-mumford-shah"),
             "proxal": [],
             "default": ["-tao_type", "crisp"],

@@ -12,44 +12,47 @@ static PetscErrorCode ReadReal(const char *type, const char *name, const char *h
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispLadderSetFromOptions(CrispLadder *s, const char *type, CrispOptionItems PetscOptionsObject)
+PetscErrorCode CrispLadderSetFromOptions(CrispLadder *ladder, const char *type, CrispOptionItems PetscOptionsObject)
 {
   MPI_Comm  comm = PetscOptionsObject->comm;
-  PetscReal fixed = s->eps_end;
+  PetscReal fixed = ladder->eps_end;
   PetscBool is_fixed, has_start, has_end;
 
   PetscFunctionBegin;
   PetscCall(ReadReal(type, "eps", "One eps throughout", &fixed, &is_fixed, PetscOptionsObject));
-  if (is_fixed) s->eps_start = s->eps_end = fixed;
-  PetscCall(ReadReal(type, "eps_start", "The first eps", &s->eps_start, &has_start, PetscOptionsObject));
-  PetscCall(ReadReal(type, "eps_end", "The last one", &s->eps_end, &has_end, PetscOptionsObject));
-  PetscCall(ReadReal(type, "eps_factor", "The ratio of one to the next", &s->eps_factor, NULL, PetscOptionsObject));
-  PetscCall(ReadReal(type, "beta_start", "Continue from this beta", &s->beta_start, NULL, PetscOptionsObject));
+  if (is_fixed) ladder->eps_start = ladder->eps_end = fixed;
+  PetscCall(ReadReal(type, "eps_start", "The first eps", &ladder->eps_start, &has_start, PetscOptionsObject));
+  PetscCall(ReadReal(type, "eps_end", "The last one", &ladder->eps_end, &has_end, PetscOptionsObject));
   PetscCall(
-      ReadReal(type, "beta_factor", "The ratio of one beta to the next", &s->beta_factor, NULL, PetscOptionsObject));
-  s->end_is_given = s->end_is_given || is_fixed || has_end;
+      ReadReal(type, "eps_factor", "The ratio of one to the next", &ladder->eps_factor, NULL, PetscOptionsObject));
+  PetscCall(ReadReal(type, "beta_start", "Continue from this beta", &ladder->beta_start, NULL, PetscOptionsObject));
+  PetscCall(ReadReal(type, "beta_factor", "The ratio of one beta to the next", &ladder->beta_factor, NULL,
+                     PetscOptionsObject));
+  ladder->end_is_given = ladder->end_is_given || is_fixed || has_end;
   /* An end that the user left alone gives way to the other. */
-  if (has_end && !has_start) s->eps_start = PetscMax(s->eps_start, s->eps_end);
-  if (has_start && !has_end && (s->eps_end == 0 || s->eps_end > s->eps_start)) s->eps_end = s->eps_start;
-  CrispRequire((s->eps_end > 0 || s->eps_start == 0) && s->eps_end >= 0 && s->eps_start >= s->eps_end &&
-                   isfinite(s->eps_start),
-               comm, "-tao_%s_eps_end (%g) must be positive and at most -tao_%s_eps_start (%g)", type, s->eps_end, type,
-               s->eps_start);
-  CrispRequire(s->eps_factor > 1 && s->beta_factor > 1, comm,
+  if (has_end && !has_start) ladder->eps_start = PetscMax(ladder->eps_start, ladder->eps_end);
+  if (has_start && !has_end && (ladder->eps_end == 0 || ladder->eps_end > ladder->eps_start))
+    ladder->eps_end = ladder->eps_start;
+  CrispRequire((ladder->eps_end > 0 || ladder->eps_start == 0) && ladder->eps_end >= 0 &&
+                   ladder->eps_start >= ladder->eps_end && isfinite(ladder->eps_start),
+               comm, "-tao_%s_eps_end (%g) must be positive and at most -tao_%s_eps_start (%g)", type, ladder->eps_end,
+               type, ladder->eps_start);
+  CrispRequire(ladder->eps_factor > 1 && ladder->beta_factor > 1, comm,
                "-tao_%s_eps_factor and -tao_%s_beta_factor must exceed 1", type, type);
-  CrispRequire(s->beta_start >= 0 && isfinite(s->beta_start), comm,
+  CrispRequire(ladder->beta_start >= 0 && isfinite(ladder->beta_start), comm,
                "-tao_%s_beta_start must be finite and not negative", type);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispLadderView(const CrispLadder *s, PetscViewer viewer)
+PetscErrorCode CrispLadderView(const CrispLadder *ladder, PetscViewer viewer)
 {
   PetscFunctionBegin;
-  if (s->eps_start > 0)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "eps from %g to %g, by factors of %g\n", s->eps_start, s->eps_end,
-                                     s->eps_factor));
-  if (s->beta_start > 0)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "beta from %g, by factors of %g\n", s->beta_start, s->beta_factor));
+  if (ladder->eps_start > 0)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "eps from %g to %g, by factors of %g\n", ladder->eps_start,
+                                     ladder->eps_end, ladder->eps_factor));
+  if (ladder->beta_start > 0)
+    PetscCall(
+        PetscViewerASCIIPrintf(viewer, "beta from %g, by factors of %g\n", ladder->beta_start, ladder->beta_factor));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

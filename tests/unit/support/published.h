@@ -19,8 +19,8 @@ typedef struct {
 PetscErrorCode MakeSample(uint64_t seed, PetscInt m, PetscInt n, PetscReal correlation, Sample *sample);
 /* Replaces the problem by the one in x = Λ⁻¹y, for a bidiagonal Λ. A, b and y keep their meaning. */
 PetscErrorCode AddTransform(Sample *sample);
-/* Requires convergence. `tao` may be NULL. */
-PetscErrorCode SolveSample(Sample *sample, const char *type, const char *options, Tao *tao);
+/* Requires convergence. `out` may be NULL. */
+PetscErrorCode SolveSample(Sample *sample, const char *type, const char *options, Tao *out);
 /* ½‖Ay − b‖², and its gradient unless that is NULL. */
 PetscReal Misfit(const Sample *sample, const PetscReal *y, PetscReal *gradient);
 PetscReal ColumnSquare(const Sample *sample, PetscInt j);

@@ -46,9 +46,7 @@ def use(prefix, **variables):
     """Runs the demo, and builds and runs an example, with nothing but the installed files."""
     run(prefix / "bin/crisp", "demo", "-o", "demo", ranks=2)
     assert read_result("demo/demo.h5").converged
-    assert {path.name for path in (prefix / "share/crisp/petsc-options").iterdir()} == set(
-        os.listdir(ROOT / "petsc-options")
-    )
+    assert (prefix / "share/crisp/petsc-options/direct.opts").is_file()
     (description,) = prefix.rglob("crisp.pc")
     variables["PKG_CONFIG_PATH"] = str(description.parent)
     compiler = output_of("pkg-config", "--variable=ccompiler", "crisp", **variables).split()

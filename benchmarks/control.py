@@ -1,6 +1,6 @@
 """crisp control: the default solver against `monotone`, and the inner iterations as the grid grows.
 
-The default takes about a minute. `--large` adds the 511 x 511 grid, and about two minutes.
+It takes about half a minute. `--large` adds the 511 x 511 grid, and under a minute.
 """
 
 import argparse

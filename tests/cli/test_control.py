@@ -10,7 +10,6 @@ import scipy.sparse as sparse
 import tifffile
 from PIL import Image
 from scipy.sparse.linalg import spsolve
-
 from support.programs import BUILD, ROOT, crisp, read_result, refusal, run
 
 BEST_KNOWN = {1e-3: 1.351894, 1e-2: 8.724247, 0.1: 67.760897, 1: 426.743837}

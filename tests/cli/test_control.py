@@ -10,6 +10,7 @@ import scipy.sparse as sparse
 import tifffile
 from PIL import Image
 from scipy.sparse.linalg import spsolve
+from support.petsc import need_petsc_package
 from support.programs import BUILD, ROOT, crisp, read_result, refusal, run
 
 BEST_KNOWN = {1e-3: 1.351894, 1e-2: 8.724247, 0.1: 67.760897, 1: 426.743837}
@@ -107,6 +108,7 @@ def test_isotropic_prior_and_restart():
 
 @pytest.mark.parametrize("name, ranks", [("direct", 1), ("block", 2)])
 def test_monotone_takes_the_papers_steps(name, ranks):
+    need_petsc_package("mumps" if name == "direct" else "hypre")
     model, beta, p, eps = Model(10, 13), 1e-2, 0.1, 0.1
     one, b = sparse.eye(130), model.target.ravel()
     weights = np.full(260, 2 * beta)
@@ -122,6 +124,8 @@ def test_monotone_takes_the_papers_steps(name, ranks):
 
 @pytest.mark.slow
 def test_monotone_converges_alike_with_both_option_files():
+    need_petsc_package("mumps")
+    need_petsc_package("hypre")
     direct, block = (
         control("-grid", 15, "-beta", 1e-2, "-options_file", OPTIONS / f"control-{name}.opts")
         for name in ("direct", "block")
@@ -131,6 +135,8 @@ def test_monotone_converges_alike_with_both_option_files():
 
 @pytest.mark.slow
 def test_block_iterations_do_not_grow_with_the_grid():
+    need_petsc_package("hypre")
+
     def most(grid):
         options = ["-options_file", OPTIONS / "control-block.opts", "-monotone_fieldsplit_control_ksp_converged_reason"]
         stdout = control("-grid", grid, "-beta", 1e-2, *options, "-tao_max_it", 4, status=2).stdout

@@ -206,8 +206,9 @@ static PetscErrorCode GramMatchesProducts(void)
 static PetscErrorCode SaddleSolvesDirectlyAndByBlocks(void)
 {
   PetscFunctionBegin;
+  PetscCall(PetscOptionsInsertString(NULL, "-test_fieldsplit_control_ksp_rtol 1e-12"));
   PetscCall(ForEachShape(CheckSaddle));
-  PetscCall(PetscOptionsInsertString(NULL, "-test_pc_type fieldsplit -test_fieldsplit_control_ksp_rtol 1e-12"));
+  PetscCall(PetscOptionsInsertString(NULL, "-test_pc_type fieldsplit"));
   PetscCall(ForEachShape(CheckSaddle));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

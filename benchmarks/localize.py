@@ -53,7 +53,7 @@ def main() -> None:
     header = ["Stack", "Jaccard at 50 / 100 / 250 nm", "RMSE at 100 nm", "Control at 100 nm", "Seconds a frame"]
     print_table("Localisation", header, rows)
     against_fista, against_one = fista / seconds["tubes"], seconds["tubes"] / two
-    targets = [
+    targets: list[list[object]] = [
         ["Faster than 3,000 steps of FISTA", against_fista, 10, verdict(against_fista >= 10)],
         ["Two ranks against one", against_one, 1.8, verdict(against_one >= 1.8)],
         ["The same table on two ranks", "yes" if same else "no", "yes", verdict(same)],

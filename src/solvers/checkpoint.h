@@ -23,6 +23,8 @@ typedef struct {
 PetscErrorCode CrispRunTrack(CrispRun *run, const char *stage, PetscInt count, const CrispStateItem *items,
                              PetscBool *resumed);
 PetscErrorCode CrispRunUntrack(CrispRun *run);
+/* Not collective. Whether a restart holds this item, named as "STAGE/NAME", and the stage has yet to take it. */
+PetscErrorCode CrispRunAwaits(CrispRun *run, const char *item, PetscBool *awaits);
 
 /* Start from {0}, and set the first four. */
 typedef struct {

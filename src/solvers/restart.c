@@ -163,6 +163,18 @@ PetscErrorCode CrispRunTrack(CrispRun *run, const char *stage, PetscInt count, c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode CrispRunAwaits(CrispRun *run, const char *item, PetscBool *awaits)
+{
+  CrispCheckpoints *checkpoints = NULL;
+  char              name[128];
+
+  PetscFunctionBegin;
+  PetscCall(CrispTaoGetCheckpoints(run->tao, &checkpoints));
+  PetscCall(PetscSNPrintf(name, sizeof name, "restart/%s", item));
+  *awaits = checkpoints && checkpoints->resuming && CrispSavedCount(checkpoints->restart, name) >= 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispRunUntrack(CrispRun *run)
 {
   CrispCheckpoints *checkpoints = NULL;

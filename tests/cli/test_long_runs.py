@@ -12,7 +12,6 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-
 from support.programs import CRISP, ENVIRONMENT, ROOT, array_options, command_line, crisp, read_result, refusal
 
 FIXTURES = ROOT / "tests/fixtures"
@@ -35,10 +34,10 @@ def lasso(A, b, x):
 
 
 @contextmanager
-def held_run(*arguments, ranks=1, until=b"Function value"):
+def held_run(*arguments, ranks=1, until=b"Function value", grace=0):
     """A run that has printed `until`, and cannot get far while nobody reads its monitor."""
     line = command_line(CRISP, *arguments, ranks=ranks)
-    environment = ENVIRONMENT | {"OMPI_MCA_odls_base_sigkill_timeout": "2"}
+    environment = ENVIRONMENT | {"OMPI_MCA_odls_base_sigkill_timeout": str(grace)}
     with subprocess.Popen(line, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         try:
             assert any(until in printed for printed in process.stdout), process.stderr.read()
@@ -82,7 +81,8 @@ def test_signal_through_mpirun(number):
         pytest.skip("this tests how Open MPI's mpirun passes signals on")
     A, b, command = problem()
     endless = [*CREEPING, "-tao_gatol", 0, "-tao_max_it", 10**9, "-tao_monitor", "-o", "out.h5"]
-    with held_run(*command, *endless, ranks=2) as process:
+    # A second is what mpirun allows by default. The monitor fills its buffers meanwhile.
+    with held_run(*command, *endless, ranks=2, grace=0 if number == signal.SIGUSR1 else 1) as process:
         stop(process, number)
     stopped = read_result("out.h5")
     assert process.returncode != 0 and (stopped.converged, stopped.interrupted) == (0, 1)
@@ -139,7 +139,7 @@ def test_restart_of_cross_validation_keeps_the_finished_folds():
 
 
 def on_small_disk(kilobytes, *arguments, ranks):
-    """Runs crisp with a file system of this size on disk/, which holds an earlier out.h5. Copies what is left to left/."""
+    """Runs crisp with a file system of this size on disk/, which holds an earlier out.h5, and copies it to left/."""
     Path("disk").mkdir(exist_ok=True)
     mount = f"mount -t tmpfs -o size={kilobytes}k none disk"
     if (

@@ -6,7 +6,6 @@ import h5py
 import numpy as np
 import pytest
 import scipy.optimize
-
 from support.programs import array_options, crisp, read_result, refusal
 
 
@@ -53,6 +52,13 @@ def test_each_rule_finds_the_true_support(rule):
     result = choose(A, b, *rule, "-tao_crisp_effort", 0.01)
     assert np.array_equal(result.x != 0, truth != 0) and result.converged == 1
     assert result.objective == pytest.approx(result.misfit**2 / 2 + result.beta * np.sqrt(abs(result.x)).sum())
+
+
+@pytest.mark.slow
+def test_extended_bic_does_not_run_to_interpolation():
+    A, b, truth = sparse_problem(n=400, noise=0.3)
+    result = choose(A, b, "-choose", "ebic", "-tao_crisp_effort", 0, "-path_ratio", 1e-6)
+    assert np.all(result.x[truth != 0]) and np.count_nonzero(result.x) <= 6 < 20 < result.path["nonzeros"].max()
 
 
 @pytest.mark.slow

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-
 from support.programs import crisp, read_result, refusal, shared
 
 

@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.ndimage
@@ -24,7 +24,7 @@ from PIL import Image
 from skimage.restoration import denoise_tv_chambolle
 from timing import BUILD, DATA, crisp, launch, print_table, timed, verdict
 
-Array = NDArray[Any]
+Array: TypeAlias = NDArray[Any]
 Rows = Iterator[Sequence[object]]
 FOLDER = tempfile.TemporaryDirectory()
 INPUT, OUTPUT = Path(FOLDER.name, "in.tif"), Path(FOLDER.name, "out.h5")
@@ -89,8 +89,6 @@ def speed() -> Rows:
 
 def measured(side: int, ranks: int) -> tuple[float, float]:
     """The seconds, and the largest rank's peak of resident bytes for each pixel of the whole image."""
-    if side <= 512:
-        restore(*HALF, "-beta", BETA, ranks=ranks, repeats=1)
     command = BUILD / "crisp", "restore", INPUT, *HALF, "-beta", BETA, "-o", OUTPUT
     peaks = Path(FOLDER.name, f"peaks-{side}-{ranks}")
     stdout = launch(Path("/usr/bin/time"), "-a", "-o", peaks, "-f", "%M", *command, ranks=ranks)
@@ -141,7 +139,7 @@ def convex() -> Rows:
 
 
 def flatten(x: Array, z: Array) -> Array:
-    """Averages x over the regions that the zeros of z join. Without exact zeros the peer's objective would be far higher."""
+    """Averages x over the regions that the zeros of z join. Without exact zeros the peer's J is far higher."""
     index = np.arange(x.size).reshape(x.shape)
     down, along = z[0, :-1] == 0, z[1, :, :-1] == 0
     ends = np.r_[index[:-1][down], index[:, :-1][along]], np.r_[index[1:][down], index[:, 1:][along]]

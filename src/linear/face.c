@@ -4,6 +4,7 @@
 enum { MAX_PROJECTIONS = 20 };
 
 static const PetscReal projector_stiffness[CRISP_PROJECTORS] = {1e4, 1e8, 1e12};
+static const PetscReal forced_zero = 1e-11;                     /* relative to the largest unknown */
 static const PetscReal pin_goal = 1e-15, pin_tolerance = 1e-11; /* relative to the length of the unknowns */
 
 static PetscErrorCode InverseRowSquares(Mat M, const CrispOperand *operand, Vec weights)
@@ -161,6 +162,22 @@ static PetscErrorCode PullOnPins(CrispFace *face, PetscInt level, Vec force, Vec
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Pins may force single unknowns to zero. Noise left in those would count as a nonzero in the rows that hold only them.
+ */
+static PetscErrorCode DropNoise(Vec u)
+{
+  PetscInt  n;
+  PetscReal largest, *values;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(u, NORM_INFINITY, &largest));
+  PetscCall(VecGetLocalSize(u, &n));
+  PetscCall(VecGetArray(u, &values));
+  for (PetscInt i = 0; i < n; i++) values[i] = fabs(values[i]) <= forced_zero * largest ? 0 : values[i];
+  PetscCall(VecRestoreArray(u, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Repeated regularised steps tend to the nearest point, also where pins are redundant. A step multiplies the force's
    rounding error along the face by the stiffness, so a stiff one is only taken where a soft one has become slow. */
 static PetscErrorCode MeetPins(CrispFace *face, Vec u, PetscBool homogeneous, PetscBool *reached)
@@ -181,6 +198,7 @@ static PetscErrorCode MeetPins(CrispFace *face, Vec u, PetscBool homogeneous, Pe
   }
   /* Pins that leave no freedom leave only rounding noise. */
   if (length <= pin_tolerance * first_length) PetscCall(VecZeroEntries(u));
+  PetscCall(DropNoise(u));
   *reached = violation <= pin_tolerance * PetscMax(length, first_length);
   PetscCall(CrispVecsDestroy(&force, &step));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 import tifffile
 from PIL import Image
-
 from support.programs import crisp, read_result, refusal, shared
 
 PLAIN = "-beta", 0, "-prior", "anisotropic"

@@ -8,7 +8,6 @@ import skimage.data
 import tifffile
 from PIL import Image
 from skimage.restoration import denoise_tv_chambolle
-
 from support.programs import BUILD, crisp, read_result, refusal, run, shared
 
 

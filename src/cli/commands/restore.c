@@ -71,7 +71,7 @@ static PetscErrorCode ChooseBeta(const CrispPictureJob *job, CrispProblem proble
 static PetscErrorCode LoosenTolerance(const CrispImageModel *model, CrispProblem problem, Tao tao)
 {
   PetscBool given;
-  PetscReal tolerance = model->psf ? 1e-5 : tao->gatol;
+  PetscReal tolerance = model->psf || model->mask ? 1e-5 : tao->gatol;
 
   PetscFunctionBegin;
   PetscCall(PetscOptionsHasName(NULL, NULL, "-tao_gatol", &given));

@@ -12,7 +12,7 @@ enum { MAX_STEPS = 200, MAX_REFITS = 8, MAX_IDLE_STEPS = 3, MAX_FUSIONS = 8 };
 
 static const PetscReal blends[] = {0, 0.15, 0.5, 1};
 static const PetscReal vanishing = 0.2; /* an entry that one step shrinks to this fraction is tried at zero */
-static const PetscReal rounding = 1e-14;
+static const PetscReal rounding = 1e-14, drift = 1e-11; /* of J; the second from meeting pins only so closely */
 
 typedef struct {
   Vec        x, y;
@@ -113,7 +113,7 @@ static PetscErrorCode TryStep(Polish *polish, PetscReal length, PetscReal fracti
   if (polish->problem->nonnegative) PetscCall(VecMin(trial->x, NULL, &lowest));
   if (shrinks || lowest < 0) PetscCall(EnterFace(polish, trial));
   else PetscCall(CrispProblemObjective(polish->problem, trial->x, trial->y, &trial->objective));
-  *accepted = trial->objective <= polish->now.objective * (1 + rounding);
+  *accepted = trial->objective <= polish->now.objective * (1 + (polish->now.face->pin_sets ? drift : rounding));
   if (*accepted) PetscCall(Accept(polish));
   else PetscCall(CrispFaceDestroy(&trial->face));
   PetscFunctionReturn(PETSC_SUCCESS);

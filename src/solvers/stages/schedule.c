@@ -133,6 +133,15 @@ static PetscErrorCode Grow(CrispSplitter *splitter, Progress *progress)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Averaging over regions moves x little. Meeting general rows can move it far, so their zeros must nearly hold already. */
+static PetscReal FreezingTolerance(const CrispRun *run)
+{
+  CrispProblem problem = run->problem;
+
+  if (!CrispPenaltyHasDerivatives(problem->penalty)) return run->tao->gatol;
+  return problem->C || (!problem->links.all && problem->l.kind != CRISP_MAT_OPERATOR) ? 1e-5 : 1e-3;
+}
+
 /* A new ρ costs a factorisation, or nothing if the inverse is a fast transform or the solver iterates. */
 static PetscErrorCode SolveNonconvex(CrispSplitter *splitter, PetscReal effort)
 {
@@ -146,8 +155,7 @@ static PetscErrorCode SolveNonconvex(CrispSplitter *splitter, PetscReal effort)
   PetscFunctionBegin;
   if (schedule->growth == 0) schedule->growth = factorises ? 1.4 : CrispProblemIsMatrixFreeGraph(problem) ? 1.06 : 1.05;
   if (schedule->steps == 0) schedule->steps = factorises ? 20 : 1;
-  if (schedule->tolerance == 0)
-    schedule->tolerance = CrispPenaltyHasDerivatives(problem->penalty) ? 1e-3 : splitter->run->tao->gatol;
+  if (schedule->tolerance == 0) schedule->tolerance = FreezingTolerance(splitter->run);
   PetscCall(Grow(splitter, &progress));
   while (++progress.pass <= extra && !splitter->run->stopped) {
     PetscCall(Survey(splitter));

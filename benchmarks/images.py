@@ -184,7 +184,7 @@ def proximal_row(side: int, blur: float) -> Sequence[object]:
 
     peer, point = timed(lambda: pyproximal_half(data, beta, blur), repeats=1)
     goal, options = score(flatten(*point)), (*HALF, "-beta", beta, "-psf_sigma", blur)
-    hurried = [(*options, "-tao_split_growth", factor, "-tao_gatol", 1e-2) for factor in (2, 1.5, 1.25, 1.12)]
+    hurried = [(*options, "-tao_split_growth", factor, "-tao_gatol", 1e-2) for factor in (1.25, 1.12)]
     own, default = first_to_reach(goal, score, [*hurried, options]), restore(*options, repeats=1)
     end = score(default.x)
     job = f"{'deblurring' if blur else 'denoising'}, {side}²"

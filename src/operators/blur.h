@@ -21,7 +21,7 @@ PetscBool CrispPsfIsSymmetric(const CrispPsf *psf);
 
 /* The convolution of each channel with the PSF, reflecting at the border. A separable PSF is applied as such. `mask`
    may be NULL; otherwise it is a field that multiplies the result. */
-PetscErrorCode CrispMatCreateBlur(const CrispGrid *grid, const CrispPsf *psf, Vec mask, Mat *blur);
+PetscErrorCode CrispMatCreateBlur(const CrispGrid *grid, const CrispPsf *psf, Vec mask, Mat *M);
 /* Multiplication by a field; NULL gives the identity. */
 PetscErrorCode CrispMatCreateMask(const CrispGrid *grid, Vec mask, Mat *M);
 

@@ -11,7 +11,7 @@ typedef struct {
 } CrispRegions;
 
 /* `held` and `grounded` are as in CrispLinksMerge(). */
-PetscErrorCode CrispRegionsFind(const CrispLinks *links, Vec held, Vec grounded, CrispRegions *regions);
+PetscErrorCode CrispRegionsFind(const CrispLinks *links, Vec held, Vec grounded, CrispRegions *found);
 /* R has one column for each region, which is 1 on it. */
 PetscErrorCode CrispRegionsIndicators(const CrispLinks *links, const CrispRegions *regions, Mat *R);
 

@@ -18,7 +18,7 @@ static int64_t ReadNumber(FILE *file)
 static PetscBool ReadRows(FILE *file, int64_t file_bytes, CrispDecoding *decoding)
 {
   const CrispGrid *grid = &decoding->image.grid;
-  const int        channels = getc(file) == 'P' && getc(file) == '6' ? 3 : 1;
+  const int        channels = fseeko(file, 1, SEEK_SET) == 0 && getc(file) == '6' ? 3 : 1;
   const int64_t    columns = ReadNumber(file), rows = ReadNumber(file), white = ReadNumber(file);
   const int        sample_bytes = white > 255 ? 2 : 1;
   const int64_t    length = columns * channels * sample_bytes;

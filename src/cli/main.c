@@ -109,6 +109,9 @@ int main(int argc, char **argv)
 
   /* Without mpirun, Open MPI would start a daemon that nothing here needs, and that wants ssh. */
   setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
+  /* Such lone runs would all share one session folder, and remove it under each other. */
+  if (!getenv("PMIX_RANK") && !getenv("PMI_RANK") && !getenv("OMPI_COMM_WORLD_SIZE"))
+    setenv("OMPI_MCA_orte_create_session_dirs", "0", 0);
   MPI_Init(&argc, &argv);
   MPI_Comm_rank(MPI_COMM_WORLD, &rank);
   status = command && !AsksForHelp(argc, argv) ? RunWithPetsc(command, argc, argv, rank == 0)

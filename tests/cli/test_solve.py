@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 import scipy.sparse
+from support.petsc import need_petsc_package
 from support.problems import differences, enumerated_minimum, gradient, l1_minimum, objective, sparse_regression
 from support.programs import ROOT, solve
 
@@ -165,8 +166,18 @@ def test_large_sparse_problem_is_coordinatewise_minimal(p, ranks):
 @slow
 @pytest.mark.parametrize("name, package", [("direct", "mumps"), ("multigrid", "BoomerAMG")])
 def test_option_files_change_the_inner_solver_and_not_the_answer(name, package):
+    need_petsc_package("mumps" if name == "direct" else "hypre")
     b, L = np.random.default_rng(11).random(400), gradient(20, 20)
     options = ["-penalty_p", 1.5, "-tao_view", "-options_file", ROOT / f"petsc-options/{name}.opts"]
     result = solve(scipy.sparse.identity(400), b, 0.2, *options, L=L, ranks=2)
     slope = 0.2 * 1.5 * np.sign(L @ result.x) * np.abs(L @ result.x) ** 0.5
     assert np.abs(result.x - b + L.T @ slope).max() < 1e-5 and package in result.stdout
+
+
+@slow
+def test_default_is_no_higher_than_monotone_on_a_large_smooth_support():
+    A = gradient(42, 42)[:, np.pad(np.ones((40, 40), bool), 1).ravel()] * 41
+    wave = np.sin(np.pi * np.arange(1, 41) / 41)
+    b = A @ np.outer(wave, wave).ravel()
+    published = solve(A, b, 0.3, "-penalty_p", 0.1, "-tao_type", "monotone")
+    assert solve(A, b, 0.3, "-penalty_p", 0.1, ranks=2).objective <= published.objective

@@ -67,12 +67,6 @@ static PetscErrorCode ExpectDefaultNoWorse(Sample *s, const char *options)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A fault of the default solver: under constraints it can miss a critical point if φ is concave with a finite kink. */
-static PetscBool KnownToEndShort(const char *options)
-{
-  return strstr(options, "mcp") || strstr(options, "log");
-}
-
 static PetscErrorCode EndsFeasibleAndCritical(void)
 {
   static const char *const cases[] = {
@@ -93,7 +87,7 @@ static PetscErrorCode EndsFeasibleAndCritical(void)
     PetscCall(MakeConstrained(k, &s));
     PetscCall(SolveSample(&s, TAOPROXAL, cases[k], NULL));
     PetscCall(ExpectFeasibleAndCritical(&s, TAOPROXAL, cases[k]));
-    if (!KnownToEndShort(cases[k])) PetscCall(ExpectDefaultNoWorse(&s, cases[k]));
+    PetscCall(ExpectDefaultNoWorse(&s, cases[k]));
     PetscCall(CrispProblemDestroy(&s.problem));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,11 +1,11 @@
-/* Steers the coupling weight ρ of the splitting for a nonconvex penalty. It grows from a value at which only the largest
-   entries of Λx survive the threshold, until the zeros freeze. */
+/* Steers the coupling weight ρ of the splitting for a nonconvex penalty. It grows from a value at which only the
+   largest entries of Λx survive the threshold, until the zeros freeze. */
 #include "solvers/stages/splitting.h"
 #include "base/events.h"
 #include "linear/contraction.h"
 #include "solvers/checkpoint.h"
 
-enum { MAX_RHO_VALUES = 2000 };
+enum { MAX_WAITS = 50, MAX_RHO_VALUES = 2000 };
 
 PetscErrorCode CrispScheduleSetFromOptions(CrispSchedule *schedule, CrispOptionItems PetscOptionsObject)
 {
@@ -39,8 +39,8 @@ PetscReal CrispBalancedRho(CrispProblem problem)
   return smooth > 0 && problem->l.trace > 0 ? smooth / problem->l.trace : 1;
 }
 
-/* Solves with a quadratic penalty, to learn how large Λx gets. The first ρ is that at which a jump from 0 to the largest
-   entry costs as much in the coupling as in the penalty: the threshold is then near that entry. */
+/* Solves with a quadratic penalty, to learn how large Λx gets. The first ρ is that at which a jump from 0 to the
+   largest entry costs as much in the coupling as in the penalty: the threshold is then near that entry. */
 static PetscErrorCode Survey(CrispSplitter *splitter)
 {
   CrispSplitting *split = &splitter->split;
@@ -61,7 +61,8 @@ static PetscErrorCode Survey(CrispSplitter *splitter)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispSplitterAdvance(CrispSplitter *splitter, PetscReal rho, PetscInt steps, PetscInt kept, PetscReal *residual)
+PetscErrorCode CrispSplitterAdvance(CrispSplitter *splitter, PetscReal rho, PetscInt steps, PetscInt kept,
+                                    PetscReal *residual)
 {
   CrispSplitting *split = &splitter->split;
   CrispRun       *run = splitter->run;
@@ -69,7 +70,8 @@ PetscErrorCode CrispSplitterAdvance(CrispSplitter *splitter, PetscReal rho, Pets
 
   PetscFunctionBegin;
   PetscCall(CrispSplittingAdvance(split, rho, steps, CrispRunIsWatched(run) ? PetscMax(kept, 1) : kept));
-  *residual = split->gap > 0 ? split->gap / PetscMax(split->size, PetscMax(1e-2 * splitter->smooth_size, split->gap)) : 0;
+  *residual =
+      split->gap > 0 ? split->gap / PetscMax(split->size, PetscMax(1e-2 * splitter->smooth_size, split->gap)) : 0;
   if (CrispRunIsWatched(run))
     PetscCall(CrispProblemObjective(run->problem, split->x, split->couplings[0].z, &objective));
   PetscCall(CrispRunStep(run, split->x, objective, *residual));
@@ -107,6 +109,26 @@ static PetscErrorCode Track(CrispSplitter *splitter, Progress *progress, PetscBo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A zero at a kink of finite slope may have to open again, which the polish never does and a large ρ prevents. So ρ
+   waits while z still moves by more than it misses Λx. */
+static PetscErrorCode Settle(CrispSplitter *splitter, Progress *progress, PetscInt *waited)
+{
+  const CrispSplitting *split = &splitter->split;
+  CrispPenalty          penalty = split->problem->penalty;
+  const CrispPhi        phi = CrispPenaltyTermWith(penalty, 1, penalty->phi.p);
+  const PetscReal       kink = CrispPhiSlope(&phi, 0);
+  const PetscBool       may_wait = kink > 0 && isfinite(kink) && splitter->schedule.steps > 1;
+
+  PetscFunctionBegin;
+  do
+    PetscCall(
+        CrispSplitterAdvance(splitter, progress->rho, splitter->schedule.steps, may_wait ? 2 : 0, &progress->residual));
+  while (may_wait &&
+         split->move > 3 * PetscMax(progress->residual, splitter->schedule.tolerance / 10) * split->multiplier &&
+         ++*waited < MAX_WAITS && !splitter->run->stopped);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Ends with the polish, which takes x and z over. */
 static PetscErrorCode Grow(CrispSplitter *splitter, Progress *progress)
 {
@@ -114,14 +136,16 @@ static PetscErrorCode Grow(CrispSplitter *splitter, Progress *progress)
   CrispRun            *run = splitter->run;
   Vec                  x = splitter->split.x, z = splitter->split.couplings[0].z;
   PetscBool            resumed;
+  PetscInt             waited = 0;
 
   PetscFunctionBegin;
   PetscCall(Track(splitter, progress, &resumed));
-  if (!resumed) PetscCall(CrispSplitterAdvance(splitter, progress->rho, schedule->steps, 0, &progress->residual));
+  if (!resumed) PetscCall(Settle(splitter, progress, &waited));
   for (PetscInt k = 1; k < MAX_RHO_VALUES && progress->rho < 1e14 * progress->first_rho &&
-                       progress->residual > schedule->tolerance && !run->stopped; k++) {
+                       progress->residual > schedule->tolerance && !run->stopped;
+       k++) {
     progress->rho *= schedule->growth;
-    PetscCall(CrispSplitterAdvance(splitter, progress->rho, schedule->steps, 0, &progress->residual));
+    PetscCall(Settle(splitter, progress, &waited));
   }
   PetscCall(CrispRunUntrack(run));
   PetscCall(CrispSplittingAdvance(&splitter->split, progress->rho, 1, 1));
@@ -133,7 +157,8 @@ static PetscErrorCode Grow(CrispSplitter *splitter, Progress *progress)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Averaging over regions moves x little. Meeting general rows can move it far, so their zeros must nearly hold already. */
+/* Averaging over regions moves x little. Meeting general rows can move it far, so their zeros must nearly hold already.
+ */
 static PetscReal FreezingTolerance(const CrispRun *run)
 {
   CrispProblem problem = run->problem;
@@ -150,7 +175,8 @@ static PetscErrorCode SolveNonconvex(CrispSplitter *splitter, PetscReal effort)
   const PetscBool factorises = splitter->split.system->direct && !problem->fast.apply;
   Progress        progress = {.first_rho = schedule->rho, .rho = schedule->rho};
   /* Schedules end in different minima. Small problems can afford to try several. */
-  const PetscInt extra = (PetscInt)PetscMin(4 * effort, effort - 1 + effort * 2000 / ((PetscReal)problem->n + problem->r));
+  const PetscInt extra =
+      (PetscInt)PetscMin(4 * effort, effort - 1 + effort * 2000 / ((PetscReal)problem->n + problem->r));
 
   PetscFunctionBegin;
   if (schedule->growth == 0) schedule->growth = factorises ? 1.4 : CrispProblemIsMatrixFreeGraph(problem) ? 1.06 : 1.05;

@@ -1,6 +1,9 @@
 /* The default solver. It picks the stages that suit the problem, and returns the lowest point that any of them, the
    start or x = 0 gives. docs/method.md describes it. */
+#include "solvers/checkpoint.h"
 #include "solvers/stages/borders.h"
+
+enum { SHORT_ROW = 10, LARGE_SUPPORT = 500 };
 
 typedef struct {
   PetscReal     effort;
@@ -58,8 +61,12 @@ static PetscErrorCode SplitAndSearch(CrispRun *run, const Settings *settings, Pe
 static PetscErrorCode SolveGeneral(CrispRun *run, const Settings *settings, PetscBool warm, Vec x)
 {
   CrispSubstitution substitution;
+  PetscBool         splitting;
 
   PetscFunctionBegin;
+  /* A restart in mid-splitting has a dense start, which is not worth a polish. */
+  PetscCall(CrispRunAwaits(run, "split/rho", &splitting));
+  warm = warm && !splitting;
   if (warm) PetscCall(CrispPolishPoint(run, x));
   PetscCall(CrispSubstitutionCreate(run->problem, &substitution));
   if (!substitution.problem) PetscCall(SplitAndSearch(run, settings, warm, x));
@@ -68,6 +75,27 @@ static PetscErrorCode SolveGeneral(CrispRun *run, const Settings *settings, Pets
     if (!run->stopped) PetscCall(SolveSubstituted(run, &substitution, settings->effort, x));
   }
   PetscCall(CrispSubstitutionDestroy(&substitution));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A tall A with short rows, such as a differential operator, has a sparse Gram matrix. Its solutions have large
+   supports that move as a whole, where single entries make no headway but the splitting does. */
+static PetscErrorCode SolvePlain(CrispRun *run, const Settings *settings, Vec x)
+{
+  CrispProblem    problem = run->problem;
+  const PetscBool factorises = problem->a.kind == CRISP_MAT_SPARSE && problem->m >= problem->n &&
+                               problem->a_entries <= SHORT_ROW * (PetscReal)problem->m;
+  PetscInt nonzeros;
+
+  PetscFunctionBegin;
+  PetscCall(CrispContinueAndSearch(run, problem, settings->effort, x));
+  if (!factorises || run->stopped) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CrispVecCountNonzeros(run->x, &nonzeros));
+  const PetscBool searches = settings->effort > 0 && !CrispProblemIsConvex(problem) && nonzeros > LARGE_SUPPORT;
+
+  if (!searches && run->residual <= run->tao->gatol) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CrispSplitAndPolish(run, &settings->schedule, 0, x));
+  PetscCall(CrispCoordinateDescent(run, problem, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -83,7 +111,7 @@ static PetscErrorCode Solve(CrispRun *run, void *context, Vec x)
   PetscCall(CrispRunOffer(run, run->x, NULL, 1, NULL));
   if (start_norm > 0) PetscCall(CrispRunOffer(run, x, NULL, 1, NULL));
   if (problem->L || problem->C) PetscCall(SolveGeneral(run, settings, start_norm > 0, x));
-  else PetscCall(CrispContinueAndSearch(run, problem, settings->effort, x));
+  else PetscCall(SolvePlain(run, settings, x));
   PetscCall(CrispMeasureBest(run, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -98,21 +98,21 @@ static PetscErrorCode CountCells(CrispTable *table)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispTableLoad(MPI_Comm comm, const char *text, CrispTable *table)
+PetscErrorCode CrispTableLoad(MPI_Comm comm, const char *source, CrispTable *table)
 {
   CrispBuilder blank = {.table = PETSC_TRUE};
-  CrispSource  source;
+  CrispSource  file;
   CrispFault   fault;
 
   PetscFunctionBegin;
   *table = (CrispTable){.comm = comm};
-  PetscCall(CrispLoadBegin(comm, text, NULL, &source, &blank));
+  PetscCall(CrispLoadBegin(comm, source, NULL, &file, &blank));
   fault = blank.fault;
-  if (!CrispFaulted(&fault)) Read(&source, &blank, table, &fault);
+  if (!CrispFaulted(&fault)) Read(&file, &blank, table, &fault);
   PetscCall(CrispFaultShare(comm, &fault));
   if (CrispFaulted(&fault)) PetscCall(CrispTableDestroy(table));
-  CrispRequire(!CrispFaulted(&fault), comm, "%s: %s", text, fault.text);
-  PetscCall(PetscStrallocpy(text, &table->source));
+  CrispRequire(!CrispFaulted(&fault), comm, "%s: %s", source, fault.text);
+  PetscCall(PetscStrallocpy(source, &table->source));
   PetscCall(CountCells(table));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -77,7 +77,7 @@ static uint64_t ReadOn(int ranks, const char *format, const CrispSource *source)
 
     if (ReadShare(format, source, &builder)) sum += Fingerprint(&builder);
     else good = PETSC_FALSE;
-    if (strstr(builder.fault.text, "on each rank")) ranks = 0;
+    if (strncmp(builder.fault.text, "a ", 2) == 0 && strstr(builder.fault.text, "on each rank")) ranks = 0;
     CrispBuilderDestroy(&builder);
   }
   return ranks == 0 ? UINT64_MAX : good ? sum >> 1 | 1 : 0;

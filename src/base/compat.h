@@ -13,6 +13,9 @@
 #define TaoMonitorSet TaoSetMonitor
 #endif
 
+/* We pass a size_t, as 3.18 wants. Later releases take a PetscCount, which is as wide but signed. */
+#define PetscSegBufferGetSize(buffer, size) PetscSegBufferGetSize(buffer, _Generic(size, size_t * : (void *)(size)))
+
 #if PETSC_VERSION_LT(3, 22, 0)
 #define CrispTaoSetDefault(tao, name, value) ((tao)->name = (tao)->name##_changed ? (tao)->name : (value))
 #define CrispTaoBeginDefaults(tao) PETSC_SUCCESS

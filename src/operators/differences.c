@@ -1,14 +1,15 @@
 /* Λ for a table of stencils. Along a row, the pixels between the two ends share their taps, and go through one loop. */
 #include "operators/stencils.h"
 #include "base/sweep.h"
-#include "problem/links.h"
+#include "base/ends.h"
+#include "base/matrices.h"
 
 typedef struct {
   CrispGrid            grid;
   const CrispStencils *table;
-  PetscBool            compact; /* rows of zeros are left out */
-  CrispHalo halo, spill; /* ghosts to read, and ghosts to add to */
-  PetscReal *line, *terms; /* one row of the grid, and its entries of Λx */
+  PetscBool            compact;      /* rows of zeros are left out */
+  CrispHalo            halo, spill;  /* ghosts to read, and ghosts to add to */
+  PetscReal           *line, *terms; /* one row of the grid, and its entries of Λx */
 } Differences;
 
 /* Neighbouring pixels with the same taps, shifted. Their entries of Λx start at `at`, `stride` apart. */
@@ -31,7 +32,8 @@ static size_t VisitRow(const Differences *d, PetscInt row, size_t term, Visitor 
     size_t at = term;
 
     for (PetscInt k = 0; k < 3; k++) {
-      Run run = {.pixels = starts[k + 1] - starts[k], .at = at + (size_t)(s % per_term) * grid->channels, .stride = stride};
+      Run run = {
+          .pixels = starts[k + 1] - starts[k], .at = at + (size_t)(s % per_term) * grid->channels, .stride = stride};
 
       CrispStencilTaps(&d->table->stencils[s], grid, row, starts[k], &run.taps);
       if (run.pixels == 0 || (d->compact && run.taps.count == 0)) continue;
@@ -52,7 +54,8 @@ static size_t VisitRuns(const Differences *d, Visitor visit, const void *in, voi
   return term;
 }
 
-static PetscReal *Locate(const Differences *d, const CrispHalo *halo, const Run *run, PetscInt tap, const PetscReal *field)
+static PetscReal *Locate(const Differences *d, const CrispHalo *halo, const Run *run, PetscInt tap,
+                         const PetscReal *field)
 {
   return CrispHaloRow(halo, field, run->taps.pixel[tap][0] - d->grid.first) +
          (size_t)run->taps.pixel[tap][1] * d->grid.channels;
@@ -139,7 +142,8 @@ static void StoreRows(const Differences *d, const Run *run, PETSC_UNUSED const v
     const PetscInt row = first + (PetscInt)(run->at + k / channels * run->stride) + k % channels;
 
     for (PetscInt tap = 0; tap < run->taps.count; tap++) columns[tap] = GlobalIndex(d, run, tap) + k;
-    PetscCallAbort(d->grid.comm, MatSetValues(matrix, 1, &row, run->taps.count, columns, run->taps.weight, INSERT_VALUES));
+    PetscCallAbort(d->grid.comm,
+                   MatSetValues(matrix, 1, &row, run->taps.count, columns, run->taps.weight, INSERT_VALUES));
   }
 }
 

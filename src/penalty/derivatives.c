@@ -49,9 +49,19 @@ PetscErrorCode CrispPenaltySlopes(CrispPenalty penalty, Vec y, PetscReal shift, 
   return CrispPenaltyMap(penalty, y, Slope, &shift, slopes);
 }
 
+/* A power just above 1 has no kink, but its slope only vanishes where t underflows. */
+static PetscReal SlopeAtZero(const CrispPhi *phi)
+{
+  const PetscReal exact = CrispPhiSlope(phi, 0), near = exact > 0 || phi->p >= 1.1 ? 0 : CrispPhiSlope(phi, 1e-300);
+
+  return near > 0 && near > 1e-9 * CrispPhiSlope(phi, 1) ? near : exact;
+}
+
 static void Kink(const CrispPhi *phi, NormType norm, PetscInt n, PetscReal *y, PETSC_UNUSED void *context)
 {
-  const PetscReal t = CrispGroupNorm(norm, n, y), slope = t == 0 || norm == NORM_1 ? CrispPhiSlope(phi, t) : 0;
+  const PetscReal t = CrispGroupNorm(norm, n, y), slope = t == 0           ? SlopeAtZero(phi)
+                                                          : norm == NORM_1 ? CrispPhiSlope(phi, t)
+                                                                           : 0;
 
   for (PetscInt i = 0; i < n; i++) y[i] = y[i] == 0 ? slope : 0;
 }

@@ -2,10 +2,9 @@
 #ifndef CRISP_PROBLEM_LINKS_H
 #define CRISP_PROBLEM_LINKS_H
 
+#include "base/ends.h"
 #include "base/matrices.h"
 #include <petscsf.h>
-
-enum { CRISP_GROUND = -1, CRISP_NO_LINK = -2 };
 
 /* Nodes are this rank's entries of x, from 0, and then the ghosts: other ranks' entries that its rows touch. */
 typedef struct {
@@ -14,11 +13,6 @@ typedef struct {
   PetscSF   sf;   /* from the entries of x to the ghosts */
   PetscBool all;  /* every row on every rank is a link */
 } CrispLinks;
-
-/* A matrix-free Λ describes its links by composing such a function under this name. It fills `ends` as above, but with
-   global column indices. Equal entries of x must give an exact zero in such a row. */
-typedef PetscErrorCode (*CrispLinksFunction)(Mat L, PetscInt *ends);
-#define CRISP_LINKS_FUNCTION "CrispMatGetLinks_C"
 
 /* L may be NULL. x gives the layout. */
 PetscErrorCode CrispLinksFind(Mat L, Vec x, CrispLinks *links);

@@ -21,9 +21,12 @@ $(UNIT_TESTS): $(BUILD)/tests/%: $(BUILD)/obj/tests/unit/%.o $(TEST_TOOLS) $(BUI
 
 test-programs: all $(UNIT_TESTS)
 
+# Two tests run at a time where pytest-xdist is installed.
+side_by_side = $(shell $(PYTHON) -c 'import xdist; print("-n 2")' 2>/dev/null)
+
 # TESTS passes arguments to pytest: make check TESTS='-k penalty'
 check: test-programs
-	@CRISP_BUILD=$(BUILD) CRISP_SANITIZE=$(SANITIZE) MPIEXEC='$(MPIEXEC)' $(PYTHON) -B -m pytest $(TESTS)
+	@CRISP_BUILD=$(BUILD) CRISP_SANITIZE=$(SANITIZE) MPIEXEC='$(MPIEXEC)' $(PYTHON) -B -m pytest $(side_by_side) $(TESTS)
 
 # The tests build the manual's examples through these: as a program, or as a file of the library.
 ifdef SNIPPET

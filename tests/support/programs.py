@@ -3,6 +3,7 @@
 import os
 import shlex
 import subprocess
+import tempfile
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -16,7 +17,10 @@ ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / os.environ.get("CRISP_BUILD", "build")
 CRISP = BUILD / "crisp"
 SANITIZED = bool(os.environ.get("CRISP_SANITIZE"))
+# Open MPI's lone runs share one session folder, which those of another test process must not remove.
+SESSIONS = tempfile.TemporaryDirectory()
 ENVIRONMENT = {
+    "OMPI_MCA_orte_tmpdir_base": SESSIONS.name,
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",

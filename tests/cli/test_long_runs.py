@@ -216,8 +216,8 @@ def test_result_of_format_version_1_still_opens():
     Path("new.csv").write_text("dose,soil\n10,sand\n0,clay\n")
     crisp("regress", "new.csv", "-predict", FIXTURES / "result_v1.h5", "-o", "new.h5")
     assert read_result("new.h5").prediction == pytest.approx([24, 1])  # y = 1 + 2 dose + 3 (soil is sand)
-    start = ["-beta", 0, "-x0", FIXTURES / "result_v1.h5", "-tao_type", "threshold", "-tao_max_it", 0, "-o", "out.h5"]
-    crisp("solve", *array_options(A=np.eye(2), b=[2, 3]), *start, status=None)
+    start = ["-beta", 0, "-x0", FIXTURES / "result_v1.h5", "-tao_type", "threshold", "-o", "out.h5"]
+    crisp("solve", *array_options(A=np.ones((1, 2)), b=[5]), *start, status=None)
     assert read_result("out.h5").x == pytest.approx([2, 3])
 
 

@@ -170,7 +170,7 @@ def pyproximal_half(data: Array, beta: float, blur: float) -> tuple[Array, Array
     A = pylops.FunctionOperator(smooth, smooth, data.size) if blur else pylops.Identity(data.size)
     gradient = pylops.Gradient(data.shape, kind="forward")
     x = z = data.ravel()
-    for rho in 8 * beta * 2.0 ** np.arange(8):
+    for rho in 8 * beta * 2.0 ** np.arange(13 if blur else 8):
         x, z = pyproximal.optimization.primal.ADMML2(Half(), A, data.ravel(), gradient, x, 1 / rho, niter=8, iter_lim=5)
     return x.reshape(data.shape), z.reshape(2, *data.shape)
 
@@ -183,7 +183,7 @@ def proximal_row(side: int, blur: float) -> Sequence[object]:
         return objective(x, data, beta, 0.5, blur)
 
     peer, point = timed(lambda: pyproximal_half(data, beta, blur), repeats=1)
-    goal, options = score(flatten(*point)), (*HALF, "-beta", beta, "-psf_sigma", blur)
+    goal, options = min(score(point[0]), score(flatten(*point))), (*HALF, "-beta", beta, "-psf_sigma", blur)
     hurried = [(*options, "-tao_split_growth", factor, "-tao_gatol", 1e-2) for factor in (1.25, 1.12)]
     own, default = first_to_reach(goal, score, [*hurried, options]), restore(*options, repeats=1)
     end = score(default.x)

@@ -14,7 +14,7 @@ $(BENCH_PROGRAMS): $(BUILD)/benchmarks/%: $(BUILD)/obj/benchmarks/%.o $(BUILD)/l
 
 # prox_tv has no wheels, and compiles against LAPACKE.
 $(BENCH_ENV)/ready:
-	scripts/install-deps.sh python3-venv python3-dev g++ liblapacke-dev
+	scripts/install-deps.sh python3-venv python3-dev g++ liblapacke-dev time
 	$(PYTHON) -m venv $(BENCH_ENV)
 	$(BENCH_ENV)/bin/pip install -q -r benchmarks/requirements.txt
 	@touch $@

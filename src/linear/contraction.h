@@ -8,13 +8,13 @@
 #include "linear/face.h"
 
 typedef struct {
-  CrispProblem problem; /* NULL where contraction is not possible, or would not pay */
-  Mat R, joins; /* x = R·joins·u, where the second may be NULL */
-  Vec          x, y;   /* the regions' means, and their differences */
-  Vec          sizes;  /* of the regions */
-  PetscReal    offset; /* the large problem's J less the small one's */
-  PetscReal    scale;  /* of the large problem's gradient */
-  PetscBool diagonal; /* AᵀA is */
+  CrispProblem problem;  /* NULL where contraction is not possible, or would not pay */
+  Mat          R, joins; /* x = R·joins·u, where the second may be NULL */
+  Vec          x, y;     /* the regions' means, and their differences */
+  Vec          sizes;    /* of the regions */
+  PetscReal    offset;   /* the large problem's J less the small one's */
+  PetscReal    scale;    /* of the large problem's gradient */
+  PetscBool    diagonal; /* AᵀA is */
 } CrispContraction;
 
 /* Not collective. Λ is an operator made of links, and the problem's fast inverse takes the place of factorisations. */

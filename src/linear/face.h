@@ -27,7 +27,8 @@ typedef struct {
   CrispSystem *projectors[CRISP_PROJECTORS]; /* ever stiffer, and made when they are needed */
 } CrispFace;
 
-/* New vectors that are nonzero on the rows of Λ that a kink holds, and on the entries at their bound (NULL if x has none). */
+/* New vectors that are nonzero on the rows of Λ that a kink holds, and on the entries at their bound (NULL if x has
+ * none). */
 PetscErrorCode CrispFaceFindHeld(CrispProblem problem, Vec x, Vec y, Vec *held, Vec *at_bound);
 /* The zeros are those of y at which the penalty has a kink; y need not equal Λx. */
 PetscErrorCode CrispFaceCreate(CrispProblem problem, PetscObject parent, Vec x, Vec y, CrispFace **face);

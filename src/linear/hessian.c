@@ -92,7 +92,8 @@ static PetscErrorCode AddBends(const CrispHessian *hessian, Vec diagonal)
   for (size_t k = 0; k < 2 * (size_t)links->rows; k++) {
     const PetscInt node = links->ends[k];
 
-    if (node >= 0 && bend[k / 2] > 0) *(node < links->owned ? own + node : ghosts + node - links->owned) += scale * bend[k / 2];
+    if (node >= 0 && bend[k / 2] > 0)
+      *(node < links->owned ? own + node : ghosts + node - links->owned) += scale * bend[k / 2];
   }
   PetscCall(PetscSFReduceBegin(links->sf, MPIU_REAL, ghosts, own, MPI_SUM));
   PetscCall(PetscSFReduceEnd(links->sf, MPIU_REAL, ghosts, own, MPI_SUM));
@@ -145,7 +146,8 @@ PetscErrorCode CrispHessianUpdate(CrispHessian *hessian, CrispFace *face)
   hessian->face = face;
   if (!hessian->system) PetscCall(CreateSystem(hessian));
   if (!hessian->matrix_free)
-    PetscCall(CrispSystemSetWeights(hessian->system, hessian->penalty_term, face->problem->beta, hessian->derivatives.secant));
+    PetscCall(CrispSystemSetWeights(hessian->system, hessian->penalty_term, face->problem->beta,
+                                    hessian->derivatives.secant));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -15,7 +15,7 @@ typedef struct {
   CrispSystem *system;
   PetscInt     penalty_term;
   PetscReal    blend;
-  Vec          bend, scratch;    /* shaped like Λx; the first is the blended diagonal */
+  Vec          bend, scratch;     /* shaped like Λx; the first is the blended diagonal */
   Vec          x, product, pivot; /* two shaped like x, and the reciprocal diagonal in the face's unknowns */
 } CrispHessian;
 

@@ -1,4 +1,5 @@
-/* A cosine transform along the rows leaves, for each mode, a tridiagonal system a − ρ·(second difference) down the grid.
+/* A cosine transform along the rows leaves, for each mode, a tridiagonal system a − ρ·(second difference) down the
+   grid.
 
    With the root z < 1 of ρ(1 − z)² = az, its inverse is z/ρ times a forward recursion c_i = r_i + z·c_(i−1) and then a
    backward one, on the endlessly mirrored column. Each rank runs the first from zero. What should have flowed in from
@@ -88,8 +89,8 @@ static PetscReal Decay(const CrispScreened *s, PetscInt mode, PetscInt rows)
   return rows * s->log_z[mode] > 2 * log(negligible) ? exp(rows * s->log_z[mode]) : 0;
 }
 
-/* to += power·from in each channel, and then the powers move on by a row. z falls from mode to mode, so those that still
-   count are the first `*modes`. */
+/* to += power·from in each channel, and then the powers move on by a row. z falls from mode to mode, so those that
+   still count are the first `*modes`. */
 CRISP_VECTORISED static void AddDecayed(CrispScreened *s, PetscInt *modes, const PetscReal *from, PetscReal *to)
 {
   const size_t     n = *modes, width = CrispGridWidth(&s->grid);
@@ -157,7 +158,8 @@ static PetscErrorCode Exchange(CrispScreened *s)
   PetscCall(CrispSum(grid->comm, 2 * width, s->totals));
   for (PetscInt k = 0; k < width; k++) {
     const PetscInt  mode = k % grid->columns;
-    const PetscReal whole = Decay(s, mode, grid->rows), period = whole > 0 ? -expm1(2 * s->log_z[mode] * grid->rows) : 1;
+    const PetscReal whole = Decay(s, mode, grid->rows),
+                    period = whole > 0 ? -expm1(2 * s->log_z[mode] * grid->rows) : 1;
     const PetscReal top_mirror = (at_top[k] + whole * at_bottom[k]) / period;
     const PetscReal bottom_mirror = (at_bottom[k] + whole * at_top[k]) / period;
     const PetscReal from_above = (above > 0 ? s->down[k].sum : 0) + Decay(s, mode, above) * top_mirror;

@@ -44,7 +44,8 @@ static PetscBool Inside(const CrispGrid *grid, const PetscInt pixel[2])
   return pixel[0] >= 0 && pixel[0] < grid->rows && pixel[1] >= 0 && pixel[1] < grid->columns;
 }
 
-void CrispStencilTaps(const CrispStencil *stencil, const CrispGrid *grid, PetscInt row, PetscInt column, CrispTaps *taps)
+void CrispStencilTaps(const CrispStencil *stencil, const CrispGrid *grid, PetscInt row, PetscInt column,
+                      CrispTaps *taps)
 {
   const PetscInt  from[2] = {row + stencil->from[0], column + stencil->from[1]};
   const PetscInt  to[2] = {row + stencil->to[0], column + stencil->to[1]};
@@ -55,6 +56,7 @@ void CrispStencilTaps(const CrispStencil *stencil, const CrispGrid *grid, PetscI
   const PetscInt *other = has_from ? from : to;
 
   if (!stencil->second) *taps = (CrispTaps){has_from && has_to ? 2 : 0, {{from[0], from[1]}, {to[0], to[1]}}, {-w, w}};
-  else if (has_from && has_to) *taps = (CrispTaps){3, {{row, column}, {from[0], from[1]}, {to[0], to[1]}}, {-2 * w, w, w}};
+  else if (has_from && has_to)
+    *taps = (CrispTaps){3, {{row, column}, {from[0], from[1]}, {to[0], to[1]}}, {-2 * w, w, w}};
   else *taps = (CrispTaps){has_from || has_to ? 2 : 0, {{row, column}, {other[0], other[1]}}, {-w, w}};
 }

@@ -32,6 +32,7 @@ typedef struct {
 } CrispTaps;
 
 /* The weights sum to zero. The first two pixels are those that a zero of the row's whole term makes equal. */
-void CrispStencilTaps(const CrispStencil *stencil, const CrispGrid *grid, PetscInt row, PetscInt column, CrispTaps *taps);
+void CrispStencilTaps(const CrispStencil *stencil, const CrispGrid *grid, PetscInt row, PetscInt column,
+                      CrispTaps *taps);
 
 #endif

@@ -120,7 +120,8 @@ static PetscErrorCode Collect(CrispProblem problem, Borders *borders)
 PetscErrorCode CrispBordersFind(CrispProblem problem, const CrispRegions *regions, Mat *L, CrispPenalty *penalty)
 {
   CrispPenalty whole = problem->penalty;
-  Borders borders = {&problem->links, &whole->terms, regions->number, .size = whole->terms.start ? whole->group_size : 1};
+  Borders      borders = {&problem->links, &whole->terms, regions->number,
+                          .size = whole->terms.start ? whole->group_size : 1};
 
   PetscFunctionBegin;
   if (borders.size == 1 && !whole->exponents) PetscCall(PetscHMapIJCreate(&borders.known));

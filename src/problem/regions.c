@@ -123,7 +123,8 @@ static PetscErrorCode NumberRegions(const Regions *regions, CrispRegions *found)
   PetscCallMPI(MPI_Scan(&found->count, &next, 1, MPIU_INT, MPI_SUM, CrispComm(links->sf)));
   next -= found->count;
   PetscCall(PetscMalloc1(links->owned + links->ghosts + 1, &number));
-  for (PetscInt i = 0; i < links->owned; i++) number[i] = regions->label[i] == regions->first + i ? next++ : CRISP_GROUND;
+  for (PetscInt i = 0; i < links->owned; i++)
+    number[i] = regions->label[i] == regions->first + i ? next++ : CRISP_GROUND;
   PetscCall(FetchNumbers(regions, number));
   PetscCall(PetscSFBcastBegin(links->sf, MPIU_INT, number, number + links->owned, MPI_REPLACE));
   PetscCall(PetscSFBcastEnd(links->sf, MPIU_INT, number, number + links->owned, MPI_REPLACE));

@@ -6,18 +6,17 @@ enum { ROWS = 200, COLUMNS = 300, GUTTER = 8 };
 
 static const PetscReal noise = 0.25, beta = 0.13;
 
-static const char help[] =
-    "Usage: crisp demo [-o DIR]\n\n"
-    "Denoises a built-in picture, and writes demo.h5 and demo.png (before and after) to DIR.\n\n"
-    "  -o DIR                  crisp-demo by default\n"
-    "  -beta B                 the weight of the penalty\n" CRISP_PENALTY_HELP CRISP_SOLVER_HELP;
+static const char help[] = "Usage: crisp demo [-o DIR]\n\n"
+                           "Denoises a built-in picture, and writes demo.h5 and demo.png (before and after) to DIR.\n\n"
+                           "  -o DIR                  crisp-demo by default\n"
+                           "  -beta B                 the weight of the penalty\n" CRISP_PENALTY_HELP CRISP_SOLVER_HELP;
 
 /* Two mountains and the sun above a house. u runs from 0 to 1.5 across the picture, and v from 0 to 1 down it. */
 static const PetscReal *Scene(PetscReal u, PetscReal v)
 {
-  static const PetscReal sky[] = {0.5, 0.75, 0.95}, sun[] = {1, 0.85, 0.2}, snow[] = {1, 1, 1}, rock[] = {0.3, 0.3, 0.5},
-                         hill[] = {0.15, 0.5, 0.3}, field[] = {0.65, 0.8, 0.25}, roof[] = {0.75, 0.15, 0.1},
-                         wall[] = {1, 0.95, 0.8}, door[] = {0.25, 0.15, 0.1};
+  static const PetscReal sky[] = {0.5, 0.75, 0.95}, sun[] = {1, 0.85, 0.2}, snow[] = {1, 1, 1},
+                         rock[] = {0.3, 0.3, 0.5}, hill[] = {0.15, 0.5, 0.3}, field[] = {0.65, 0.8, 0.25},
+                         roof[] = {0.75, 0.15, 0.1}, wall[] = {1, 0.95, 0.8}, door[] = {0.25, 0.15, 0.1};
 
   if (fabs(u - 1.12) < 0.035 && fabs(v - 0.84) < 0.06) return door;
   if (fabs(u - 0.99) < 0.035 && fabs(v - 0.8) < 0.03) return door;
@@ -38,7 +37,8 @@ static PetscErrorCode Paint(const CrispGrid *grid, Vec *clean, Vec *noisy)
   PetscCall(VecGetArray(*clean, &values));
   for (PetscInt i = 0; i < grid->count; i++)
     for (PetscInt j = 0; j < COLUMNS; j++)
-      PetscCall(PetscArraycpy(values + 3 * (i * COLUMNS + j), Scene((j + 0.5) / ROWS, (grid->first + i + 0.5) / ROWS), 3));
+      PetscCall(
+          PetscArraycpy(values + 3 * (i * COLUMNS + j), Scene((j + 0.5) / ROWS, (grid->first + i + 0.5) / ROWS), 3));
   PetscCall(VecRestoreArray(*clean, &values));
   PetscCall(VecDuplicate(*clean, noisy));
   PetscCall(CrispVecSetRandomNormal(*noisy, 1));
@@ -59,7 +59,8 @@ static PetscErrorCode DrawSideBySide(const Vec panels[2], const char *path)
   for (PetscInt k = 0; k < 2; k++) {
     PetscCall(VecGetArrayRead(panels[k], &from));
     for (PetscInt i = 0; i < picture.grid.count; i++)
-      PetscCall(PetscArraycpy(to + 3 * (i * picture.grid.columns + k * (COLUMNS + GUTTER)), from + 3 * i * COLUMNS, 3 * COLUMNS));
+      PetscCall(PetscArraycpy(to + 3 * (i * picture.grid.columns + k * (COLUMNS + GUTTER)), from + 3 * i * COLUMNS,
+                              3 * COLUMNS));
     PetscCall(VecRestoreArrayRead(panels[k], &from));
   }
   PetscCall(VecRestoreArray(picture.pixels, &to));
@@ -117,4 +118,5 @@ static PetscErrorCode Run(PETSC_UNUSED const char *input, int *status)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const CrispCommand CrispCommand_demo = {"demo", "denoise a built-in picture, and draw it before and after", NULL, help, Run};
+const CrispCommand CrispCommand_demo = {"demo", "denoise a built-in picture, and draw it before and after", NULL, help,
+                                        Run};

@@ -28,7 +28,8 @@ static PetscErrorCode ReadPrior(CrispPrior *prior)
   PetscFunctionBegin;
   PetscCall(CrispOptionText("-prior", PETSC_FALSE, &name));
   if (name) PetscCall(PetscEListFind(CrispCount(prior_names), prior_names, name, &index, &known));
-  CrispRequire(known, PETSC_COMM_WORLD, "There is no prior '%s'. -prior takes: photo anisotropic isotropic diagonal curvelet", name);
+  CrispRequire(known, PETSC_COMM_WORLD,
+               "There is no prior '%s'. -prior takes: photo anisotropic isotropic diagonal curvelet", name);
   *prior = (CrispPrior)index;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -56,7 +57,8 @@ static PetscErrorCode ChooseBeta(const CrispPictureJob *job, CrispProblem proble
   PetscCall(PetscOptionsHasName(NULL, NULL, "-beta", &has_beta));
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-noise", noise, &has_noise));
   CrispRequire(!has_beta || !has_noise, PETSC_COMM_WORLD, "Give -beta or -noise, not both");
-  CrispRequire(!has_noise || (*noise > 0 && isfinite(*noise)), PETSC_COMM_WORLD, "-noise must be positive, but is %g", *noise);
+  CrispRequire(!has_noise || (*noise > 0 && isfinite(*noise)), PETSC_COMM_WORLD, "-noise must be positive, but is %g",
+               *noise);
   PetscCall(CrispRefuseUnknownOptions());
   if (has_beta) PetscFunctionReturn(PETSC_SUCCESS);
   if (!has_noise) PetscCall(FindNoise(job, noise));

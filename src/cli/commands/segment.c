@@ -10,8 +10,8 @@ static const char help[] =
     "  -beta B                 the weight of the penalty\n"
     "  -piecewise_constant     regions are flat, and each unit of edge costs beta r^2 (beta, without -penalty_r)\n"
     "  -edges IMAGE            write the edge map: white on black\n"
-    "  -labels IMAGE           write each pixel's region number: .png (16 bits) or .tif (32 bits)\n"
-    CRISP_DEGRADATION_HELP CRISP_PENALTY_HELP CRISP_SOLVER_HELP;
+    "  -labels IMAGE           write each pixel's region number: .png (16 bits) or .tif (32 "
+    "bits)\n" CRISP_DEGRADATION_HELP CRISP_PENALTY_HELP CRISP_SOLVER_HELP;
 
 typedef struct {
   const char *edges, *labels;
@@ -32,8 +32,8 @@ static PetscErrorCode ReadMaps(const char *input, const char *output, Maps *maps
   PetscCall(OptionalOutput("-labels", ".png .tif .tiff", input, &maps->labels));
   const char *edges = maps->edges ? maps->edges : "", *labels = maps->labels ? maps->labels : "-";
 
-  CrispRequire(strcmp(edges, output) != 0 && strcmp(labels, output) != 0 && strcmp(edges, labels) != 0, PETSC_COMM_WORLD,
-               "-o, -edges and -labels must name different files");
+  CrispRequire(strcmp(edges, output) != 0 && strcmp(labels, output) != 0 && strcmp(edges, labels) != 0,
+               PETSC_COMM_WORLD, "-o, -edges and -labels must name different files");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -119,4 +119,5 @@ static PetscErrorCode Run(const char *input, int *status)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const CrispCommand CrispCommand_segment = {"segment", "divide an image into smooth or flat regions", "IMAGE", help, Run};
+const CrispCommand CrispCommand_segment = {"segment", "divide an image into smooth or flat regions", "IMAGE", help,
+                                           Run};

@@ -73,8 +73,10 @@ PetscErrorCode CrispModelNeedColumns(CrispModel *model, PetscInt count, const Pe
   for (PetscInt k = 0; k < count; k++) missing += !model->column[list[k]];
   if (missing == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1(missing, &wanted));
-  for (PetscInt k = 0, next = 0; k < count; k++)
-    if (!model->column[list[k]]) PetscCall(PetscMalloc1(model->size, &model->column[wanted[next++] = list[k]]));
+  missing = 0;
+  for (PetscInt k = 0; k < count; k++)
+    if (!model->column[list[k]]) wanted[missing++] = list[k];
+  for (PetscInt k = 0; k < missing; k++) PetscCall(PetscMalloc1(model->size, &model->column[wanted[k]]));
   if (model->storage == CRISP_MODEL_SPARSE) MakeSparseColumns(model, missing, wanted);
   else PetscCall(MakeDenseColumns(model, missing, wanted));
   for (PetscInt k = 0; k < missing; k++) model->column[wanted[k]][wanted[k]] = model->diagonal[wanted[k]];

@@ -73,7 +73,8 @@ static void SortIntoBins(const CrispPool *pool, const PetscReal *x, const PetscR
     ranking->bin[i] = (unsigned short)bin;
     counts[member[i] != 0][bin]++;
   }
-  for (PetscInt k = 0; k < 2 * BINS; k++) ranking->counts[k / BINS][k % BINS] = counts[k / BINS][k % BINS];
+  for (PetscInt inside = 0; inside < 2; inside++)
+    for (PetscInt bin = 0; bin < BINS; bin++) ranking->counts[inside][bin] = counts[inside][bin];
 }
 
 static PetscErrorCode Rank(CrispPool *pool, Vec x, Ranking *ranking)

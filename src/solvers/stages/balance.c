@@ -5,7 +5,7 @@
 enum { ROUND_STEPS = 10, MAX_ROUNDS = 2000 };
 
 static const PetscReal relaxation = 1.7;
-static const PetscReal gap_ratio = 15; /* of the gap's two parts, at which it was seen to fall fastest */
+static const PetscReal gap_ratio = 15;         /* of the gap's two parts, at which it was seen to fall fastest */
 static const PetscReal gap_per_residual = 100; /* a relative gap of this times -tao_gatol counts as converged */
 
 typedef struct {
@@ -118,13 +118,13 @@ static PetscErrorCode Snap(CrispSplitter *splitter, PetscReal residual)
   PetscBool  reached;
 
   PetscFunctionBegin;
-  PetscCall(CrispFaceCreate(run->problem, (PetscObject)run->tao, splitter->split.x, splitter->split.couplings[0].z, &face));
+  PetscCall(
+      CrispFaceCreate(run->problem, (PetscObject)run->tao, splitter->split.x, splitter->split.couplings[0].z, &face));
   PetscCall(CrispFaceProject(face, splitter->split.x, &reached));
   PetscCall(CrispFaceDestroy(&face));
   PetscCall(CrispRunOffer(run, splitter->split.x, NULL, residual, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
 
 /* Newton's method would crawl through the many tiny differences of a large image, so the splitting does all the work.
    A larger ρ shrinks the first part of the gap, and a smaller one the second. */
@@ -132,8 +132,8 @@ static PetscErrorCode SplitAlone(Balance *balance)
 {
   CrispSplitting *split = &balance->splitter->split;
   CrispRun       *run = balance->splitter->run;
-  CrispProblem problem = run->problem;
-  PetscReal objective = 0, gaps[2], residual = 1, length;
+  CrispProblem    problem = run->problem;
+  PetscReal       objective = 0, gaps[2], residual = 1, length;
 
   PetscFunctionBegin;
   PetscCall(VecNorm(split->x, NORM_2, &length));
@@ -166,7 +166,8 @@ PetscErrorCode CrispSplitConvex(CrispSplitter *splitter)
 
   PetscFunctionBegin;
   splitter->split.relaxation = relaxation;
-  if (CrispProblemIsMatrixFreeGraph(problem) && splitter->split.count == 1 && !problem->P) PetscCall(SplitAlone(&balance));
+  if (CrispProblemIsMatrixFreeGraph(problem) && splitter->split.count == 1 && !problem->P)
+    PetscCall(SplitAlone(&balance));
   else PetscCall(AlternateWithPolish(&balance));
   PetscCall(CrispVecsDestroy(&balance.x, &balance.y));
   PetscFunctionReturn(PETSC_SUCCESS);

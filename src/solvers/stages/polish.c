@@ -128,8 +128,8 @@ static PetscReal InnerTolerance(const Polish *polish, PetscReal residual)
 
 static PetscErrorCode TryBlend(Polish *polish, PetscReal residual, PetscBool *accepted)
 {
-  const PetscBool last = blends[polish->blend] == 1;
-  const PetscReal rtol = InnerTolerance(polish, residual);
+  const PetscBool    last = blends[polish->blend] == 1;
+  const PetscReal    rtol = InnerTolerance(polish, residual);
   KSPConvergedReason reason;
 
   PetscFunctionBegin;
@@ -155,9 +155,9 @@ static PetscErrorCode Step(Polish *polish, PetscReal residual, PetscBool *accept
 
 static PetscErrorCode Iterate(Polish *polish, PetscInt steps, PetscReal *residual)
 {
-  CrispRun *run = polish->run;
-  Point    *now = &polish->now;
-  PetscBool moving = PETSC_TRUE;
+  CrispRun               *run = polish->run;
+  Point                  *now = &polish->now;
+  PetscBool               moving = PETSC_TRUE;
   const CrispContraction *contraction = polish->contraction;
 
   PetscFunctionBegin;
@@ -167,7 +167,8 @@ static PetscErrorCode Iterate(Polish *polish, PetscInt steps, PetscReal *residua
     if (!polish->gradient) PetscCall(CrispVecsDuplicate(now->face->u, &polish->gradient, &polish->step));
     PetscCall(CrispFaceGradient(now->face, now->x, now->y, &polish->hessian.derivatives, polish->gradient, residual));
     if (contraction) PetscCall(CrispContractionResidual(contraction, now->face->R, polish->gradient, residual));
-    PetscCall(CrispRunStep(run, contraction ? NULL : now->x, now->objective + (contraction ? contraction->offset : 0), *residual));
+    PetscCall(CrispRunStep(run, contraction ? NULL : now->x, now->objective + (contraction ? contraction->offset : 0),
+                           *residual));
     if (run->satisfied || run->stopped || *residual == 0 || k == steps || idle == MAX_IDLE_STEPS) break;
     PetscCall(Step(polish, *residual, &moving));
     idle = now->objective < before * (1 - rounding) ? 0 : idle + 1;
@@ -175,7 +176,8 @@ static PetscErrorCode Iterate(Polish *polish, PetscInt steps, PetscReal *residua
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Descend(CrispRun *run, const CrispContraction *contraction, PetscInt steps, Vec x, Vec y, PetscReal *residual)
+static PetscErrorCode Descend(CrispRun *run, const CrispContraction *contraction, PetscInt steps, Vec x, Vec y,
+                              PetscReal *residual)
 {
   CrispProblem problem = contraction ? contraction->problem : run->problem;
   Polish       polish = {.run = run, .problem = problem, .contraction = contraction};
@@ -194,7 +196,8 @@ static PetscErrorCode Descend(CrispRun *run, const CrispContraction *contraction
     PetscCall(CrispProblemTransform(problem, x, polish.now.y));
     PetscCall(EnterFace(&polish, &polish.now));
   }
-  if (isfinite(polish.now.objective) && CrispPenaltyHasDerivatives(problem->penalty)) PetscCall(Iterate(&polish, steps, residual));
+  if (isfinite(polish.now.objective) && CrispPenaltyHasDerivatives(problem->penalty))
+    PetscCall(Iterate(&polish, steps, residual));
   PetscCall(VecCopy(polish.now.x, x));
   PetscCall(VecCopy(polish.now.y, y));
   PetscCall(CrispHessianDestroy(&polish.hessian));

@@ -89,7 +89,8 @@ static PetscErrorCode SolveForX(CrispSplitting *split)
   PetscCall(CrispSystemSetUp(split->system));
   PetscCall(PetscObjectTypeCompare((PetscObject)split->system->ksp, KSPPREONLY, &plain));
   /* A KSP would spend a pass over memory on clearing x. */
-  if (split->system->direct && plain && !split->system->stack.product) PetscCall(ApplyFastInverse(split, split->rhs, split->x));
+  if (split->system->direct && plain && !split->system->stack.product)
+    PetscCall(ApplyFastInverse(split, split->rhs, split->x));
   else if (split->system->direct) PetscCall(CrispSystemSolve(split->system, split->rhs, 1e-10, split->x, NULL));
   else {
     /* An iterative solver only has to correct the last x, and roughly. */

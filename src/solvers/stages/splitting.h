@@ -12,9 +12,9 @@ typedef struct {
   Mat            M;
   PetscReal      scale;
   PetscInt       term;
-  Vec z, u;
-  PetscBool kept; /* z is current. Otherwise it is stale, and u holds (1 − relaxation)·z too */
-  Vec aim, shifted, projected; /* scratch, made if the update cannot do without */
+  Vec            z, u;
+  PetscBool      kept; /* z is current. Otherwise it is stale, and u holds (1 − relaxation)·z too */
+  Vec            aim, shifted, projected; /* scratch, made if the update cannot do without */
 } CrispCoupling;
 
 typedef struct {
@@ -37,11 +37,13 @@ PetscErrorCode CrispSplittingRestart(CrispSplitting *split);
 PetscErrorCode CrispSplittingSetRho(CrispSplitting *split, PetscReal rho);
 /* x = the minimiser with z = 0, which is that of a quadratic penalty. Call it first. */
 PetscErrorCode CrispSplittingSmooth(CrispSplitting *split, PetscReal rho);
-/* Each step updates z and the multipliers, and then x. A new ρ keeps the multipliers. Only the last `kept` steps store z,
-   and a relaxed one must before ρ changes. Without relaxation `gap` and `size` hold in any case; the rest need two. */
+/* Each step updates z and the multipliers, and then x. A new ρ keeps the multipliers. Only the last `kept` steps store
+   z, and a relaxed one must before ρ changes. Without relaxation `gap` and `size` hold in any case; the rest need two.
+ */
 PetscErrorCode CrispSplittingAdvance(CrispSplitting *split, PetscReal rho, PetscInt steps, PetscInt kept);
 /* For splitting.c. It adds the coupling's share to the right-hand side; the penalty's starts that. */
-PetscErrorCode CrispCouplingUpdate(CrispSplitting *split, CrispCoupling *c, PetscReal carry, PetscBool keep, PetscReal sums[4]);
+PetscErrorCode CrispCouplingUpdate(CrispSplitting *split, CrispCoupling *c, PetscReal carry, PetscBool keep,
+                                   PetscReal sums[4]);
 
 /* Splitting as a stage of a run. For schedule.c and balance.c. */
 typedef struct {
@@ -54,9 +56,10 @@ typedef struct {
 /* A ρ at which both terms of the system weigh alike. It scales as ρ must when A or Λ is rescaled. */
 PetscReal CrispBalancedRho(CrispProblem problem);
 /* Takes steps and reports them to the run. The residual is ‖Mx − z‖ relative to ‖z‖. */
-PetscErrorCode CrispSplitterAdvance(CrispSplitter *splitter, PetscReal rho, PetscInt steps, PetscInt kept, PetscReal *residual);
+PetscErrorCode CrispSplitterAdvance(CrispSplitter *splitter, PetscReal rho, PetscInt steps, PetscInt kept,
+                                    PetscReal *residual);
 /* The iterate in a form that has the zeros of the bound, if there is one. Borrowed. */
-Vec CrispSplitterPoint(const CrispSplitter *splitter);
+Vec            CrispSplitterPoint(const CrispSplitter *splitter);
 PetscErrorCode CrispSplitConvex(CrispSplitter *splitter);
 
 #endif

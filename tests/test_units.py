@@ -1,7 +1,6 @@
 """Runs each C test program on one, two and three ranks."""
 
 import pytest
-
 from support.programs import BUILD, ROOT, run
 
 

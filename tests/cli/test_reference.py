@@ -4,8 +4,7 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
-
-from support.programs import read_result, shared, crisp, solve
+from support.programs import crisp, read_result, shared, solve
 
 pytestmark = pytest.mark.slow
 

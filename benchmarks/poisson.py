@@ -9,6 +9,7 @@ import scipy.io
 from timing import DATA, crisp, print_table, verdict
 
 P, BETA = 0.1, 1e-2
+RUNS = ["-tao_type monotone", "-tao_type crisp", "-tao_split_steps 8 -tao_split_growth 1.6"]
 
 
 def rows(output: Path) -> Iterator[list[object]]:
@@ -16,11 +17,11 @@ def rows(output: Path) -> Iterator[list[object]]:
     A, b = scipy.io.mmread(files["A"]), scipy.io.mmread(files["b"]).ravel()
     problem = [word for name, path in files.items() for word in (f"-{name}", path)]
     problem += ["-penalty_p", str(P), "-beta", str(BETA), "-certificate", "0"]
-    results = {name: crisp("solve", *problem, "-tao_type", name, output=output) for name in ("monotone", "crisp")}
+    results = {name: crisp("solve", *problem, *name.split(), output=output) for name in RUNS}
     for name, result in results.items():
         objective = np.sum((A @ result.x - b) ** 2) / 2 + BETA * np.sum(np.abs(result.y) ** P)
-        ratio = results["monotone"].solve_seconds / result.solve_seconds
-        judged = [ratio, verdict(ratio >= 30)] if name == "crisp" else ["", ""]
+        ratio = results[RUNS[0]].solve_seconds / result.solve_seconds
+        judged = ["", ""] if name == RUNS[0] else [ratio, verdict(ratio >= 30)]
         yield [f"`{name}`", result.iterations, f"{objective:.4f}", result.solve_seconds, *judged]
 
 
@@ -29,5 +30,5 @@ if __name__ == "__main__":
         print("The Poisson benchmark is skipped: ../shared/data is absent")
     else:
         with tempfile.TemporaryDirectory() as folder:
-            header = ["Solver", "Iterations", "J", "Seconds", "Speed-up", "Target 30×"]
+            header = ["Options", "Iterations", "J", "Seconds", "Speed-up", "Target 30×"]
             print_table("Poisson, β = 0.01", header, rows(Path(folder) / "out.h5"))

@@ -1,13 +1,15 @@
 """`crisp restore` against scikit-image, prox_tv and PyProximal, and how it grows with the image and the ranks.
 
-Usage: images.py [quality] [speed] [growth] [convex] [proximal] [large]. The first runs on shared/data's pictures.
-Without a word it runs speed, growth, convex and proximal; `large` adds 4096² and PyProximal at 2048², and takes long.
+Usage: images.py [quality] [speed] [growth] [ranks] [convex] [proximal] [large].
+Without a word it runs all but the first, which needs shared/data, and the last. `large` adds 4096² and PyProximal at
+2048², and takes long.
 """
 
 import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeAlias
@@ -106,6 +108,23 @@ def growth(sides: Sequence[int]) -> Rows:
         yield f"{side}²", one, one / smallest, one / two, memory, memory_of_two, verdict(met) if side == 2048 else ""
 
 
+def ceiling() -> Rows:
+    """Two unrelated runs on half the image each exchange nothing, so they show what the machine allows two ranks."""
+    half = observe(camera(1024), NOISE)[:512]
+    one, two = measured(1024, 1)[0], measured(1024, 2)[0]
+    tifffile.imwrite(INPUT, half)
+
+    def run_half(name: str) -> float:
+        return float(
+            crisp("restore", INPUT, *HALF, "-beta", BETA, output=OUTPUT.with_stem(name), repeats=1).solve_seconds
+        )
+
+    alone = run_half("a")
+    with ThreadPoolExecutor(2) as pool:
+        together = max(pool.map(run_half, "ab"))
+    yield one / two, 2 * alone / together
+
+
 def first_to_reach(goal: float, score: Callable[[Array], float], runs: Sequence[Sequence[object]]) -> float:
     """The time of the first of these ever more careful runs that ends at or below the goal."""
     for options in runs:
@@ -193,7 +212,7 @@ def proximal_row(side: int, blur: float) -> Sequence[object]:
 
 
 def main() -> None:
-    parts = sys.argv[1:] or ["speed", "growth", "convex", "proximal"]
+    parts = sys.argv[1:] or ["speed", "growth", "ranks", "convex", "proximal"]
     large = "large" in parts
     if "quality" in parts:
         header = "Picture", "Noise", "Estimate", "β", "PSNR", "TV at its best weight", "Target"
@@ -203,6 +222,8 @@ def main() -> None:
     if "growth" in parts or large:
         header = "Size", "One rank, s", "Over 512²", "Speed-up on two", "Bytes a pixel", "Largest of two", "Targets"
         print_table("Anisotropic p = 0.5 as it grows", header, growth([512, 2048, 4096] if large else [512, 2048]))
+    if "ranks" in parts:
+        print_table("Two cores at 1024²", ("Speed-up of two ranks", "Of two unrelated runs"), ceiling())
     if "convex" in parts:
         header = "TV", "Peer", "Its J", "Peer, s", "Crisp to that J, s", "Ratio", "Target 1×"
         print_table("Convex TV denoising at 512²", header, convex())

@@ -5,7 +5,7 @@
  */
 #include "penalty/scalar.h"
 
-enum { BATCH = 256, MAX_NEWTON_STEPS = 100, POLYNOMIAL_STEPS = 5 };
+enum { BATCH = 256, MAX_NEWTON_STEPS = 100, POLYNOMIAL_STEPS = 5, SERIES_TERMS = 10 };
 
 static const PetscReal newton_tolerance = 1e-8; /* on a step; the error that it leaves is about its square */
 
@@ -105,12 +105,27 @@ CRISP_VECTORISED static void SolveQuartics(PetscInt n, const PetscReal *c, Petsc
   for (PetscInt i = 0; i < n; i++) u[i] *= u[i] * u[i];
 }
 
+/* Lagrange's inversion gives 1 − u as a series in c with positive terms, so its start lies just above the root. */
+CRISP_VECTORISED static void StartFromSeries(PetscInt n, PetscReal p, const PetscReal *c, PetscReal *u)
+{
+  for (PetscInt i = 0; i < n; i++) u[i] = 0;
+  for (PetscInt k = SERIES_TERMS; k > 0; k--) {
+    PetscReal coefficient = 1;
+
+    for (PetscInt j = 0; j < k - 1; j++) coefficient *= (k * (1 - p) + j) / (j + 2);
+#pragma omp simd
+    for (PetscInt i = 0; i < n; i++) u[i] = (u[i] + coefficient) * c[i];
+  }
+#pragma omp simd
+  for (PetscInt i = 0; i < n; i++) u[i] = 1 - u[i];
+}
+
 CRISP_VECTORISED static void SolveRatios(PetscInt n, PetscReal p, const PetscReal *c, PetscReal *u)
 {
   PetscReal powers[BATCH];
   PetscInt  moving = n;
 
-  for (PetscInt i = 0; i < n; i++) u[i] = 1 - c[i];
+  StartFromSeries(n, p, c, u);
   for (PetscInt k = 0; k < MAX_NEWTON_STEPS && moving; k++) {
     CrispPowers(n, u, p - 1, powers);
     moving = 0;

@@ -173,15 +173,18 @@ static PetscErrorCode SolveNonconvex(CrispSplitter *splitter, PetscReal effort)
   CrispProblem    problem = splitter->run->problem;
   CrispSchedule  *schedule = &splitter->schedule;
   const PetscBool factorises = splitter->split.system->direct && !problem->fast.apply;
-  Progress        progress = {.first_rho = schedule->rho, .rho = schedule->rho};
+  /* There the last values of ρ change little that the polish does not, and each costs a large factorisation. */
+  const PetscBool large_graph = factorises && problem->links.all && !problem->C && problem->n > 2000 &&
+                                CrispPenaltyHasDerivatives(problem->penalty);
+  Progress progress = {.first_rho = schedule->rho, .rho = schedule->rho};
   /* Schedules end in different minima. Small problems can afford to try several. */
   const PetscInt extra =
       (PetscInt)PetscMin(4 * effort, effort - 1 + effort * 2000 / ((PetscReal)problem->n + problem->r));
 
   PetscFunctionBegin;
   if (schedule->growth == 0) schedule->growth = factorises ? 1.4 : CrispProblemIsMatrixFreeGraph(problem) ? 1.06 : 1.05;
-  if (schedule->steps == 0) schedule->steps = factorises ? 20 : 1;
-  if (schedule->tolerance == 0) schedule->tolerance = FreezingTolerance(splitter->run);
+  if (schedule->steps == 0) schedule->steps = !factorises ? 1 : large_graph ? 16 : 20;
+  if (schedule->tolerance == 0) schedule->tolerance = FreezingTolerance(splitter->run) * (large_graph ? 5 : 1);
   PetscCall(Grow(splitter, &progress));
   while (++progress.pass <= extra && !splitter->run->stopped) {
     PetscCall(Survey(splitter));

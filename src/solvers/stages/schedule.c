@@ -183,7 +183,7 @@ static PetscErrorCode SolveNonconvex(CrispSplitter *splitter, PetscReal effort)
 
   PetscFunctionBegin;
   if (schedule->growth == 0) schedule->growth = factorises ? 1.4 : CrispProblemIsMatrixFreeGraph(problem) ? 1.06 : 1.05;
-  if (schedule->steps == 0) schedule->steps = !factorises ? 1 : large_graph ? 16 : 20;
+  if (schedule->steps == 0) schedule->steps = !factorises ? 1 : large_graph ? 12 : 20;
   if (schedule->tolerance == 0) schedule->tolerance = FreezingTolerance(splitter->run) * (large_graph ? 5 : 1);
   PetscCall(Grow(splitter, &progress));
   while (++progress.pass <= extra && !splitter->run->stopped) {

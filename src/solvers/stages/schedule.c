@@ -144,7 +144,8 @@ static PetscErrorCode Grow(CrispSplitter *splitter, Progress *progress)
   for (PetscInt k = 1; k < MAX_RHO_VALUES && progress->rho < 1e14 * progress->first_rho &&
                        progress->residual > schedule->tolerance && !run->stopped;
        k++) {
-    progress->rho *= schedule->growth;
+    /* While z misses most of Λx, little is being decided that would be worth a factorisation for each value. */
+    progress->rho *= pow(schedule->growth, splitter->strides && progress->residual > 0.6 ? 2 : 1);
     PetscCall(Settle(splitter, progress, &waited));
   }
   PetscCall(CrispRunUntrack(run));
@@ -173,7 +174,7 @@ static PetscErrorCode SolveNonconvex(CrispSplitter *splitter, PetscReal effort)
   CrispProblem    problem = splitter->run->problem;
   CrispSchedule  *schedule = &splitter->schedule;
   const PetscBool factorises = splitter->split.system->direct && !problem->fast.apply;
-  /* There the last values of ρ change little that the polish does not, and each costs a large factorisation. */
+  /* A large graph gets a quicker schedule, which costs it about a tenth of a percent of J. */
   const PetscBool large_graph = factorises && problem->links.all && !problem->C && problem->n > 2000 &&
                                 CrispPenaltyHasDerivatives(problem->penalty);
   Progress progress = {.first_rho = schedule->rho, .rho = schedule->rho};
@@ -182,9 +183,10 @@ static PetscErrorCode SolveNonconvex(CrispSplitter *splitter, PetscReal effort)
       (PetscInt)PetscMin(4 * effort, effort - 1 + effort * 2000 / ((PetscReal)problem->n + problem->r));
 
   PetscFunctionBegin;
+  splitter->strides = large_graph && schedule->growth == 0;
   if (schedule->growth == 0) schedule->growth = factorises ? 1.4 : CrispProblemIsMatrixFreeGraph(problem) ? 1.06 : 1.05;
   if (schedule->steps == 0) schedule->steps = !factorises ? 1 : large_graph ? 12 : 20;
-  if (schedule->tolerance == 0) schedule->tolerance = FreezingTolerance(splitter->run) * (large_graph ? 5 : 1);
+  if (schedule->tolerance == 0) schedule->tolerance = FreezingTolerance(splitter->run);
   PetscCall(Grow(splitter, &progress));
   while (++progress.pass <= extra && !splitter->run->stopped) {
     PetscCall(Survey(splitter));

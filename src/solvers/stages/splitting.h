@@ -51,6 +51,7 @@ typedef struct {
   CrispSplitting split;
   CrispSchedule  schedule;
   PetscReal      smooth_size; /* ‖Λx‖ with a quadratic penalty: the scale of z */
+  PetscBool      strides;     /* over the first values of ρ */
 } CrispSplitter;
 
 /* A ρ at which both terms of the system weigh alike. It scales as ρ must when A or Λ is rescaled. */

@@ -31,13 +31,14 @@ def paper(name):
 
 
 def read_binary(path):
-    """A vector or a sparse matrix in PETSc's format, with 32-bit indices."""
+    """A vector or a sparse matrix in PETSc's format, with indices of either width."""
     data = Path(path).read_bytes()
-    kind, rows, columns, count = np.frombuffer(data, ">i4", 4)
+    width = 8 if data.startswith(bytes(4)) else 4
+    kind, rows, columns, count = np.frombuffer(data, f">i{width}", 4)
     if kind == 1211214:
-        return np.frombuffer(data, ">f8", rows, 8)[:, None]
-    lengths, indices = np.split(np.frombuffer(data, ">i4", rows + count, 16), [rows])
-    values = np.frombuffer(data, ">f8", count, 16 + 4 * (rows + count)).astype(float)
+        return np.frombuffer(data, ">f8", rows, 2 * width)[:, None]
+    lengths, indices = np.split(np.frombuffer(data, f">i{width}", rows + count, 4 * width), [rows])
+    values = np.frombuffer(data, ">f8", count, width * (4 + rows + count)).astype(float)
     return scipy.sparse.csr_matrix((values, indices.astype(int), np.r_[0, np.cumsum(lengths)]), (rows, columns))
 
 
@@ -139,6 +140,7 @@ def test_petsc_tutorial_runs_our_solvers():
     if not sources:
         pytest.skip("PETSc's examples are not installed")
     flags = subprocess.check_output(["pkg-config", "--cflags", "--libs", "petsc"], text=True).split()
+    flags += [f"-Wl,-rpath,{flag[2:]}" for flag in flags if flag.startswith("-L")]
     subprocess.run(["mpicc", "-w", "-o", "cs1", sources[-1], *flags], check=True)
     Path("cs1Data_A_b_xGT").write_bytes(sources[-1].with_name("cs1Data_A_b_xGT").read_bytes())
     for solver in ["crisp", "activeset", "threshold"]:

@@ -115,11 +115,11 @@ def test_restart_of_a_path_repeats_no_finished_point():
     _, _, command = problem()
     command += ["-penalty_p", 1, "-choose", "cv", "-cv_folds", 3, "-path_count", 40, "-tao_converged_reason"]
     whole = crisp(*command, "-o", "whole.h5").stdout
-    with held_run(*command, "-o", "out.h5", "-checkpoint_seconds", 0, until=b"TAO  solve") as process:
+    with held_run(*command, "-o", "out.h5", "-checkpoint_seconds", 0, until=b"solve converged") as process:
         stop(process, signal.SIGTERM)
     done = len(path_of("out.h5")["beta"])
     rest = crisp(*command, "-o", "out.h5", "-restart", ranks=2).stdout
-    assert 0 < done < 40 and rest.count("TAO  solve") == whole.count("TAO  solve") - done
+    assert 0 < done < 40 and rest.count("solve converged") == whole.count("solve converged") - done
     for name in ("beta", "objective", "cv_error"):
         assert path_of("out.h5")[name] == pytest.approx(path_of("whole.h5")[name], rel=1e-6)
 

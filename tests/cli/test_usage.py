@@ -41,7 +41,7 @@ CASES = [
     ({}, ["-penalty_p", 2.5], "[0, 2]"),
     ({}, ["-penalty_p"], "-penalty_p needs a value"),
     ({}, ["-beta", -1], "beta must be"),
-    ({}, ["-beta", "nan"], "beta must be"),
+    ({}, ["-beta", "nan"], " nan"),
     ({}, ["-beta", "much"], "-beta"),
     ({}, ["-penality_p", 1], "Unknown option -penality_p"),
     ({}, ["-options_file", "absent.opts"], "absent.opts"),

@@ -4,25 +4,18 @@ import re
 
 from support.programs import ROOT
 
-LAYERS = [
-    ["base"],
-    ["operators"],
-    ["io"],
-    ["penalty"],
-    ["problem"],
-    ["linear"],
-    ["solvers"],
-    ["path"],
-    ["regress", "restore", "control", "localize", "colorize"],
-    ["cli"],
-]
-HEIGHT = {folder: height for height, folders in enumerate(LAYERS) for folder in folders}
+SOURCE = ROOT / "src"
+LAYERS = ["base", "io", "operators", "terms", "problem", "linear", "solvers", "path", "models", "cli"]
 
 
-def test_no_file_includes_a_header_from_above_or_beside():
+def includes(path):
+    return re.findall(r'#include "([\w/]+\.h)"', path.read_text())
+
+
+def test_no_file_includes_a_header_from_above():
     wrong = []
-    for path in (ROOT / "src").glob("*/**/*.[ch]"):
-        own = path.relative_to(ROOT / "src").parts[0]
-        used = re.findall(r'#include "(\w+)/', path.read_text())
-        wrong += [(path.name, folder) for folder in used if folder != own and HEIGHT[folder] >= HEIGHT[own]]
+    for path in SOURCE.glob("*/**/*.[ch]"):
+        own = LAYERS.index(path.relative_to(SOURCE).parts[0])
+        layers = [header.split("/")[0] for header in includes(path) if "/" in header]
+        wrong += [(path.name, layer) for layer in layers if layer in LAYERS and LAYERS.index(layer) > own]
     assert not wrong

@@ -11,7 +11,7 @@ typedef struct _n_CrispResult *CrispResult;
 
 CRISP_EXTERN PetscErrorCode CrispResultOpen(MPI_Comm comm, const char *path, CrispResult *result);
 CRISP_EXTERN PetscErrorCode CrispResultCommit(CrispResult *result);
-/* Leaves an earlier file of that name as it was. An Add function that fails has already removed the draft. */
+/* Leaves an earlier file of that name as it was. An Add function that fails has already removed the unfinished file. */
 CRISP_EXTERN PetscErrorCode CrispResultDiscard(CrispResult *result);
 
 /* A dataset of doubles with v's entries in row-major order. With ndims = 0 it is one-dimensional. */

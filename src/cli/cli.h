@@ -2,7 +2,7 @@
 #ifndef CRISP_CLI_CLI_H
 #define CRISP_CLI_CLI_H
 
-#include "io/draft.h"
+#include "io/atomic_file.h"
 #include <crisp.h>
 
 enum { CRISP_EXIT_CONVERGED = 0, CRISP_EXIT_BAD_INPUT = 1, CRISP_EXIT_NOT_CONVERGED = 2 };

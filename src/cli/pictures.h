@@ -4,7 +4,7 @@
 
 #include "cli/cli.h"
 #include "io/image/image.h"
-#include "restore/model.h"
+#include "models/image/image_problem.h"
 
 #define CRISP_IMAGE_OUTPUTS ".h5 .hdf5 " CRISP_PICTURE_EXTENSIONS
 #define CRISP_DEGRADATION_HELP                                                                                         \

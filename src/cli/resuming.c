@@ -1,7 +1,7 @@
 /* The options for checkpoints and restarts, and the life of the checkpoint that a command keeps beside its output. */
 #include "cli/solving.h"
 #include "base/signals.h"
-#include "solvers/checkpoint.h"
+#include "solvers/tao/checkpoint.h"
 #include <unistd.h>
 
 static const PetscReal default_interval = 300; /* seconds */

@@ -1,5 +1,5 @@
 /* Draws fields side by side as a grey PNG picture. */
-#include "io/draft.h"
+#include "io/atomic_file.h"
 #include <crisp/io.h>
 #include <png.h>
 
@@ -40,10 +40,10 @@ static PetscErrorCode DrawPanel(const Canvas *canvas, Vec field, PetscInt left)
 PetscErrorCode CrispDrawFields(PetscInt count, const Vec *fields, PetscInt rows, PetscInt columns, PetscReal black,
                                PetscReal white, const char *path)
 {
-  Canvas     canvas = {rows,  columns, PetscMax(1, PANEL_PIXELS / PetscMax(PetscMax(rows, columns), 1)), 0, black,
-                       white, NULL};
-  png_image  image = {.version = PNG_IMAGE_VERSION, .format = PNG_FORMAT_GRAY};
-  CrispDraft draft;
+  Canvas          canvas = {rows,  columns, PetscMax(1, PANEL_PIXELS / PetscMax(PetscMax(rows, columns), 1)), 0, black,
+                            white, NULL};
+  png_image       image = {.version = PNG_IMAGE_VERSION, .format = PNG_FORMAT_GRAY};
+  CrispAtomicFile pending;
 
   PetscFunctionBegin;
   CrispRequire(count > 0, PETSC_COMM_SELF, "There is no field to draw");
@@ -54,13 +54,13 @@ PetscErrorCode CrispDrawFields(PetscInt count, const Vec *fields, PetscInt rows,
   }
   image.width = canvas.width = count * (columns * canvas.zoom + GUTTER) - GUTTER;
   image.height = rows * canvas.zoom;
-  PetscCall(CrispDraftBegin(CrispComm(fields[0]), path, &draft));
-  if (draft.rank == 0) PetscCall(PetscMalloc1((size_t)image.width * image.height, &canvas.pixels));
+  PetscCall(CrispAtomicFileBegin(CrispComm(fields[0]), path, &pending));
+  if (pending.rank == 0) PetscCall(PetscMalloc1((size_t)image.width * image.height, &canvas.pixels));
   if (canvas.pixels) memset(canvas.pixels, 255, (size_t)image.width * image.height);
   for (PetscInt i = 0; i < count; i++) PetscCall(DrawPanel(&canvas, fields[i], i * (columns * canvas.zoom + GUTTER)));
-  if (canvas.pixels && !png_image_write_to_file(&image, draft.path, 0, canvas.pixels, 0, NULL))
-    CrispFaultSet(&draft.fault, "%s", image.message);
+  if (canvas.pixels && !png_image_write_to_file(&image, pending.path, 0, canvas.pixels, 0, NULL))
+    CrispFaultSet(&pending.fault, "%s", image.message);
   PetscCall(PetscFree(canvas.pixels));
-  PetscCall(CrispDraftCommit(&draft));
+  PetscCall(CrispAtomicFileCommit(&pending));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,5 @@
 /* Plots vectors as curves in a grey PNG picture. */
-#include "io/draft.h"
+#include "io/atomic_file.h"
 #include <crisp/draw.h>
 #include <png.h>
 
@@ -74,8 +74,8 @@ PetscErrorCode CrispDrawCurves(PetscInt panels, PetscInt curves, const Vec *vect
 {
   png_image image = {
       .version = PNG_IMAGE_VERSION, .format = PNG_FORMAT_GRAY, .width = panels * WIDTH, .height = HEIGHT};
-  CrispDraft     draft;
-  unsigned char *pixels;
+  CrispAtomicFile pending;
+  unsigned char  *pixels;
 
   PetscFunctionBegin;
   CrispRequire(panels > 0 && curves > 0 && vectors[0], PETSC_COMM_SELF, "There is no curve to draw");
@@ -90,10 +90,10 @@ PetscErrorCode CrispDrawCurves(PetscInt panels, PetscInt curves, const Vec *vect
   memset(pixels, WHITE, (size_t)image.width * HEIGHT);
   for (PetscInt k = 0; k < panels; k++)
     PetscCall(DrawPanel((Panel){.pixels = pixels + k * WIDTH, .stride = image.width}, curves, vectors + k * curves));
-  PetscCall(CrispDraftBegin(CrispComm(vectors[0]), path, &draft));
-  if (draft.rank == 0 && !png_image_write_to_file(&image, draft.path, 0, pixels, 0, NULL))
-    CrispFaultSet(&draft.fault, "%s", image.message);
+  PetscCall(CrispAtomicFileBegin(CrispComm(vectors[0]), path, &pending));
+  if (pending.rank == 0 && !png_image_write_to_file(&image, pending.path, 0, pixels, 0, NULL))
+    CrispFaultSet(&pending.fault, "%s", image.message);
   PetscCall(PetscFree(pixels));
-  PetscCall(CrispDraftCommit(&draft));
+  PetscCall(CrispAtomicFileCommit(&pending));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,5 @@
 /* Tells a file's format from its content. */
-#include "io/draft.h"
+#include "io/atomic_file.h"
 #include "io/text/lines.h"
 #include <errno.h>
 #include <strings.h>

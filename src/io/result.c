@@ -3,8 +3,8 @@
    HDF5 does not recover from a failed write: closing the file then crashes, or under MPI-IO leaves ranks waiting. So it
    only ever writes into space that has been reserved, and a full disk shows in calls whose errors can be trusted. */
 #include "io/result.h"
-#include "io/draft.h"
-#include "io/quiet.h"
+#include "io/atomic_file.h"
+#include "io/hdf5_errors.h"
 #include <errno.h>
 #include <fcntl.h>
 #include <unistd.h>
@@ -12,20 +12,20 @@
 enum { MAX_DIMENSIONS = 8, HEADROOM = 1 << 14 /* bytes, for HDF5's own records */ };
 
 struct _n_CrispResult {
-  CrispDraft draft;
-  hid_t      file; /* on rank 0 */
-  int        descriptor;
-  off_t      reserved;
+  CrispAtomicFile pending;
+  hid_t           file; /* on rank 0 */
+  int             descriptor;
+  off_t           reserved;
 };
 
 static PetscBool Note(CrispResult result, PetscBool good)
 {
-  return good || CrispFaultSet(&result->draft.fault, "HDF5 failed; the disk may be full");
+  return good || CrispFaultSet(&result->pending.fault, "HDF5 failed; the disk may be full");
 }
 
 static PetscBool NoteSystem(CrispResult result, int error)
 {
-  return !error || CrispFaultSet(&result->draft.fault, "%s", strerror(error));
+  return !error || CrispFaultSet(&result->pending.fault, "%s", strerror(error));
 }
 
 /* Whether this rank is to lay out something of this size, and has the space for it. */
@@ -33,7 +33,7 @@ static PetscBool MakeRoom(CrispResult result, hsize_t bytes)
 {
   hsize_t used = 0;
 
-  if (result->draft.rank > 0 || CrispFaulted(&result->draft.fault)) return PETSC_FALSE;
+  if (result->pending.rank > 0 || CrispFaulted(&result->pending.fault)) return PETSC_FALSE;
   if (result->file >= 0) H5Fget_filesize(result->file, &used);
   const off_t end = (off_t)(used + bytes + HEADROOM);
 
@@ -49,12 +49,13 @@ static void Close(CrispResult result)
   hsize_t used = 0;
 
   if (result->file >= 0) {
-    QUIETLY(Note(result, H5Fflush(result->file, H5F_SCOPE_LOCAL) >= 0 && H5Fget_filesize(result->file, &used) >= 0));
-    QUIETLY(Note(result, H5Fclose(result->file) >= 0));
+    WITHOUT_HDF5_ERRORS(
+        Note(result, H5Fflush(result->file, H5F_SCOPE_LOCAL) >= 0 && H5Fget_filesize(result->file, &used) >= 0));
+    WITHOUT_HDF5_ERRORS(Note(result, H5Fclose(result->file) >= 0));
     if (ftruncate(result->descriptor, (off_t)used) != 0) NoteSystem(result, errno);
   }
   if (result->descriptor >= 0) {
-    if (result->draft.rank > 0 && fsync(result->descriptor) != 0 && errno != EINVAL) NoteSystem(result, errno);
+    if (result->pending.rank > 0 && fsync(result->descriptor) != 0 && errno != EINVAL) NoteSystem(result, errno);
     if (close(result->descriptor) != 0) NoteSystem(result, errno);
   }
   result->file = H5I_INVALID_HID;
@@ -64,10 +65,10 @@ static void Close(CrispResult result)
 static PetscErrorCode Check(CrispResult result)
 {
   PetscFunctionBegin;
-  PetscCall(CrispFaultShare(result->draft.comm, &result->draft.fault));
-  if (!CrispFaulted(&result->draft.fault)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CrispFaultShare(result->pending.comm, &result->pending.fault));
+  if (!CrispFaulted(&result->pending.fault)) PetscFunctionReturn(PETSC_SUCCESS);
   Close(result);
-  PetscCall(CrispDraftCheck(&result->draft));
+  PetscCall(CrispAtomicFileCheck(&result->pending));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -76,10 +77,10 @@ static void Create(CrispResult result)
   const hid_t access = H5Pcreate(H5P_FILE_ACCESS);
 
 #if H5_VERSION_GE(1, 10, 7) && !(H5_VERS_MINOR == 12 && H5_VERS_RELEASE == 0)
-  /* Many cluster file systems have no locks, and nobody else knows of the draft. */
+  /* Many cluster file systems have no locks, and nobody else knows of this file yet. */
   H5Pset_file_locking(access, 0, 1);
 #endif
-  result->file = H5Fcreate(result->draft.path, H5F_ACC_TRUNC, H5P_DEFAULT, access);
+  result->file = H5Fcreate(result->pending.path, H5F_ACC_TRUNC, H5P_DEFAULT, access);
   result->reserved = 0;
   Note(result, result->file >= 0);
   H5Pclose(access);
@@ -87,28 +88,29 @@ static void Create(CrispResult result)
 
 PetscErrorCode CrispResultOpen(MPI_Comm comm, const char *path, CrispResult *result)
 {
-  CrispDraft draft;
+  CrispAtomicFile pending;
 
   PetscFunctionBegin;
   *result = NULL;
-  PetscCall(CrispDraftBegin(comm, path, &draft));
+  PetscCall(CrispAtomicFileBegin(comm, path, &pending));
   PetscCall(PetscNew(result));
-  **result = (struct _n_CrispResult){.draft = draft, .file = H5I_INVALID_HID, .descriptor = open(draft.path, O_RDWR)};
+  **result =
+      (struct _n_CrispResult){.pending = pending, .file = H5I_INVALID_HID, .descriptor = open(pending.path, O_RDWR)};
   if ((*result)->descriptor < 0) NoteSystem(*result, errno);
-  if (MakeRoom(*result, 0)) QUIETLY(Create(*result));
+  if (MakeRoom(*result, 0)) WITHOUT_HDF5_ERRORS(Create(*result));
   PetscCall(CrispResultAddInt(*result, "format_version", CRISP_RESULT_FORMAT_VERSION));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode CrispResultCommit(CrispResult *result)
 {
-  CrispDraft draft;
+  CrispAtomicFile pending;
 
   PetscFunctionBegin;
   Close(*result);
-  draft = (*result)->draft;
+  pending = (*result)->pending;
   PetscCall(PetscFree(*result));
-  PetscCall(CrispDraftCommit(&draft));
+  PetscCall(CrispAtomicFileCommit(&pending));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -117,7 +119,7 @@ PetscErrorCode CrispResultDiscard(CrispResult *result)
   PetscFunctionBegin;
   if (!*result) PetscFunctionReturn(PETSC_SUCCESS);
   Close(*result);
-  PetscCall(CrispDraftDiscard(&(*result)->draft));
+  PetscCall(CrispAtomicFileDiscard(&(*result)->pending));
   PetscCall(PetscFree(*result));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -133,7 +135,7 @@ static int64_t CreateDataset(CrispResult result, const char *name, hid_t type, i
   const hid_t   dataset = H5Dcreate2(result->file, name, type, space, link, layout, H5P_DEFAULT);
   const haddr_t offset = H5Dget_offset(dataset);
 
-  if (dataset < 0) CrispFaultSet(&result->draft.fault, "the dataset '%s' cannot be created", name);
+  if (dataset < 0) CrispFaultSet(&result->pending.fault, "the dataset '%s' cannot be created", name);
   Note(result, offset != HADDR_UNDEF || H5Sget_simple_extent_npoints(space) == 0);
   Note(result, H5Dclose(dataset) >= 0);
   H5Pclose(layout);
@@ -151,15 +153,15 @@ static PetscErrorCode Place(CrispResult result, const char *name, hid_t type, in
   PetscFunctionBegin;
   *offset = 0;
   for (int d = 0; d < ndims; d++) bytes *= dims[d];
-  if (MakeRoom(result, bytes)) QUIETLY(*offset = CreateDataset(result, name, type, ndims, dims));
+  if (MakeRoom(result, bytes)) WITHOUT_HDF5_ERRORS(*offset = CreateDataset(result, name, type, ndims, dims));
   PetscCall(Check(result));
-  PetscCallMPI(MPI_Bcast(offset, 1, MPI_INT64_T, 0, result->draft.comm));
+  PetscCallMPI(MPI_Bcast(offset, 1, MPI_INT64_T, 0, result->pending.comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static void WriteBytes(CrispResult result, int64_t offset, size_t count, const void *bytes)
 {
-  for (size_t done = 0; done < count && !CrispFaulted(&result->draft.fault);) {
+  for (size_t done = 0; done < count && !CrispFaulted(&result->pending.fault);) {
     const ssize_t written = pwrite(result->descriptor, (const char *)bytes + done, count - done, offset + (off_t)done);
 
     if (written > 0) done += written;
@@ -221,7 +223,7 @@ PetscErrorCode CrispResultAddArray(CrispResult result, const char *name, PetscIn
 
   PetscFunctionBegin;
   PetscCall(Place(result, name, H5T_NATIVE_DOUBLE, 1, (hsize_t[]){count}, &offset));
-  if (result->draft.rank == 0) WriteBytes(result, offset, count * sizeof *values, values);
+  if (result->pending.rank == 0) WriteBytes(result, offset, count * sizeof *values, values);
   PetscCall(Check(result));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -248,7 +250,7 @@ PetscErrorCode CrispResultAddTexts(CrispResult result, const char *name, PetscIn
 
   H5Tclose(type);
   PetscCall(error);
-  if (result->draft.rank == 0) {
+  if (result->pending.rank == 0) {
     PetscCall(PetscCalloc(count * width, &padded));
     for (PetscInt k = 0; k < count; k++) memcpy(padded + k * width, texts[k], strlen(texts[k]) + 1);
     WriteBytes(result, offset, count * width, padded);
@@ -266,7 +268,7 @@ static void WriteAttribute(CrispResult result, const char *name, hid_t type, con
   if (H5Aexists(result->file, name) > 0) H5Adelete(result->file, name);
   const hid_t attribute = H5Acreate2(result->file, name, type, space, H5P_DEFAULT, H5P_DEFAULT);
 
-  if (attribute < 0) CrispFaultSet(&result->draft.fault, "the attribute '%s' cannot be created", name);
+  if (attribute < 0) CrispFaultSet(&result->pending.fault, "the attribute '%s' cannot be created", name);
   Note(result, H5Awrite(attribute, type, value) >= 0);
   Note(result, H5Aclose(attribute) >= 0);
   H5Sclose(space);
@@ -274,13 +276,13 @@ static void WriteAttribute(CrispResult result, const char *name, hid_t type, con
 
 PetscErrorCode CrispResultAddReal(CrispResult result, const char *name, PetscReal value)
 {
-  QUIETLY(WriteAttribute(result, name, H5T_NATIVE_DOUBLE, &value));
+  WITHOUT_HDF5_ERRORS(WriteAttribute(result, name, H5T_NATIVE_DOUBLE, &value));
   return Check(result);
 }
 
 PetscErrorCode CrispResultAddInt(CrispResult result, const char *name, PetscInt value)
 {
-  QUIETLY(WriteAttribute(result, name, H5T_NATIVE_INT64, &(int64_t){value}));
+  WITHOUT_HDF5_ERRORS(WriteAttribute(result, name, H5T_NATIVE_INT64, &(int64_t){value}));
   return Check(result);
 }
 
@@ -288,7 +290,7 @@ PetscErrorCode CrispResultAddString(CrispResult result, const char *name, const 
 {
   const hid_t type = TextType(strlen(value) + 1);
 
-  QUIETLY(WriteAttribute(result, name, type, value));
+  WITHOUT_HDF5_ERRORS(WriteAttribute(result, name, type, value));
   H5Tclose(type);
   return Check(result);
 }

@@ -1,5 +1,5 @@
 /* Writes a vector as Matrix Market, plain text, NumPy or PETSc binary. The ranks append their parts in turn. */
-#include "io/draft.h"
+#include "io/atomic_file.h"
 #include <errno.h>
 
 typedef enum { TEXT, MATRIX_MARKET, NUMPY, PETSC_BINARY } Format;
@@ -25,11 +25,11 @@ static void WriteHeader(FILE *file, Format format, PetscInt n)
   fprintf(file, "\x93NUMPY%c%c%c%c%-*s\n", 1, 0, NUMPY_HEADER, 0, NUMPY_HEADER - 1, dictionary);
 }
 
-static void Append(CrispDraft *draft, Format format, PetscInt total, PetscInt n, const PetscReal *values)
+static void Append(CrispAtomicFile *pending, Format format, PetscInt total, PetscInt n, const PetscReal *values)
 {
-  FILE *file = fopen(draft->path, "ab");
+  FILE *file = fopen(pending->path, "ab");
 
-  if (file && draft->rank == 0) WriteHeader(file, format, total);
+  if (file && pending->rank == 0) WriteHeader(file, format, total);
   for (PetscInt i = 0; file && i < n; i++) {
     const union {
       double   real;
@@ -39,8 +39,8 @@ static void Append(CrispDraft *draft, Format format, PetscInt total, PetscInt n,
     if (format == TEXT || format == MATRIX_MARKET) fprintf(file, "%.17g\n", number.real);
     else WriteBits(file, number.bits, 8, format == PETSC_BINARY);
   }
-  if (!file || ferror(file)) CrispFaultSet(&draft->fault, "%s", strerror(errno));
-  if (file && fclose(file) != 0) CrispFaultSet(&draft->fault, "%s", strerror(errno));
+  if (!file || ferror(file)) CrispFaultSet(&pending->fault, "%s", strerror(errno));
+  if (file && fclose(file) != 0) CrispFaultSet(&pending->fault, "%s", strerror(errno));
 }
 
 PetscErrorCode CrispVecSave(Vec v, const char *path)
@@ -49,19 +49,19 @@ PetscErrorCode CrispVecSave(Vec v, const char *path)
                             : CrispHasExtension(path, ".npy") ? NUMPY
                             : CrispHasExtension(path, ".bin") ? PETSC_BINARY
                                                               : TEXT;
-  CrispDraft       draft;
+  CrispAtomicFile  pending;
   PetscInt         total, n;
   const PetscReal *values;
 
   PetscFunctionBegin;
   PetscCall(VecGetSize(v, &total));
   PetscCall(VecGetLocalSize(v, &n));
-  PetscCall(CrispDraftBegin(CrispComm(v), path, &draft));
+  PetscCall(CrispAtomicFileBegin(CrispComm(v), path, &pending));
   PetscCall(VecGetArrayRead(v, &values));
-  PetscCall(PetscSequentialPhaseBegin(draft.comm, 1));
-  Append(&draft, format, total, n, values);
-  PetscCall(PetscSequentialPhaseEnd(draft.comm, 1));
+  PetscCall(PetscSequentialPhaseBegin(pending.comm, 1));
+  Append(&pending, format, total, n, values);
+  PetscCall(PetscSequentialPhaseEnd(pending.comm, 1));
   PetscCall(VecRestoreArrayRead(v, &values));
-  PetscCall(CrispDraftCommit(&draft));
+  PetscCall(CrispAtomicFileCommit(&pending));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,6 @@
 /* Reads a result file or a checkpoint back. */
 #include "io/result.h"
-#include "io/quiet.h"
+#include "io/hdf5_errors.h"
 #include <errno.h>
 #include <unistd.h>
 
@@ -38,7 +38,7 @@ PetscErrorCode CrispSavedOpen(MPI_Comm comm, const char *path, CrispSaved *saved
   (*saved)->comm = comm;
   (*saved)->file = H5I_INVALID_HID;
   PetscCall(PetscStrncpy((*saved)->path, path, sizeof(*saved)->path));
-  QUIETLY(Open(*saved, &fault));
+  WITHOUT_HDF5_ERRORS(Open(*saved, &fault));
   PetscCall(CrispFaultShare(comm, &fault));
   if (CrispFaulted(&fault)) PetscCall(CrispSavedClose(saved));
   CrispRequire(!CrispFaulted(&fault), comm, "%s", fault.text);
@@ -47,7 +47,7 @@ PetscErrorCode CrispSavedOpen(MPI_Comm comm, const char *path, CrispSaved *saved
 
 PetscErrorCode CrispSavedClose(CrispSaved *saved)
 {
-  if (*saved) QUIETLY(H5Fclose((*saved)->file));
+  if (*saved) WITHOUT_HDF5_ERRORS(H5Fclose((*saved)->file));
   return PetscFree(*saved);
 }
 
@@ -76,7 +76,7 @@ PetscInt CrispSavedCount(CrispSaved saved, const char *name)
 {
   PetscInt count = -1;
 
-  QUIETLY(count = Count(saved, name, &(size_t){0}));
+  WITHOUT_HDF5_ERRORS(count = Count(saved, name, &(size_t){0}));
   return count;
 }
 
@@ -130,7 +130,7 @@ static PetscErrorCode Read(CrispSaved saved, const char *name, hid_t type, Petsc
   else if (found != count)
     CrispFaultSet(&fault, "%s: its /%s has %" PetscInt_FMT " entries, but this problem needs %" PetscInt_FMT,
                   saved->path, name, found, count);
-  else QUIETLY(good = ReadRange(saved, name, type, first, last, values));
+  else WITHOUT_HDF5_ERRORS(good = ReadRange(saved, name, type, first, last, values));
   if (!good) CrispFaultSet(&fault, "%s: its /%s cannot be read; the file is damaged", saved->path, name);
   PetscCall(CrispFaultRaise(saved->comm, &fault));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -163,7 +163,7 @@ PetscErrorCode CrispSavedGetTexts(CrispSaved saved, const char *name, PetscInt c
   PetscInt     found = -1;
 
   PetscFunctionBegin;
-  QUIETLY(found = Count(saved, name, &width));
+  WITHOUT_HDF5_ERRORS(found = Count(saved, name, &width));
   width = found == count ? width + 1 : 1;
   PetscCall(PetscCalloc((slots + 1) * sizeof(char *) + slots * width, texts));
   char       *characters = (char *)(*texts + slots + 1);

@@ -1,22 +1,22 @@
 /* Writes text files, and escapes what goes into them. */
 #include "io/text_out.h"
-#include "io/draft.h"
+#include "io/atomic_file.h"
 #include <errno.h>
 
 PetscErrorCode CrispWriteText(MPI_Comm comm, const char *path, void (*write)(FILE *, const void *), const void *context)
 {
-  CrispDraft draft;
+  CrispAtomicFile pending;
 
   PetscFunctionBegin;
-  PetscCall(CrispDraftBegin(comm, path, &draft));
-  if (draft.rank == 0) {
-    FILE *file = fopen(draft.path, "w");
+  PetscCall(CrispAtomicFileBegin(comm, path, &pending));
+  if (pending.rank == 0) {
+    FILE *file = fopen(pending.path, "w");
 
     if (file) write(file, context);
-    if (!file || fflush(file) != 0 || ferror(file)) CrispFaultSet(&draft.fault, "%s", strerror(errno));
-    if (file && fclose(file) != 0) CrispFaultSet(&draft.fault, "%s", strerror(errno));
+    if (!file || fflush(file) != 0 || ferror(file)) CrispFaultSet(&pending.fault, "%s", strerror(errno));
+    if (file && fclose(file) != 0) CrispFaultSet(&pending.fault, "%s", strerror(errno));
   }
-  PetscCall(CrispDraftCommit(&draft));
+  PetscCall(CrispAtomicFileCommit(&pending));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -47,17 +47,17 @@ static PetscErrorCode UseMatrix(CrispSystem *system, PC pc, PetscBool user_pc)
   MatInfo  info;
 
   PetscFunctionBegin;
-  PetscCall(CrispStackUpdate(system));
-  PetscCall(KSPSetOperators(system->ksp, system->shell, system->stack.product));
+  PetscCall(CrispAssemblyUpdate(system));
+  PetscCall(KSPSetOperators(system->ksp, system->shell, system->assembly.product));
   if (user_pc) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetSize(system->stack.product, &n, NULL));
-  PetscCall(MatGetInfo(system->stack.product, MAT_GLOBAL_SUM, &info));
+  PetscCall(MatGetSize(system->assembly.product, &n, NULL));
+  PetscCall(MatGetInfo(system->assembly.product, MAT_GLOBAL_SUM, &info));
   const PetscBool diagonal = info.nz_used <= n, factorise = info.nz_used <= DIRECT_LIMIT || n <= DENSE_ORDER;
 
   if (diagonal) PetscCall(PCSetType(pc, PCJACOBI));
   else if (factorise) PetscCall(UseFactorisation(pc, info.nz_used, n));
   else PetscCall(PCSetType(pc, PetscDefined(HAVE_HYPRE) ? PCHYPRE : PCBJACOBI));
-  system->direct = system->stack.complete && (diagonal || factorise);
+  system->direct = system->assembly.complete && (diagonal || factorise);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -97,6 +97,6 @@ PetscErrorCode CrispSystemChooseSolver(CrispSystem *system)
   PetscCall(KSPSetTolerances(system->ksp, PETSC_DEFAULT, 0, PETSC_MAX_REAL, MAX_ITERATIONS));
   PetscCall(KSPSetFromOptions(system->ksp));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factors, PCCHOLESKY, PCLU, PCREDUNDANT, ""));
-  if (user_pc) system->direct = factors && system->stack.complete;
+  if (user_pc) system->direct = factors && system->assembly.complete;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

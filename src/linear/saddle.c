@@ -105,12 +105,12 @@ static PetscErrorCode UpdateBlocks(CrispSystem *system)
   for (PetscInt i = 1; i < system->count; i++)
     PetscCall(CrispSystemSetWeights(rest, i - 1, system->terms[i].scale, system->terms[i].weights));
   PetscCall(CrispSystemSetWeights(rest, rest->count - 1, relative_floor / PetscSqr(saddle->kappa), NULL));
-  PetscCall(CrispStackUpdate(rest));
+  PetscCall(CrispAssemblyUpdate(rest));
   PetscCall(CrispSystemSetWeights(rest, rest->count - 1, 0, NULL));
-  PetscCall(saddle->by_blocks ? VecSet(saddle->scales, 1) : MatGetDiagonal(rest->stack.product, saddle->scales));
+  PetscCall(saddle->by_blocks ? VecSet(saddle->scales, 1) : MatGetDiagonal(rest->assembly.product, saddle->scales));
   PetscCall(VecSqrtAbs(saddle->scales));
   PetscCall(VecReciprocal(saddle->scales));
-  PetscCall(CrispReplace(&saddle->blocks[3], rest->stack.product));
+  PetscCall(CrispReplace(&saddle->blocks[3], rest->assembly.product));
   PetscCall(MatDiagonalScale(saddle->blocks[3], saddle->scales, saddle->scales));
   PetscCall(MatCopy(saddle->coupling, saddle->blocks[2], SAME_NONZERO_PATTERN));
   PetscCall(MatDiagonalScale(saddle->blocks[2], saddle->scales, NULL));

@@ -53,7 +53,7 @@ PetscErrorCode CrispSystemDestroy(CrispSystem **system)
     PetscCall(MatDestroy(&term->M));
     PetscCall(CrispVecsDestroy(&term->weights, &term->image, &term->diagonal));
   }
-  PetscCall(CrispStackDestroy(&(*system)->stack));
+  PetscCall(CrispAssemblyDestroy(&(*system)->assembly));
   /* The parent keeps the KSP for its view. The factors go, unless that view is known to come. */
   PetscCall(PetscOptionsHasName(((PetscObject)(*system)->ksp)->options, NULL, "-tao_view", &viewed));
   if (!viewed) PetscCall(KSPReset((*system)->ksp));
@@ -153,7 +153,7 @@ PetscErrorCode CrispSystemSetUp(CrispSystem *system)
   PetscFunctionBegin;
   PetscCall(CrispSaddleSetUp(system));
   if (!system->ready) PetscCall(CrispSystemChooseSolver(system));
-  else if (system->stale && system->stack.product) PetscCall(CrispStackUpdate(system));
+  else if (system->stale && system->assembly.product) PetscCall(CrispAssemblyUpdate(system));
   system->ready = PETSC_TRUE;
   system->stale = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);

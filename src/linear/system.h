@@ -18,7 +18,7 @@ typedef struct {
   PetscBool symmetric; /* the term is s·M */
   PetscReal scale;
   Vec       weights, image; /* w or NULL, and scratch for Mv */
-  PetscInt  first, rows;    /* its local rows in the stack; first is −1 if only its diagonal is kept */
+  PetscInt  first, rows;    /* its local rows in the assembly; first is −1 if only its diagonal is kept */
   Vec       diagonal;       /* of MᵀM, in that case */
 } CrispSystemTerm;
 
@@ -27,7 +27,7 @@ typedef struct {
   Mat       left, right, scaled, product;
   Vec       scales;
   PetscBool complete; /* no term was cut down to its diagonal */
-} CrispStack;
+} CrispAssembly;
 
 typedef struct {
   KSP             ksp;
@@ -35,7 +35,7 @@ typedef struct {
   Vec             work;
   PetscInt        count;
   CrispSystemTerm terms[CRISP_MAX_TERMS];
-  CrispStack      stack;
+  CrispAssembly   assembly;
   PetscBool       ready, stale;
   PetscBool       direct; /* after set-up: the preconditioner inverts the terms' sum */
 
@@ -80,8 +80,8 @@ PetscErrorCode CrispProblemCheckKernel(CrispProblem problem, PetscObject parent)
 PetscErrorCode CrispProblemCheckConstraints(CrispProblem problem, PetscObject parent);
 
 /* For system.c. */
-PetscErrorCode CrispStackUpdate(CrispSystem *system);
-PetscErrorCode CrispStackDestroy(CrispStack *stack);
+PetscErrorCode CrispAssemblyUpdate(CrispSystem *system);
+PetscErrorCode CrispAssemblyDestroy(CrispAssembly *assembly);
 PetscErrorCode CrispSystemChooseSolver(CrispSystem *system);
 
 #endif

@@ -118,7 +118,7 @@ static void AddSquares(const Differences *d, const Run *run, PETSC_UNUSED const 
 }
 
 /* A second difference is no link on its own, but it is one in a term whose other entries are zero too. */
-static void NameEnds(const Differences *d, const Run *run, PETSC_UNUSED const void *unused, void *ends)
+static void NameEndpoints(const Differences *d, const Run *run, PETSC_UNUSED const void *unused, void *ends)
 {
   const PetscInt channels = d->grid.channels, from = GlobalIndex(d, run, 0), to = GlobalIndex(d, run, 1);
 
@@ -208,7 +208,7 @@ static PetscErrorCode Sweep(Mat L, const CrispSweep *sweep, PetscBool *done)
 
 static PetscErrorCode DescribeLinks(Mat L, PetscInt *ends)
 {
-  VisitRuns(CrispGridMatContext(L), NameEnds, NULL, ends);
+  VisitRuns(CrispGridMatContext(L), NameEndpoints, NULL, ends);
   return PETSC_SUCCESS;
 }
 

@@ -2,7 +2,7 @@
 #ifndef CRISP_PATH_PATH_H
 #define CRISP_PATH_PATH_H
 
-#include "solvers/checkpoint.h"
+#include "solvers/tao/checkpoint.h"
 #include <crisp/path.h>
 
 /* A point's figures continue the public ones. */
@@ -78,8 +78,8 @@ PetscErrorCode CrispPathInstall(CrispPath path, const CrispPoint *point);
 /* Forgets all points and errors. */
 PetscErrorCode CrispPathClear(CrispPath path);
 
-/* top.c. The first point. */
-PetscErrorCode CrispPathFindTop(CrispPath path, CrispPoint *top);
+/* largest_beta.c. The first point. */
+PetscErrorCode CrispPathFindLargestBeta(CrispPath path, CrispPoint *first);
 
 /* rules.c. */
 PetscErrorCode CrispPathExtendedBIC(CrispPath path, CrispPoint *point);

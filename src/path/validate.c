@@ -1,7 +1,7 @@
 /* Cross-validation. A fold has a share of the rows and so of the misfit; β and η shrink by the same share. */
 #include "path/path.h"
 #include "base/signals.h"
-#include "base/trap.h"
+#include "base/catch.h"
 #include "path/standard.h"
 
 typedef struct {
@@ -116,14 +116,14 @@ static PetscErrorCode SolveRound(CrispPath path, const CrispTeam *team, const Pe
   MPI_Comm         comm = CrispComm(path->tao);
   const PetscInt   folds = PetscMin(team->count, cv->folds - cv->done);
   PetscReal       *errors = cv->errors + (size_t)cv->done * cv->count;
-  CrispFault       trapped = {0}, fault = {0};
+  CrispFault       caught = {0}, fault = {0};
   PetscMPIInt      rank;
 
   PetscFunctionBegin;
   if (team->index < folds)
-    CrispTrap(SolveFold(path, team, fold_of, cv->done + team->index, errors + team->index * cv->count), &trapped);
-  if (CrispFaulted(&trapped))
-    CrispFaultSet(&fault, "Without the rows of fold %" PetscInt_FMT ": %s", cv->done + team->index + 1, trapped.text);
+    CrispCatch(SolveFold(path, team, fold_of, cv->done + team->index, errors + team->index * cv->count), &caught);
+  if (CrispFaulted(&caught))
+    CrispFaultSet(&fault, "Without the rows of fold %" PetscInt_FMT ": %s", cv->done + team->index + 1, caught.text);
   PetscCall(CrispFaultRaise(comm, &fault));
   PetscCallMPI(MPI_Comm_rank(team->comm, &rank));
   if (rank > 0) PetscCall(PetscArrayzero(errors, folds * cv->count));

@@ -67,7 +67,7 @@ static PetscErrorCode Walk(CrispPath path, PetscInt count)
   PetscFunctionBegin;
   if (path->done > 0) PetscCall(CrispPathUnpack(path, &path->points[path->done - 1], path->tao->solution, NULL));
   while (path->done < count && !path->stopped && !HasArrived(path)) {
-    if (path->done == 0 && !path->betas) PetscCall(CrispPathFindTop(path, &point));
+    if (path->done == 0 && !path->betas) PetscCall(CrispPathFindLargestBeta(path, &point));
     else PetscCall(CrispPathSolveAt(path, NextBeta(path, count), &point));
     PetscCall(CrispPathOffer(path, &point));
     if (!path->stopped) PetscCall(Append(path, &point));

@@ -1,41 +1,41 @@
 /* Finds the links among the rows of Λ, from the matrix itself. */
 #include "problem/links.h"
 
-static PetscErrorCode ReadEnds(Mat L, PetscInt *ends)
+static PetscErrorCode ReadEndpoints(Mat L, PetscInt *endpoints)
 {
   CrispRows rows;
 
   PetscFunctionBegin;
   PetscCall(CrispRowsFromMat(L, &rows));
-  for (PetscInt i = 0; i < rows.count; i++, ends += 2) {
+  for (PetscInt i = 0; i < rows.count; i++, endpoints += 2) {
     const PetscInt k = rows.start[i], length = rows.start[i + 1] - k;
 
     if (length > 2 || (length == 2 && rows.value[k] != -rows.value[k + 1])) continue;
-    ends[0] = length > 0 ? rows.column[k] : CRISP_GROUND;
-    ends[1] = length > 1 ? rows.column[k + 1] : CRISP_GROUND;
+    endpoints[0] = length > 0 ? rows.column[k] : CRISP_GROUND;
+    endpoints[1] = length > 1 ? rows.column[k + 1] : CRISP_GROUND;
   }
   PetscCall(CrispRowsDestroy(&rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Turns the ends from column indices into nodes. */
+/* Turns the endpoints from column indices into nodes. */
 static PetscErrorCode NumberNodes(PetscLayout layout, CrispLinks *links)
 {
-  const size_t total = links->ends ? 2 * (size_t)links->rows : 0;
-  PetscInt    *ends = links->ends, *ghosts, count = 0;
+  const size_t total = links->endpoints ? 2 * (size_t)links->rows : 0;
+  PetscInt    *endpoints = links->endpoints, *ghosts, count = 0;
 
   PetscFunctionBegin;
 #define IS_GHOST(j) ((j) >= 0 && ((j) < layout->rstart || (j) >= layout->rend))
-  for (size_t k = 0; k < total; k++) count += IS_GHOST(ends[k]);
+  for (size_t k = 0; k < total; k++) count += IS_GHOST(endpoints[k]);
   PetscCall(PetscMalloc1(count + 1, &ghosts));
   for (size_t k = 0; k < total; k++)
-    if (IS_GHOST(ends[k])) ghosts[links->ghosts++] = ends[k];
+    if (IS_GHOST(endpoints[k])) ghosts[links->ghosts++] = endpoints[k];
   PetscCall(PetscSortRemoveDupsInt(&links->ghosts, ghosts));
   for (size_t k = 0; k < total; k++) {
-    if (IS_GHOST(ends[k])) {
-      PetscCall(PetscFindInt(ends[k], links->ghosts, ghosts, &ends[k]));
-      ends[k] += links->owned;
-    } else if (ends[k] >= 0) ends[k] -= layout->rstart;
+    if (IS_GHOST(endpoints[k])) {
+      PetscCall(PetscFindInt(endpoints[k], links->ghosts, ghosts, &endpoints[k]));
+      endpoints[k] += links->owned;
+    } else if (endpoints[k] >= 0) endpoints[k] -= layout->rstart;
   }
   PetscCall(PetscSFCreate(layout->comm, &links->sf));
   PetscCall(PetscSFSetGraphLayout(links->sf, layout, links->ghosts, NULL, PETSC_COPY_VALUES, ghosts));
@@ -43,19 +43,19 @@ static PetscErrorCode NumberNodes(PetscLayout layout, CrispLinks *links)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FindEnds(Mat L, CrispLinks *links)
+static PetscErrorCode FindEndpoints(Mat L, CrispLinks *links)
 {
   CrispLinksFunction describe;
   CrispMatKind       kind;
 
   PetscFunctionBegin;
   PetscCall(MatGetLocalSize(L, &links->rows, NULL));
-  PetscCall(PetscMalloc1(2 * (size_t)links->rows + 1, &links->ends));
-  for (size_t k = 0; k < 2 * (size_t)links->rows; k++) links->ends[k] = CRISP_NO_LINK;
+  PetscCall(PetscMalloc1(2 * (size_t)links->rows + 1, &links->endpoints));
+  for (size_t k = 0; k < 2 * (size_t)links->rows; k++) links->endpoints[k] = CRISP_NO_LINK;
   PetscCall(PetscObjectQueryFunction((PetscObject)L, CRISP_LINKS_FUNCTION, &describe));
   PetscCall(CrispMatGetKind(L, &kind));
-  if (describe) PetscCall(describe(L, links->ends));
-  else if (kind != CRISP_MAT_OPERATOR) PetscCall(ReadEnds(L, links->ends));
+  if (describe) PetscCall(describe(L, links->endpoints));
+  else if (kind != CRISP_MAT_OPERATOR) PetscCall(ReadEndpoints(L, links->endpoints));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -68,7 +68,7 @@ PetscErrorCode CrispLinksFind(Mat L, Vec x, CrispLinks *links)
   PetscCall(CrispLinksDestroy(links));
   PetscCall(VecGetLayout(x, &layout));
   links->rows = links->owned = layout->n;
-  if (L) PetscCall(FindEnds(L, links));
+  if (L) PetscCall(FindEndpoints(L, links));
   for (PetscInt i = 0; i < links->rows; i++) other = other || !CrispRowIsLink(links, i);
   PetscCall(CrispAny(CrispComm(x), &other));
   links->all = !other;
@@ -79,7 +79,7 @@ PetscErrorCode CrispLinksFind(Mat L, Vec x, CrispLinks *links)
 PetscErrorCode CrispLinksDestroy(CrispLinks *links)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree(links->ends));
+  PetscCall(PetscFree(links->endpoints));
   PetscCall(PetscSFDestroy(&links->sf));
   *links = (CrispLinks){0};
   PetscFunctionReturn(PETSC_SUCCESS);

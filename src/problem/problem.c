@@ -40,7 +40,7 @@ PetscErrorCode CrispProblemDestroy(CrispProblem *problem)
   PetscCall(CrispProblemSetFastInverse(gone, &(CrispFastInverse){0}));
   for (PetscInt i = 0; i < CrispCount(matrices); i++) PetscCall(MatDestroy(matrices[i]));
   PetscCall(CrispVecsDestroy(&gone->b, &gone->d, &gone->Atb, &gone->squares, &gone->misfit, &gone->work, &gone->y));
-  PetscCall(CrispStripesDestroy(&gone->stripes));
+  PetscCall(CrispColumnBlocksDestroy(&gone->column_blocks));
   PetscCall(CrispLinksDestroy(&gone->links));
   PetscCall(CrispPenaltyDestroy(&gone->penalty));
   PetscCall(PetscHeaderDestroy(&gone));

@@ -2,8 +2,8 @@
 #ifndef CRISP_PROBLEM_PROBLEM_H
 #define CRISP_PROBLEM_PROBLEM_H
 
-#include "base/stripes.h"
-#include "penalty/penalty.h"
+#include "base/column_blocks.h"
+#include "terms/penalty/penalty.h"
 #include "problem/links.h"
 #include <crisp/problem.h>
 
@@ -45,14 +45,14 @@ struct _p_CrispProblem {
   CrispOperand     a, l, c;
   PetscObjectState b_state, consistent_state; /* the second is of C and d when they were found consistent */
 
-  CrispStripes stripes;         /* of a very wide sparse A */
-  PetscReal    a_entries;       /* m·n, or fewer if A is sparse */
-  PetscInt     m, n, r;         /* A is m × n, and Λ is r × n */
-  Vec          Atb, squares;    /* Aᵀb, and the diagonal of AᵀA */
-  Vec          misfit, work, y; /* scratch shaped like b, x and Λx, which any function here may overwrite */
-  CrispLinks   links;
-  Mat          noise; /* noise·|x| bounds the rounding error in Λx; NULL if there is none, or Λ is an operator */
-  PetscBool    kernel_checked; /* Ker A ∩ Ker Λ = {0} is known */
+  CrispColumnBlocks column_blocks;   /* of a very wide sparse A */
+  PetscReal         a_entries;       /* m·n, or fewer if A is sparse */
+  PetscInt          m, n, r;         /* A is m × n, and Λ is r × n */
+  Vec               Atb, squares;    /* Aᵀb, and the diagonal of AᵀA */
+  Vec               misfit, work, y; /* scratch shaped like b, x and Λx, which any function here may overwrite */
+  CrispLinks        links;
+  Mat       noise; /* noise·|x| bounds the rounding error in Λx; NULL if there is none, or Λ is an operator */
+  PetscBool kernel_checked; /* Ker A ∩ Ker Λ = {0} is known */
 
   CrispMemory memory;
 };

@@ -47,8 +47,8 @@ PetscErrorCode CrispProblemApplyA(CrispProblem problem, Vec x, Vec product)
 
 PetscErrorCode CrispProblemApplyAt(CrispProblem problem, Vec v, Vec product)
 {
-  return problem->stripes.own.start ? CrispStripesSum(&problem->stripes, v, product)
-                                    : MatMultTranspose(problem->A, v, product);
+  return problem->column_blocks.own.start ? CrispColumnBlocksSum(&problem->column_blocks, v, product)
+                                          : MatMultTranspose(problem->A, v, product);
 }
 
 PetscErrorCode CrispProblemStudyDense(CrispProblem problem)

@@ -43,7 +43,7 @@ static PetscErrorCode JoinLocally(Regions *regions, Vec held, Vec grounded)
   PetscCall(VecGetArrayRead(held, &flags));
   for (size_t i = 0; i < (size_t)links->rows; i++) {
     if (flags[i] == 0) continue;
-    if (links->ends) Join(regions, links->ends[2 * i], links->ends[2 * i + 1]);
+    if (links->endpoints) Join(regions, links->endpoints[2 * i], links->endpoints[2 * i + 1]);
     else Join(regions, (PetscInt)i, CRISP_GROUND);
   }
   PetscCall(VecRestoreArrayRead(held, &flags));

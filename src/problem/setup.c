@@ -52,20 +52,20 @@ static PetscBool Changed(const CrispOperand *operand)
   return operand->state != CrispState(operand->given) + 1;
 }
 
-/* Stripes pay if there are several, and each has a few entries in a row. */
+/* Blocks pay if there are several, and each has a few entries in a row. */
 static PetscErrorCode StudyColumns(CrispProblem problem, Vec squares)
 {
-  const PetscReal stripes = (PetscReal)problem->n / CRISP_STRIPE_WIDTH;
+  const PetscReal blocks = (PetscReal)problem->n / CRISP_BLOCK_COLUMNS;
   const PetscBool sparse = problem->a.kind == CRISP_MAT_SPARSE;
   MatInfo         info = {.nz_used = (PetscReal)problem->m * problem->n};
 
   PetscFunctionBegin;
-  PetscCall(CrispStripesDestroy(&problem->stripes));
+  PetscCall(CrispColumnBlocksDestroy(&problem->column_blocks));
   if (sparse) PetscCall(MatGetInfo(problem->A, MAT_GLOBAL_SUM, &info));
   problem->a_entries = info.nz_used;
-  if (sparse && stripes > 4 && problem->n > 2.0 * problem->m && problem->a_entries > 2 * stripes * problem->m) {
-    PetscCall(CrispStripesCreate(problem->A, &problem->stripes));
-    PetscCall(CrispStripesSum(&problem->stripes, NULL, squares));
+  if (sparse && blocks > 4 && problem->n > 2.0 * problem->m && problem->a_entries > 2 * blocks * problem->m) {
+    PetscCall(CrispColumnBlocksCreate(problem->A, &problem->column_blocks));
+    PetscCall(CrispColumnBlocksSum(&problem->column_blocks, NULL, squares));
   } else
     PetscCall(problem->a.kind == CRISP_MAT_DENSE ? CrispProblemStudyDense(problem)
                                                  : CrispMatColumnSquares(problem->A, squares));

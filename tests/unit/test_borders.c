@@ -1,7 +1,7 @@
 /* The model on which borders move, against J of the whole problem. */
 #include "support/check.h"
-#include "control/control.h"
-#include "solvers/borders/moves.h"
+#include "models/control/control_problem.h"
+#include "solvers/crisp/borders/descent.h"
 
 enum { ROWS = 9, COLUMNS = 11, NODES = ROWS * COLUMNS };
 
@@ -46,12 +46,12 @@ static PetscErrorCode SetStart(Vec x)
   return CrispVecFromAll(values, x);
 }
 
-static PetscErrorCode ExpectExact(CrispProblem problem, CrispMoves *moves, Vec x)
+static PetscErrorCode ExpectExact(CrispProblem problem, CrispBorders *moves, Vec x)
 {
   PetscReal objective;
 
   PetscFunctionBegin;
-  PetscCall(CrispBandWrite(moves->now, moves->objective, x));
+  PetscCall(CrispZoneWrite(moves->now, moves->objective, x));
   PetscCall(CrispProblemObjective(problem, x, NULL, &objective));
   ExpectClose(moves->objective, objective, 1e-9);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -60,9 +60,9 @@ static PetscErrorCode ExpectExact(CrispProblem problem, CrispMoves *moves, Vec x
 static PetscErrorCode CheckModel(PetscBool stored, PetscInt layers)
 {
   CrispProblem   problem;
-  CrispBand      band;
+  CrispZone      zone;
   CrispPartition partition;
-  CrispMoves     moves;
+  CrispBorders   moves;
   PetscInt       gains[3] = {0};
   Vec            x;
 
@@ -70,25 +70,25 @@ static PetscErrorCode CheckModel(PetscBool stored, PetscInt layers)
   PetscCall(CreateProblem(stored, &problem));
   PetscCall(CrispProblemCreateVecs(problem, &x, NULL));
   PetscCall(SetStart(x));
-  PetscCall(CrispBandCreate(problem, x, layers, &band, &partition));
-  Expect(band.m > 0 && band.m < NODES, "The band has %" PetscInt_FMT " nodes", band.m);
-  PetscCall(CrispMovesCreate(&partition, &moves));
+  PetscCall(CrispZoneCreate(problem, x, layers, &zone, &partition));
+  Expect(zone.m > 0 && zone.m < NODES, "The zone has %" PetscInt_FMT " nodes", zone.m);
+  PetscCall(CrispBordersCreate(&partition, &moves));
   PetscCall(ExpectExact(problem, &moves, x));
-  for (PetscInt kick = 0; kick < 30; kick++) {
-    CrispMovesKick(&moves, kick);
+  for (PetscInt shake = 0; shake < 30; shake++) {
+    CrispBordersShake(&moves, shake);
     PetscCall(ExpectExact(problem, &moves, x));
     const PetscReal before = moves.objective;
 
-    gains[0] += CrispMovesSlide(&moves, 0);
-    gains[1] += CrispMovesMerge(&moves);
-    gains[2] += CrispMovesSeed(&moves);
+    gains[0] += CrispBordersSlide(&moves, 0);
+    gains[1] += CrispBordersMerge(&moves);
+    gains[2] += CrispBordersSeed(&moves);
     Expect(moves.objective <= before * (1 + 1e-9), "J rose from %g to %g", before, moves.objective);
     PetscCall(ExpectExact(problem, &moves, x));
   }
   Expect(gains[0] && gains[1] && gains[2], "A kind of move never lowered J");
-  PetscCall(CrispMovesDestroy(&moves));
+  PetscCall(CrispBordersDestroy(&moves));
   PetscCall(CrispPartitionDestroy(&partition));
-  PetscCall(CrispBandDestroy(&band));
+  PetscCall(CrispZoneDestroy(&zone));
   PetscCall(VecDestroy(&x));
   PetscCall(CrispProblemDestroy(&problem));
   PetscFunctionReturn(PETSC_SUCCESS);

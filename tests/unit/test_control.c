@@ -1,6 +1,6 @@
 /* The operators of the control problem, against each other's definitions and closed forms. */
 #include "support/check.h"
-#include "control/control.h"
+#include "models/control/control_problem.h"
 #include "linear/state.h"
 #include "problem/gram.h"
 

@@ -1,6 +1,6 @@
 /* The operators on a grid, against their definitions and their adjoints. Small shapes leave some ranks without rows. */
 #include "operators/cosine.h"
-#include "restore/model.h"
+#include "models/image/image_problem.h"
 #include "support/check.h"
 
 enum { MOST = 4096 };

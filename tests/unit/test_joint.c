@@ -1,6 +1,6 @@
 /* The group thresholding maps against brute force, and jointsparse against the theory. */
-#include "penalty/group_prox.h"
-#include "penalty/penalty.h"
+#include "terms/penalty/group_prox.h"
+#include "terms/penalty/penalty.h"
 #include "support/check.h"
 #include <crisp/joint.h>
 

@@ -1,7 +1,7 @@
 /* The parts of crisp localize, each against an answer of its own. */
-#include "localize/farm.h"
-#include "localize/method.h"
-#include "localize/score.h"
+#include "models/microscopy/dispatch.h"
+#include "models/microscopy/tile_solver.h"
+#include "models/microscopy/jaccard.h"
 #include "io/stack/stack.h"
 #include "support/check.h"
 
@@ -197,7 +197,7 @@ static PetscErrorCode Deliver(void *context, int64_t task, const void *result, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FarmDeliversInOrderAndStops(void)
+static PetscErrorCode DispatchDeliversInOrderAndStops(void)
 {
   const int64_t ends[] = {5, 6, 120, 900};
 
@@ -205,7 +205,7 @@ static PetscErrorCode FarmDeliversInOrderAndStops(void)
   for (PetscInt k = 0; k < CrispCount(ends); k++) {
     int64_t next = 5;
 
-    PetscCall(CrispFarmRun(PETSC_COMM_WORLD, &(CrispFarm){Perform, Deliver, &next}, next, ends[k]));
+    PetscCall(CrispDispatchRun(PETSC_COMM_WORLD, &(CrispDispatch){Perform, Deliver, &next}, next, ends[k]));
     Expect(next == (PetscGlobalRank == 0 ? PetscMin(ends[k], 251) : 5), "It ended at task %d", (int)next);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -240,4 +240,4 @@ static PetscErrorCode NamesAreInNaturalOrder(void)
 
 TEST_MAIN(TEST(ProfileIsTheIntegratedGaussian), TEST(MeasuredPsfIsReproduced),
           TEST(OperatorHasUnitColumnsAndItsTranspose), TEST(OverlappingEmittersAreRecovered),
-          TEST(FarmDeliversInOrderAndStops), TEST(MatchingIsNotGreedy), TEST(NamesAreInNaturalOrder))
+          TEST(DispatchDeliversInOrderAndStops), TEST(MatchingIsNotGreedy), TEST(NamesAreInNaturalOrder))

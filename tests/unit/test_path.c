@@ -93,7 +93,7 @@ static PetscErrorCode LassoPathIsSoftThresholding(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode TopsMatchClosedForms(void)
+static PetscErrorCode LargestBetasMatchClosedForms(void)
 {
   const struct {
     const char *options;
@@ -119,7 +119,7 @@ static PetscErrorCode TopsMatchClosedForms(void)
 }
 
 /* Total variation flattens b from the largest partial sum of b − mean on. */
-static PetscErrorCode TopWithDifferences(void)
+static PetscErrorCode LargestBetaWithDifferences(void)
 {
   const PetscReal differences[12] = {-1, 1, 0, 0, 0, -1, 1, 0, 0, 0, -1, 1};
   Case            c;
@@ -392,7 +392,7 @@ static PetscErrorCode BadSettingsAreRefused(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(LassoPathIsSoftThresholding), TEST(TopsMatchClosedForms), TEST(TopWithDifferences),
+TEST_MAIN(TEST(LassoPathIsSoftThresholding), TEST(LargestBetasMatchClosedForms), TEST(LargestBetaWithDifferences),
           TEST(FreeEntriesAreFittedFirst), TEST(NonzerosGiveTheBestSubset), TEST(NonzerosThatThePathSkips),
           TEST(ExtendedBICIsLowestOfAllSubsets), TEST(ConstrainedFormMatchesClosedForms),
           TEST(ConstrainedFormFindsTheSparsest), TEST(CrossValidationMatchesLeaveOneOut), TEST(OneRanksSignalStopsAll),

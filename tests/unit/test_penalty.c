@@ -1,5 +1,5 @@
 /* Proximal maps against brute force, and derivatives against differences. */
-#include "penalty/penalty.h"
+#include "terms/penalty/penalty.h"
 #include "support/check.h"
 
 enum { N = 300, GRID = 2000 };

@@ -1,5 +1,5 @@
 /* Every penalty type against its formula, brute force and differences. */
-#include "penalty/penalty.h"
+#include "terms/penalty/penalty.h"
 #include "support/check.h"
 
 enum { DRAWS = 60, GRID = 400 };

@@ -1,6 +1,6 @@
 /* crisp colorize: a sharp colour image from a sharp grey one and a coarse colour one. */
 #include "cli/cli.h"
-#include "colorize/colorize.h"
+#include "models/colour/colour.h"
 #include <petsctime.h>
 
 static const char help[] =

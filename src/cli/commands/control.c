@@ -1,6 +1,6 @@
 /* crisp control: a piecewise constant control of the Poisson equation. */
 #include "cli/cli.h"
-#include "control/files.h"
+#include "models/control/control_files.h"
 
 static const char help[] =
     "Usage: crisp control [-grid N | -target FILE] -beta B -o OUT\n\n"

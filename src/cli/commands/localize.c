@@ -1,5 +1,5 @@
 /* crisp localize: the emitters of a STORM or PALM stack. */
-#include "localize/localize.h"
+#include "models/microscopy/localization.h"
 #include "base/signals.h"
 #include "cli/cli.h"
 

@@ -2,7 +2,7 @@
 #include "cli/solving.h"
 #include "path/path.h"
 #include "path/standard.h"
-#include "regress/regress.h"
+#include "models/regression/regress.h"
 
 enum { MOST_PRINTED = 40 }; /* coefficients, if a file gets them all */
 

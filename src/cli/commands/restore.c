@@ -1,7 +1,7 @@
 /* crisp restore: denoising, deblurring and inpainting. */
 #include "cli/pictures.h"
-#include "cli/curvelets.h"
-#include "restore/estimate.h"
+#include "cli/curvelet_prior.h"
+#include "models/image/estimate.h"
 
 static const char help[] =
     "Usage: crisp restore IMAGE [-psf_sigma PIXELS | -psf FILE] [-mask IMAGE] [-beta B] [-prior NAME] -o OUT\n\n"

@@ -1,5 +1,5 @@
 /* crisp score: how well a table of localisations agrees with the true positions. */
-#include "localize/score.h"
+#include "models/microscopy/jaccard.h"
 #include "cli/cli.h"
 #include "io/table.h"
 

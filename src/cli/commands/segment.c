@@ -1,6 +1,6 @@
 /* crisp segment: the Mumford–Shah model, and its piecewise constant limit. */
 #include "cli/pictures.h"
-#include "restore/segments.h"
+#include "models/image/segments.h"
 
 static const char help[] =
     "Usage: crisp segment IMAGE -beta B -penalty_r R [-piecewise_constant] [-edges IMAGE] [-labels IMAGE] -o OUT\n\n"

@@ -1,6 +1,6 @@
 /* crisp solve: the general problem, from the user's matrices. */
 #include "base/signals.h"
-#include "cli/channels.h"
+#include "cli/channel_options.h"
 #include "cli/solving.h"
 
 static const char help[] =

@@ -1,5 +1,5 @@
 /* Picks an image's format by the extension, and streams the rows to its encoder on rank 0. */
-#include "io/draft.h"
+#include "io/atomic_file.h"
 #include "io/image/codec.h"
 
 typedef struct {
@@ -106,21 +106,21 @@ static PetscErrorCode Pour(Stream *stream, const Format *format, PetscMPIInt ran
 
 PetscErrorCode CrispImageSave(const CrispImage *image, const char *path)
 {
-  const Format *format = FindFormat(path);
-  CrispDraft    draft;
-  Stream stream = {{.image = image, .path = draft.path, .fault = &draft.fault}, .comm = CrispComm(image->pixels)};
+  const Format   *format = FindFormat(path);
+  CrispAtomicFile pending;
+  Stream stream = {{.image = image, .path = pending.path, .fault = &pending.fault}, .comm = CrispComm(image->pixels)};
 
   PetscFunctionBegin;
   PetscCall(CrispImageCheckFormat(image, path));
   stream.encoding.samples = image->grid.channels + (image->alpha && format->alpha);
   PetscCallMPI(MPI_Comm_size(stream.comm, &stream.ranks));
   PetscCall(PetscCommGetNewTag(stream.comm, &stream.tag));
-  PetscCall(CrispDraftBegin(stream.comm, path, &draft));
+  PetscCall(CrispAtomicFileBegin(stream.comm, path, &pending));
   PetscCall(VecGetArrayRead(image->pixels, &stream.pixels));
   if (image->alpha) PetscCall(VecGetArrayRead(image->alpha, &stream.alpha));
-  PetscCall(Pour(&stream, format, draft.rank));
+  PetscCall(Pour(&stream, format, pending.rank));
   if (image->alpha) PetscCall(VecRestoreArrayRead(image->alpha, &stream.alpha));
   PetscCall(VecRestoreArrayRead(image->pixels, &stream.pixels));
-  PetscCall(CrispDraftCommit(&draft));
+  PetscCall(CrispAtomicFileCommit(&pending));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

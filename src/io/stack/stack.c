@@ -1,6 +1,6 @@
 /* Lists a stack's files, and keeps one of them open. */
 #include "io/stack/stack.h"
-#include "io/draft.h"
+#include "io/atomic_file.h"
 #include <ctype.h>
 #include <dirent.h>
 #include <errno.h>

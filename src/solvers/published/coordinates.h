@@ -1,7 +1,7 @@
 /* The entries of y = Λx as coordinates, which they are if the rows of Λ are independent. Ghilli and Kunisch take Λ to
    be regular; its pseudo-inverse Λ⁺ here stands for their Λ⁻¹. */
-#ifndef CRISP_SOLVERS_COORDINATES_H
-#define CRISP_SOLVERS_COORDINATES_H
+#ifndef CRISP_SOLVERS_PUBLISHED_COORDINATES_H
+#define CRISP_SOLVERS_PUBLISHED_COORDINATES_H
 
 #include "solvers/published/published.h"
 

@@ -1,8 +1,8 @@
 /* What the published methods share. */
-#ifndef CRISP_SOLVERS_PUBLISHED_H
-#define CRISP_SOLVERS_PUBLISHED_H
+#ifndef CRISP_SOLVERS_PUBLISHED_PUBLISHED_H
+#define CRISP_SOLVERS_PUBLISHED_PUBLISHED_H
 
-#include "solvers/checkpoint.h"
+#include "solvers/tao/checkpoint.h"
 #include <crisp/methods.h>
 
 /* The settings of a Tao, which must be of this type. */

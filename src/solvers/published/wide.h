@@ -1,6 +1,6 @@
 /* The inverse of AᵀA + ηI + βW, for a dense A with few rows and a diagonal W, by Woodbury's identity. */
-#ifndef CRISP_SOLVERS_WIDE_H
-#define CRISP_SOLVERS_WIDE_H
+#ifndef CRISP_SOLVERS_PUBLISHED_WIDE_H
+#define CRISP_SOLVERS_PUBLISHED_WIDE_H
 
 #include "linear/system.h"
 

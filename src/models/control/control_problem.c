@@ -1,0 +1,47 @@
+/* Builds the control problem and the paper's target. */
+#include "models/control/control_problem.h"
+
+PetscErrorCode CrispControlCreateTarget(const CrispDomain *domain, Vec *target)
+{
+  const CrispGrid *grid = &domain->grid;
+  PetscReal       *values;
+  Vec              control;
+  Mat              A;
+
+  PetscFunctionBegin;
+  PetscCall(CrispGridCreateVec(grid, &control));
+  PetscCall(VecGetArrayWrite(control, &values));
+  for (PetscInt i = 0; i < grid->count; i++) {
+    for (PetscInt j = 0; j < grid->columns; j++) {
+      const PetscReal down = (grid->first + i + 1.0) / (grid->rows + 1), across = (j + 1.0) / (grid->columns + 1);
+      const PetscReal ramp = (0.3 - fmax(fabs(down - 0.5), fabs(across - 0.5))) / 0.1;
+
+      values[i * grid->columns + j] = 1000 * PetscClipInterval(ramp, 0, 1);
+    }
+  }
+  PetscCall(VecRestoreArrayWrite(control, &values));
+  PetscCall(VecDuplicate(control, target));
+  PetscCall(CrispMatCreateInverseLaplacian(domain, &A));
+  PetscCall(MatMult(A, control, *target));
+  PetscCall(MatDestroy(&A));
+  PetscCall(VecDestroy(&control));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispControlCreateProblem(const CrispDomain *domain, Vec target, CrispProblem *problem)
+{
+  CrispFastInverse inverse;
+  Mat              A, L;
+
+  PetscFunctionBegin;
+  PetscCall(CrispMatCreateInverseLaplacian(domain, &A));
+  PetscCall(CrispMatCreateBackwardGradient(domain, &L));
+  PetscCall(CrispControlInverseCreate(domain, &inverse));
+  PetscCall(CrispProblemCreate(A, target, problem));
+  PetscCall(CrispProblemSetTransform(*problem, L));
+  PetscCall(CrispProblemSetFastInverse(*problem, &inverse));
+  PetscCall(CrispPenaltySetExponent((*problem)->penalty, 0.1));
+  PetscCall(MatDestroy(&A));
+  PetscCall(MatDestroy(&L));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,194 @@
+/* Calibrates, deals the tiles out, and writes their rows in order. */
+#include "models/microscopy/localization.h"
+#include "base/signals.h"
+#include "models/microscopy/dispatch.h"
+#include "terms/penalty/penalty.h"
+
+/* An emitter that is fitted no further than this outside the frame, in pixels, is reported on its edge. */
+static const PetscReal edge_tolerance = 0.15;
+
+typedef struct {
+  CrispLocalizeJob *job;
+  CrispJournal      journal; /* on rank 0 */
+} Run;
+
+/* What comes of a tile. A damaged frame has the text of its fault in place of the rows. */
+typedef struct {
+  int               damaged, interrupted, converged, count;
+  CrispLocalization rows[];
+} Report;
+
+PetscReal CrispLocalizeGain(const CrispLocalizeJob *job)
+{
+  const PetscReal slope = job->bookmark.calibration.noise.slope;
+
+  return job->known.gain > 0 ? job->known.gain : slope > 0 ? slope : 1;
+}
+
+PetscReal CrispLocalizeOffset(const CrispLocalizeJob *job)
+{
+  return isnan(job->known.offset) ? job->bookmark.calibration.noise.zero : job->known.offset;
+}
+
+/* Whether the position, in a frame of `pixels`, belongs to the range that a tile answers for. */
+static PetscBool Owns(PetscInt first, PetscInt count, PetscInt pixels, PetscReal position)
+{
+  return position >= (first == 0 ? -edge_tolerance : first) &&
+         position < first + count + (first + count == pixels ? edge_tolerance : 0);
+}
+
+static int CompareRows(const void *first, const void *second)
+{
+  const CrispLocalization *a = first, *b = second;
+
+  return a->y != b->y ? (a->y > b->y) - (a->y < b->y) : (a->x > b->x) - (a->x < b->x);
+}
+
+static PetscErrorCode Describe(const CrispLocalizeJob *job, int64_t index, const CrispTile *tile, Report *report)
+{
+  const CrispBox  core = CrispMovieCore(&job->movie, index), extent = CrispMovieExtent(&job->movie, index);
+  const PetscInt  width = job->movie.stack->width, height = job->movie.stack->height;
+  const PetscReal gain = CrispLocalizeGain(job), nm = job->pixel_nm;
+  CrispFit        fit;
+  CrispGroup      group;
+  PetscInt        places[CRISP_GROUP_SIZE];
+
+  PetscFunctionBegin;
+  PetscCall(CrispFitCreate(tile, job->bookmark.calibration.prior, &fit));
+  for (const CrispEmitter *e = tile->emitters; e < tile->emitters + tile->count; e++) {
+    const PetscReal x = extent.left + e->x, y = extent.top + e->y;
+
+    if (!Owns(core.left, core.width, width, x) || !Owns(core.top, core.height, height, y)) continue;
+    const PetscReal background = tile->background[(PetscInt)PetscClipInterval(e->y, 0, tile->height - 1) * tile->width +
+                                                  (PetscInt)PetscClipInterval(e->x, 0, tile->width - 1)];
+
+    CrispTileGather(tile, *e, &group, places);
+    CrispFitOpen(&fit, &group, group.count);
+    const PetscReal variance = CrispFitVariance(&fit, &group, CRISP_BY_X) + CrispFitVariance(&fit, &group, CRISP_BY_Y);
+
+    report->rows[report->count++] =
+        (CrispLocalization){.x = nm * PetscClipInterval(x, 0, width - 1e-3),
+                            .y = nm * PetscClipInterval(y, 0, height - 1e-3),
+                            .sigma = nm * job->psf.sigma * (1 + e->widening),
+                            .intensity = e->counts / gain,
+                            .offset = (background - CrispLocalizeOffset(job)) / gain,
+                            .noise = sqrt(CrispNoiseVariance(&tile->noise, background)) / gain,
+                            .uncertainty = nm * sqrt(variance / 2)};
+  }
+  qsort(report->rows, report->count, sizeof *report->rows, CompareRows);
+  PetscCall(CrispFitDestroy(&fit));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Perform(void *context, int64_t index, void **result, size_t *bytes)
+{
+  CrispLocalizeJob       *job = ((Run *)context)->job;
+  const CrispCalibration *calibration = &job->bookmark.calibration;
+  CrispFault              fault = {0};
+  CrispTile               tile;
+  PetscBool               converged = PETSC_TRUE;
+  Report                 *report;
+
+  PetscFunctionBegin;
+  PetscCall(CrispMovieLoadTile(&job->movie, index, &job->psf, calibration->noise, &tile, &fault));
+  if (!CrispFaulted(&fault)) PetscCall(CrispLocalizeTile(&job->localizer, calibration->prior, &tile, &converged));
+  *bytes = sizeof *report + (CrispFaulted(&fault) ? sizeof fault : tile.count * sizeof *report->rows);
+  PetscCall(PetscCalloc(*bytes, &report));
+  *report = (Report){.damaged = CrispFaulted(&fault), .interrupted = CrispSignal() != 0, .converged = converged};
+  if (report->damaged) PetscCall(PetscMemcpy(report->rows, &fault, sizeof fault));
+  else PetscCall(Describe(job, index, &tile, report));
+  *result = report;
+  PetscCall(CrispTileDestroy(&tile));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Deliver(void *context, int64_t index, const void *result, PetscBool *stop)
+{
+  CrispLocalizeJob *job = ((Run *)context)->job;
+  CrispJournal     *journal = &((Run *)context)->journal;
+  const Report     *report = result;
+  const int64_t     tiles = job->movie.tiles;
+
+  PetscFunctionBegin;
+  if (report->damaged) PetscCall(PetscMemcpy(&job->damage, report->rows, sizeof job->damage));
+  *stop = report->damaged || report->interrupted;
+  if (*stop) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int k = 0; k < report->count; k++)
+    CrispJournalAdd(journal, CrispMovieFrameOf(&job->movie, index) + 1, &report->rows[k]);
+  journal->written.unconverged += !report->converged;
+  if ((index + 1) % tiles == 0) CrispJournalEndFrame(journal);
+  if (job->progress) job->progress(index + 1, job->movie.frames * tiles, job->bookmark.frames * tiles);
+  *stop = CrispSignal() || CrispFaulted(&journal->fault);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Of all that decides the rows. The stack is known by its first frame, so that a repaired or longer copy can take over.
+ */
+static uint64_t Signature(CrispLocalizeJob *job)
+{
+  const CrispLocalizer *method = &job->localizer;
+  CrispMovie           *movie = &job->movie;
+  const CrispPhi       *phi = &method->penalty->phi;
+  const char *const     names[] = {CRISP_VERSION, method->tao->hdr.type_name, method->penalty->hdr.type_name};
+  const PetscReal       numbers[] = {job->pixel_nm,
+                                     job->psf.sigma,
+                                     job->psf.terms,
+                                     job->known.gain,
+                                     job->known.offset,
+                                     job->known.fit_sigma,
+                                     job->known.learn_brightness,
+                                     movie->first,
+                                     movie->saturation,
+                                     method->zoom,
+                                     method->beta,
+                                     method->delta,
+                                     method->working_set,
+                                     method->refinement,
+                                     phi->p,
+                                     phi->r,
+                                     sizeof(CrispBookmark)};
+  uint64_t              hash = CrispHash(0, numbers, sizeof numbers);
+
+  for (PetscInt i = 0; i < CrispCount(names); i++) hash = CrispHash(hash, names[i], strlen(names[i]));
+  movie->loaded = -1;
+  if (!CrispStackRead(movie->stack, movie->first, movie->pixels, &(CrispFault){0})) return hash;
+  return CrispHash(hash, movie->pixels, sizeof(float) * movie->stack->width * movie->stack->height);
+}
+
+/* Gives every rank the journal's bookmark, or fails with its fault. */
+static PetscErrorCode ShareJournal(MPI_Comm comm, Run *run)
+{
+  PetscFunctionBegin;
+  PetscCall(CrispFaultRaise(comm, &run->journal.fault));
+  run->job->bookmark = run->journal.done;
+  PetscCallMPI(MPI_Bcast(&run->job->bookmark, sizeof run->job->bookmark, MPI_BYTE, 0, comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispLocalize(MPI_Comm comm, CrispLocalizeJob *job)
+{
+  Run                 run = {.job = job};
+  const CrispDispatch dispatch = {Perform, Deliver, &run};
+  CrispCalibration   *calibration = &job->bookmark.calibration;
+  const int64_t       tiles = job->movie.tiles;
+  PetscMPIInt         rank;
+  PetscBool           interrupted;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  if (rank == 0) CrispJournalOpen(job->output, Signature(job), job->resume, &run.journal);
+  PetscCall(ShareJournal(comm, &run));
+  if (job->bookmark.frames == 0) PetscCall(CrispCalibrateMovie(comm, &job->movie, &job->psf, job->known, calibration));
+  PetscCall(CrispSignalShare(comm, &interrupted)); /* which has spoilt the calibration */
+  run.journal.written.calibration = *calibration;
+  if (job->known.fit_sigma) {
+    PetscCall(CrispOpticsDestroy(&job->psf));
+    PetscCall(CrispOpticsCreateGaussian(calibration->sigma, &job->psf));
+  }
+  if (!interrupted)
+    PetscCall(CrispDispatchRun(comm, &dispatch, job->bookmark.frames * tiles, job->movie.frames * tiles));
+  if (rank == 0) CrispJournalClose(&run.journal, run.journal.done.frames >= job->movie.frames);
+  PetscCall(ShareJournal(comm, &run));
+  PetscCall(CrispFaultShare(comm, &job->damage));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,35 @@
+/* From a stack to a table of emitters. docs/localize.md describes the method. */
+#ifndef CRISP_MODELS_MICROSCOPY_LOCALIZATION_H
+#define CRISP_MODELS_MICROSCOPY_LOCALIZATION_H
+
+#include "models/microscopy/journal.h"
+#include "models/microscopy/tile_solver.h"
+
+typedef struct {
+  CrispMovie     movie;
+  CrispOptics    psf; /* a Gaussian whose width may be fitted is replaced */
+  CrispKnowledge known;
+  CrispLocalizer localizer;
+  PetscReal      pixel_nm;
+  const char    *output;
+  PetscBool      resume;
+  /* Called on rank 0 with the number of tiles that are done, of all, and of those done by an earlier run. May be NULL.
+   */
+  void (*progress)(int64_t done, int64_t all, int64_t earlier);
+
+  /* The outcome, on every rank. The table holds the first bookmark.frames of the movie. */
+  CrispBookmark bookmark;
+  CrispFault    damage; /* of the frame after those, if any */
+} CrispLocalizeJob;
+
+/* Collective. A signal or a damaged frame ends the work early, but is no error. */
+PetscErrorCode CrispLocalize(MPI_Comm comm, CrispLocalizeJob *job);
+/* Not collective. The counts for each photon and without light, as given or else as the noise shows them. */
+PetscReal CrispLocalizeGain(const CrispLocalizeJob *job);
+PetscReal CrispLocalizeOffset(const CrispLocalizeJob *job);
+
+/* Not collective. Draws a table that CrispLocalize() wrote, in a picture of rows × columns pixels of this size. */
+PetscErrorCode CrispRenderTable(const char *table, PetscInt rows, PetscInt columns, PetscReal pixel_nm,
+                                const char *path);
+
+#endif

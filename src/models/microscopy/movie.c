@@ -1,0 +1,86 @@
+/* Cuts frames into overlapping tiles, and finds their saturated pixels. */
+#include "models/microscopy/movie.h"
+
+enum { CORE_PIXELS = 64, PLATEAU_PIXELS = 5 };
+
+static const PetscReal margin_sigmas = 6;
+
+static PetscInt Pieces(PetscInt pixels, PetscInt margin)
+{
+  const PetscInt core = PetscMax(CORE_PIXELS, 4 * margin);
+
+  return pixels <= core + 2 * margin ? 1 : (pixels + core - 1) / core;
+}
+
+PetscErrorCode CrispMovieSetUp(CrispMovie *movie, PetscReal sigma)
+{
+  movie->margin = PetscMax(5, (PetscInt)ceil(margin_sigmas * sigma));
+  movie->across = Pieces(movie->stack->width, movie->margin);
+  movie->down = Pieces(movie->stack->height, movie->margin);
+  movie->tiles = movie->across * movie->down;
+  movie->loaded = -1;
+  return PetscMalloc1((size_t)movie->stack->width * movie->stack->height, &movie->pixels);
+}
+
+PetscErrorCode CrispMovieDestroy(CrispMovie *movie)
+{
+  return PetscFree(movie->pixels);
+}
+
+CrispBox CrispMovieCore(const CrispMovie *movie, int64_t index)
+{
+  const int64_t  row = index % movie->tiles / movie->across, column = index % movie->across;
+  const int64_t  width = movie->stack->width, height = movie->stack->height;
+  const PetscInt left = column * width / movie->across, top = row * height / movie->down;
+
+  return (CrispBox){left, top, (column + 1) * width / movie->across - left, (row + 1) * height / movie->down - top};
+}
+
+CrispBox CrispMovieExtent(const CrispMovie *movie, int64_t index)
+{
+  const CrispBox core = CrispMovieCore(movie, index);
+  const PetscInt left = PetscMax(core.left - movie->margin, 0), top = PetscMax(core.top - movie->margin, 0);
+
+  return (CrispBox){left, top, PetscMin(core.left + core.width + movie->margin, movie->stack->width) - left,
+                    PetscMin(core.top + core.height + movie->margin, movie->stack->height) - top};
+}
+
+/* A frame is clipped if its highest value is the top of a converter's range, or is far more common than those below. */
+static float ClippingLevel(const float *pixels, size_t size)
+{
+  float  highest = -INFINITY, second = -INFINITY;
+  size_t at_highest = 0, at_second = 0;
+  int    bits;
+
+  for (size_t i = 0; i < size; i++)
+    if (pixels[i] > highest && isfinite(pixels[i])) highest = pixels[i];
+  for (size_t i = 0; i < size; i++)
+    if (pixels[i] > second && pixels[i] < highest) second = pixels[i];
+  for (size_t i = 0; i < size; i++) {
+    at_highest += pixels[i] == highest;
+    at_second += pixels[i] == second;
+  }
+  if (frexpf(highest + 1, &bits) == 0.5F && bits > 8) return highest;
+  return at_highest >= PLATEAU_PIXELS && at_highest > 2 * at_second ? highest : INFINITY;
+}
+
+PetscErrorCode CrispMovieLoadTile(CrispMovie *movie, int64_t index, const CrispOptics *psf, CrispNoise noise,
+                                  CrispTile *tile, CrispFault *fault)
+{
+  const PetscInt frame = CrispMovieFrameOf(movie, index);
+  const size_t   size = (size_t)movie->stack->width * movie->stack->height;
+
+  PetscFunctionBegin;
+  *tile = (CrispTile){0};
+  if (frame != movie->loaded) {
+    movie->loaded = -1;
+    if (!CrispStackRead(movie->stack, frame, movie->pixels, fault)) PetscFunctionReturn(PETSC_SUCCESS);
+    const PetscReal level = isfinite(movie->saturation) ? movie->saturation : ClippingLevel(movie->pixels, size);
+
+    for (size_t i = 0; i < size; i++)
+      if (movie->pixels[i] >= level || isinf(movie->pixels[i])) movie->pixels[i] = NAN;
+    movie->loaded = frame;
+  }
+  PetscCall(CrispTileCreate(movie->pixels, movie->stack->width, CrispMovieExtent(movie, index), psf, noise, tile));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,30 @@
+/* A stack cut into tiles. They are numbered frame by frame, and the cut does not depend on the number of ranks. Nothing
+   here is collective. */
+#ifndef CRISP_MODELS_MICROSCOPY_MOVIE_H
+#define CRISP_MODELS_MICROSCOPY_MOVIE_H
+
+#include "io/stack/stack.h"
+#include "models/microscopy/tile.h"
+
+typedef struct {
+  CrispStack *stack;
+  PetscInt    first, frames;               /* the frames that are wanted, counted from 0 */
+  PetscReal   saturation;                  /* counts from which a pixel is unusable; infinite to find them */
+  PetscInt    across, down, tiles, margin; /* of one frame */
+  PetscInt    loaded;                      /* the frame in `pixels`, or −1 */
+  float      *pixels;
+} CrispMovie;
+
+/* Cuts the frames to suit a PSF of this width. The first four fields are the caller's to set before. */
+PetscErrorCode CrispMovieSetUp(CrispMovie *movie, PetscReal sigma);
+PetscErrorCode CrispMovieDestroy(CrispMovie *movie);
+
+#define CrispMovieFrameOf(movie, index) ((movie)->first + (PetscInt)((index) / (movie)->tiles))
+/* The part of its frame for which a tile answers; and that with the margin, which it is solved on. */
+CrispBox CrispMovieCore(const CrispMovie *movie, int64_t index);
+CrispBox CrispMovieExtent(const CrispMovie *movie, int64_t index);
+/* A damaged frame sets the fault, and leaves an empty tile. */
+PetscErrorCode CrispMovieLoadTile(CrispMovie *movie, int64_t index, const CrispOptics *psf, CrispNoise noise,
+                                  CrispTile *tile, CrispFault *fault);
+
+#endif

@@ -1,0 +1,254 @@
+/* Builds the small problem. */
+#include "solvers/crisp/polish/contraction.h"
+#include "base/events.h"
+#include "solvers/crisp/polish/fusion.h"
+#include "problem/region_graph.h"
+
+enum { LARGE = 10000 }; /* unknowns, from which a problem with stored matrices is worth contracting */
+
+static const PetscReal agreement = 1e-9;
+
+/* Whether AᵀA is its own diagonal, judged by one product. */
+static PetscErrorCode HasDiagonalGram(CrispProblem problem, PetscBool *diagonal)
+{
+  Vec       probe;
+  PetscReal error;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(problem->work, &probe));
+  PetscCall(CrispVecSetRandomSigns(probe, 1));
+  PetscCall(MatMult(problem->A, probe, problem->misfit));
+  PetscCall(MatMultTranspose(problem->A, problem->misfit, problem->work));
+  PetscCall(VecPointwiseMult(probe, probe, problem->squares));
+  PetscCall(VecAXPY(probe, -1, problem->work));
+  PetscCall(VecNorm(probe, NORM_1, &error));
+  PetscCall(VecDestroy(&probe));
+  *diagonal = error <= 1e-14 * problem->a.trace;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateDiagonal(Vec entries, Mat *D)
+{
+  PetscInt n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(entries, &n));
+  PetscCall(CrispMatCreateIdentity(CrispComm(entries), n, D));
+  PetscCall(MatDiagonalScale(*D, entries, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With a diagonal AᵀA, each region needs one row. */
+static PetscErrorCode ContractDiagonal(CrispProblem problem, CrispContraction *c)
+{
+  Mat A;
+  Vec lengths, b;
+
+  PetscFunctionBegin;
+  PetscCall(CrispVecsDuplicate(c->x, &lengths, &b));
+  PetscCall(MatMultTranspose(c->R, problem->squares, lengths));
+  PetscCall(VecSqrtAbs(lengths));
+  PetscCall(CreateDiagonal(lengths, &A));
+  PetscCall(MatMultTranspose(c->R, problem->Atb, b));
+  PetscCall(VecReciprocal(lengths));
+  PetscCall(VecPointwiseMult(b, b, lengths));
+  PetscCall(CrispProblemCreate(A, b, &c->problem));
+  PetscCall(MatDestroy(&A));
+  PetscCall(CrispVecsDestroy(&lengths, &b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ContractSmoothPart(CrispProblem problem, PetscBool diagonal, CrispContraction *c)
+{
+  Mat M;
+
+  PetscFunctionBegin;
+  if (diagonal) PetscCall(ContractDiagonal(problem, c));
+  else {
+    PetscCall(CrispMatTimesSparse(problem->A, c->R, &M));
+    PetscCall(CrispProblemCreate(M, problem->b, &c->problem));
+    PetscCall(MatDestroy(&M));
+  }
+  c->problem->explicit_limit = 0;
+  c->problem->beta = problem->beta;
+  c->problem->nonnegative = problem->nonnegative;
+  if (problem->eta == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CreateDiagonal(c->sizes, &M));
+  PetscCall(CrispProblemSetQuadratic(c->problem, problem->eta, M));
+  PetscCall(MatDestroy(&M));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `sizes` are those of x's entries, or NULL if they are single ones. */
+static PetscErrorCode Average(CrispProblem problem, Vec x, Vec sizes, CrispContraction *c)
+{
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(c->R, &c->x, NULL));
+  PetscCall(VecDuplicate(c->x, &c->sizes));
+  PetscCall(sizes ? VecCopy(sizes, problem->work) : VecSet(problem->work, 1));
+  PetscCall(MatMultTranspose(c->R, problem->work, c->sizes));
+  PetscCall(VecPointwiseMult(problem->work, problem->work, x));
+  PetscCall(MatMultTranspose(c->R, problem->work, c->x));
+  PetscCall(VecPointwiseDivide(c->x, c->x, c->sizes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Finds the offset. An operator's links may describe its zeros without being its rows: then the penalties differ. */
+static PetscErrorCode Compare(CrispProblem problem, CrispContraction *c, PetscBool *same)
+{
+  Vec       x;
+  PetscReal large[2], small[2];
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(problem->work, &x));
+  PetscCall(MatMult(c->R, c->x, x));
+  PetscCall(CrispProblemTransform(problem, x, problem->y));
+  PetscCall(CrispPenaltyValue(problem->penalty, problem->y, &large[0]));
+  PetscCall(CrispProblemSmoothPart(problem, x, &large[1], NULL));
+  PetscCall(VecDestroy(&x));
+  PetscCall(CrispProblemCreateVecs(c->problem, NULL, &c->y));
+  PetscCall(CrispProblemTransform(c->problem, c->x, c->y));
+  PetscCall(CrispPenaltyValue(c->problem->penalty, c->y, &small[0]));
+  PetscCall(CrispProblemSmoothPart(c->problem, c->x, &small[1], NULL));
+  PetscCall(VecNorm(problem->Atb, NORM_2, &c->scale));
+  c->offset = large[1] - small[1];
+  *same = fabs(large[0] - small[0]) <= agreement * large[0];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Contract(CrispProblem problem, const CrispRegions *regions, Vec x, Vec sizes, CrispContraction *c)
+{
+  CrispPenalty penalty;
+  Mat          L;
+  PetscBool    same = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(CrispRegionsIndicators(&problem->links, regions, &c->R));
+  PetscCall(Average(problem, x, sizes, c));
+  PetscCall(ContractSmoothPart(problem, c->diagonal, c));
+  PetscCall(CrispRegionGraphCreate(problem, regions, &L, &penalty));
+  PetscCall(CrispProblemSetTransform(c->problem, L));
+  PetscCall(CrispProblemSetPenalty(c->problem, penalty));
+  PetscCall(MatDestroy(&L));
+  PetscCall(CrispPenaltyDestroy(&penalty));
+  PetscCall(Compare(problem, c, &same));
+  if (!same) PetscCall(CrispContractionDestroy(c));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Does nothing if more than this share of the unknowns would be left. */
+static PetscErrorCode ContractZeros(CrispProblem problem, Vec x, Vec y, Vec sizes, PetscReal share, CrispContraction *c)
+{
+  CrispRegions regions;
+  Vec          held, at_bound;
+
+  PetscFunctionBegin;
+  PetscCall(CrispEventBegin("CrispContract"));
+  PetscCall(CrispSubspaceFindHeld(problem, x, y, &held, &at_bound));
+  PetscCall(CrispRegionsFind(&problem->links, held, at_bound, &regions));
+  PetscCall(CrispVecsDestroy(&held, &at_bound));
+  PetscReal count = regions.count;
+
+  PetscCall(CrispSum(CrispComm(x), 1, &count));
+  if (count > 0 && count <= share * problem->n) PetscCall(Contract(problem, &regions, x, sizes, c));
+  PetscCall(PetscFree(regions.number));
+  PetscCall(CrispEventEnd("CrispContract"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispContractionCreate(CrispProblem problem, Vec x, Vec y, CrispContraction *c)
+{
+  const PetscBool matrix_free = CrispProblemIsMatrixFreeGraph(problem);
+
+  PetscFunctionBegin;
+  *c = (CrispContraction){0};
+  if (!problem->L || !problem->links.all || problem->C || (problem->P && problem->eta > 0) ||
+      problem->penalty->terms.sf || !problem->penalty->terms.kinked || !(matrix_free || problem->n >= LARGE))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(HasDiagonalGram(problem, &c->diagonal));
+  if (matrix_free || c->diagonal) PetscCall(ContractZeros(problem, x, y, NULL, 0.7, c));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Contracts the zeros of the small problem's y in turn, unless that leaves its J above `limit`. */
+static PetscErrorCode ContractAgain(CrispContraction *c, PetscReal limit, PetscBool *done)
+{
+  CrispContraction next = {.diagonal = PETSC_TRUE};
+  PetscReal        objective = INFINITY;
+
+  PetscFunctionBegin;
+  PetscCall(ContractZeros(c->problem, c->x, c->y, c->sizes, 1, &next));
+  if (next.problem) PetscCall(CrispProblemObjective(next.problem, next.x, next.y, &objective));
+  *done = objective + next.offset < limit;
+  if (*done) {
+    const CrispContraction old = *c;
+
+    *c = next;
+    c->offset += old.offset;
+    c->scale = old.scale;
+    /* The large R stays, and the small ones are multiplied together. */
+    c->R = old.R;
+    if (old.joins) PetscCall(CrispMatTimesSparse(old.joins, next.R, &c->joins));
+    else PetscCall(CrispReplace(&c->joins, next.R));
+    next = (CrispContraction){old.problem, next.R, old.joins, old.x, old.y, .sizes = old.sizes};
+  } else PetscCall(CrispProblemTransform(c->problem, c->x, c->y));
+  PetscCall(CrispContractionDestroy(&next));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispContractionFuse(CrispContraction *c, PetscBool *fused)
+{
+  PetscReal objective, count;
+
+  PetscFunctionBegin;
+  *fused = PETSC_FALSE;
+  if (!c->diagonal || c->problem->penalty->terms.convex) PetscFunctionReturn(PETSC_SUCCESS);
+  /* A proposal takes each unknown for a whole region. */
+  PetscCall(ContractAgain(c, INFINITY, fused));
+  if (!*fused) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CrispProblemObjective(c->problem, c->x, c->y, &objective));
+  PetscCall(CrispProposeFusions(c->problem, c->y, &count));
+  *fused = PETSC_FALSE;
+  if (count > 0) PetscCall(ContractAgain(c, objective, fused));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispContractionExpand(const CrispContraction *c, Vec x)
+{
+  Vec first;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(c->R, &first, NULL));
+  PetscCall(CrispMatApply(c->joins, c->x, first));
+  PetscCall(MatMult(c->R, first, x));
+  PetscCall(VecDestroy(&first));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispContractionDestroy(CrispContraction *c)
+{
+  PetscFunctionBegin;
+  PetscCall(CrispProblemDestroy(&c->problem));
+  PetscCall(MatDestroy(&c->R));
+  PetscCall(MatDestroy(&c->joins));
+  PetscCall(CrispVecsDestroy(&c->x, &c->y, &c->sizes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each entry's square is divided by the mean size of the regions that it joins. */
+PetscErrorCode CrispContractionResidual(const CrispContraction *c, Mat R, Vec gradient, PetscReal *residual)
+{
+  Vec weighted, sizes;
+
+  PetscFunctionBegin;
+  PetscCall(CrispVecsDuplicate(gradient, &weighted, &sizes));
+  PetscCall(VecSet(c->problem->work, 1));
+  PetscCall(MatMultTranspose(R, c->problem->work, weighted));
+  PetscCall(MatMultTranspose(R, c->sizes, sizes));
+  PetscCall(VecPointwiseDivide(weighted, weighted, sizes));
+  PetscCall(VecPointwiseMult(weighted, weighted, gradient));
+  PetscCall(VecDot(weighted, gradient, residual));
+  if (*residual > 0) *residual = sqrt(*residual) / PetscMax(c->scale, sqrt(*residual));
+  PetscCall(CrispVecsDestroy(&weighted, &sizes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

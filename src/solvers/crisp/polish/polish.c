@@ -1,0 +1,255 @@
+/* Newton's method on a subspace.
+
+   The Hessian is blended with the reweighted matrix, which majorises J and always gives descent, as far as it takes to
+   be positive definite and to lower J. The reweighted matrix also preconditions it. Entries that a step carries to zero
+   or past it are set to zero, and the subspace shrinks. A large problem is first contracted to its regions. */
+#include "solvers/crisp/stages.h"
+#include "base/events.h"
+#include "solvers/crisp/polish/contraction.h"
+#include "solvers/crisp/polish/hessian.h"
+
+enum { MAX_STEPS = 200, MAX_REFITS = 8, MAX_IDLE_STEPS = 3, MAX_FUSIONS = 8 };
+
+static const PetscReal blends[] = {0, 0.15, 0.5, 1};
+static const PetscReal vanishing = 0.2; /* an entry that one step shrinks to this fraction is tried at zero */
+static const PetscReal rounding = 1e-14, drift = 1e-11; /* of J; the second from meeting pins only so closely */
+
+typedef struct {
+  Vec            x, y;
+  CrispSubspace *subspace; /* NULL for a trial on the current subspace */
+  PetscReal      objective;
+} Point;
+
+typedef struct {
+  CrispRun               *run;
+  CrispProblem            problem;
+  const CrispContraction *contraction; /* NULL if the problem is the run's own */
+  Point                   now, trial;
+  CrispHessian            hessian;
+  PetscInt                blend;
+  Vec                     gradient, step;  /* in the subspace's unknowns */
+  Vec                     direction;       /* the step in x */
+  Vec                     kinked, scratch; /* shaped like y; the first is nonzero where an entry can be held at zero */
+} Polish;
+
+/* Gives a point a subspace of its own, from the zeros of its y, and moves it there. J is infinite if that fails. */
+static PetscErrorCode EnterSubspace(Polish *polish, Point *point)
+{
+  PetscReal lowest = -1;
+  PetscBool reached = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  point->objective = INFINITY;
+  for (PetscInt k = 0; k < MAX_REFITS && reached && lowest < 0; k++) {
+    PetscCall(CrispSubspaceDestroy(&point->subspace));
+    PetscCall(
+        CrispSubspaceCreate(polish->problem, (PetscObject)polish->run->tao, point->x, point->y, &point->subspace));
+    if (polish->contraction) PetscCall(CrispSubspaceAverage(point->subspace, polish->contraction->sizes, point->x));
+    else PetscCall(CrispSubspaceProject(point->subspace, point->x, &reached));
+    lowest = 0;
+    if (polish->problem->nonnegative) PetscCall(VecMin(point->x, NULL, &lowest));
+  }
+  PetscCall(CrispProblemTransform(polish->problem, point->x, point->y));
+  if (reached && lowest >= 0) PetscCall(CrispProblemObjective(polish->problem, point->x, point->y, &point->objective));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Zeroes the trial's entries that have kept at most `fraction` of their current value, and says if there are any. */
+static PetscErrorCode ZeroVanishing(Polish *polish, PetscReal fraction, PetscBool *any)
+{
+  CrispPenalty     penalty = polish->problem->penalty;
+  const PetscReal *kept, *kinked, *old;
+  PetscReal       *y;
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(polish->scratch, -fraction, polish->now.y, polish->trial.y));
+  PetscCall(VecPointwiseMult(polish->scratch, polish->scratch, polish->now.y));
+  if (CrispPenaltyHasGroups(penalty) && penalty->norm == NORM_2)
+    PetscCall(CrispPenaltyGroupSums(penalty, polish->scratch, polish->scratch));
+  PetscCall(VecGetArrayRead(polish->scratch, &kept));
+  PetscCall(VecGetArrayRead(polish->kinked, &kinked));
+  PetscCall(VecGetArrayRead(polish->now.y, &old));
+  PetscCall(VecGetArray(polish->trial.y, &y));
+  *any = PETSC_FALSE;
+  for (PetscInt i = 0; i < polish->problem->links.rows; i++) {
+    if (kept[i] > 0 || kinked[i] == 0) continue;
+    *any = *any || old[i] != 0;
+    y[i] = 0;
+  }
+  PetscCall(VecRestoreArray(polish->trial.y, &y));
+  PetscCall(VecRestoreArrayRead(polish->now.y, &old));
+  PetscCall(VecRestoreArrayRead(polish->kinked, &kinked));
+  PetscCall(VecRestoreArrayRead(polish->scratch, &kept));
+  PetscCall(CrispAny(CrispComm(penalty), any));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Accept(Polish *polish)
+{
+  const Point old = polish->now;
+
+  PetscFunctionBegin;
+  polish->now = polish->trial;
+  polish->trial = old;
+  if (polish->now.subspace) {
+    PetscCall(CrispHessianReset(&polish->hessian));
+    PetscCall(CrispVecsDestroy(&polish->gradient, &polish->step));
+    PetscCall(CrispSubspaceDestroy(&polish->trial.subspace));
+  } else polish->now.subspace = old.subspace;
+  polish->trial.subspace = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `fraction` is as in ZeroVanishing(), or −∞ to zero nothing. */
+static PetscErrorCode TryStep(Polish *polish, PetscReal length, PetscReal fraction, PetscBool *accepted)
+{
+  Point    *trial = &polish->trial;
+  PetscReal lowest = 0;
+  PetscBool shrinks = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(trial->x, -length, polish->direction, polish->now.x));
+  PetscCall(CrispProblemTransform(polish->problem, trial->x, trial->y));
+  if (isfinite(fraction)) PetscCall(ZeroVanishing(polish, fraction, &shrinks));
+  if (polish->problem->nonnegative) PetscCall(VecMin(trial->x, NULL, &lowest));
+  if (shrinks || lowest < 0) PetscCall(EnterSubspace(polish, trial));
+  else PetscCall(CrispProblemObjective(polish->problem, trial->x, trial->y, &trial->objective));
+  *accepted = trial->objective <= polish->now.objective * (1 + (polish->now.subspace->pin_sets ? drift : rounding));
+  if (*accepted) PetscCall(Accept(polish));
+  else PetscCall(CrispSubspaceDestroy(&trial->subspace));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A blended step converges linearly at best, so where iterations are dear it is not worth solving for closely. */
+static PetscReal InnerTolerance(const Polish *polish, PetscReal residual)
+{
+  if (polish->hessian.matrix_free && polish->blend > 0) return 0.1;
+  return PetscClipInterval(fmax(residual, 0.3 * polish->run->tao->gatol / residual), 1e-5, 1e-2);
+}
+
+static PetscErrorCode TryBlend(Polish *polish, PetscReal residual, PetscBool *accepted)
+{
+  const PetscBool    last = blends[polish->blend] == 1;
+  const PetscReal    rtol = InnerTolerance(polish, residual);
+  KSPConvergedReason reason;
+
+  PetscFunctionBegin;
+  *accepted = PETSC_FALSE;
+  PetscCall(CrispHessianSolve(&polish->hessian, blends[polish->blend], polish->gradient, rtol, polish->step, &reason));
+  if (reason < 0 && reason != KSP_DIVERGED_ITS && !last) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CrispSubspaceProjectDirection(polish->now.subspace, polish->step));
+  PetscCall(MatMult(polish->now.subspace->R, polish->step, polish->direction));
+  PetscCall(TryStep(polish, 1, vanishing, accepted));
+  if (!*accepted) PetscCall(TryStep(polish, 0.4, vanishing, accepted));
+  for (PetscInt k = 0; last && !*accepted && k < 6; k++) PetscCall(TryStep(polish, pow(0.25, k), -INFINITY, accepted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Step(Polish *polish, PetscReal residual, PetscBool *accepted)
+{
+  PetscFunctionBegin;
+  PetscCall(CrispHessianUpdate(&polish->hessian, polish->now.subspace));
+  for (polish->blend = 0, *accepted = PETSC_FALSE; polish->blend < CrispCount(blends) && !*accepted; polish->blend++)
+    PetscCall(TryBlend(polish, residual, accepted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Iterate(Polish *polish, PetscInt steps, PetscReal *residual)
+{
+  CrispRun               *run = polish->run;
+  Point                  *now = &polish->now;
+  PetscBool               moving = PETSC_TRUE;
+  const CrispContraction *contraction = polish->contraction;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0, idle = 0; moving; k++) {
+    const PetscReal before = now->objective;
+
+    if (!polish->gradient) PetscCall(CrispVecsDuplicate(now->subspace->u, &polish->gradient, &polish->step));
+    PetscCall(
+        CrispSubspaceGradient(now->subspace, now->x, now->y, &polish->hessian.derivatives, polish->gradient, residual));
+    if (contraction) PetscCall(CrispContractionResidual(contraction, now->subspace->R, polish->gradient, residual));
+    PetscCall(CrispRunStep(run, contraction ? NULL : now->x, now->objective + (contraction ? contraction->offset : 0),
+                           *residual));
+    if (run->satisfied || run->stopped || *residual == 0 || k == steps || idle == MAX_IDLE_STEPS) break;
+    PetscCall(Step(polish, *residual, &moving));
+    idle = now->objective < before * (1 - rounding) ? 0 : idle + 1;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Descend(CrispRun *run, const CrispContraction *contraction, PetscInt steps, Vec x, Vec y,
+                              PetscReal *residual)
+{
+  CrispProblem problem = contraction ? contraction->problem : run->problem;
+  Polish       polish = {.run = run, .problem = problem, .contraction = contraction};
+
+  PetscFunctionBegin;
+  polish.hessian.matrix_free = contraction || CrispProblemIsMatrixFreeGraph(problem);
+  PetscCall(CrispVecsDuplicate(x, &polish.now.x, &polish.trial.x, &polish.direction));
+  PetscCall(CrispVecsDuplicate(y, &polish.now.y, &polish.trial.y, &polish.kinked, &polish.scratch));
+  if (problem->beta > 0) PetscCall(CrispPenaltyKinks(problem->penalty, polish.kinked, polish.kinked));
+  PetscCall(VecCopy(x, polish.now.x));
+  PetscCall(VecCopy(y, polish.now.y));
+  PetscCall(EnterSubspace(&polish, &polish.now));
+  if (!isfinite(polish.now.objective)) {
+    /* The zeros cannot all be met. Keep only those that x has already. */
+    PetscCall(VecCopy(x, polish.now.x));
+    PetscCall(CrispProblemTransform(problem, x, polish.now.y));
+    PetscCall(EnterSubspace(&polish, &polish.now));
+  }
+  if (isfinite(polish.now.objective) && CrispPenaltyHasDerivatives(problem->penalty))
+    PetscCall(Iterate(&polish, steps, residual));
+  PetscCall(VecCopy(polish.now.x, x));
+  PetscCall(VecCopy(polish.now.y, y));
+  PetscCall(CrispHessianDestroy(&polish.hessian));
+  PetscCall(CrispSubspaceDestroy(&polish.now.subspace));
+  PetscCall(CrispVecsDestroy(&polish.now.x, &polish.trial.x, &polish.direction, &polish.now.y, &polish.trial.y,
+                             &polish.kinked, &polish.scratch, &polish.gradient, &polish.step));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Fusion also removes the borders near a fold, where Newton's method is slow. A large image always has some. */
+static PetscErrorCode DescendAndFuse(CrispRun *run, CrispContraction *c, PetscReal *residual)
+{
+  PetscBool fused = c->diagonal;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < MAX_FUSIONS && fused && !run->stopped; k++) {
+    PetscCall(Descend(run, c, 1, c->x, c->y, residual));
+    PetscCall(CrispContractionFuse(c, &fused));
+  }
+  PetscCall(Descend(run, c, MAX_STEPS, c->x, c->y, residual));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispPolish(CrispRun *run, Vec x, Vec y)
+{
+  CrispContraction contraction;
+  PetscReal        residual = 1;
+
+  PetscFunctionBegin;
+  PetscCall(CrispEventBegin("CrispPolish"));
+  PetscCall(CrispContractionCreate(run->problem, x, y, &contraction));
+  if (contraction.problem) {
+    PetscCall(DescendAndFuse(run, &contraction, &residual));
+    PetscCall(CrispContractionExpand(&contraction, x));
+    PetscCall(CrispProblemTransform(run->problem, x, y));
+  } else PetscCall(Descend(run, NULL, MAX_STEPS, x, y, &residual));
+  PetscCall(CrispContractionDestroy(&contraction));
+  PetscCall(CrispRunOffer(run, x, y, residual, NULL));
+  PetscCall(CrispEventEnd("CrispPolish"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispPolishPoint(CrispRun *run, Vec x)
+{
+  Vec y;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(run->y, &y));
+  PetscCall(CrispProblemTransform(run->problem, x, y));
+  PetscCall(CrispPolish(run, x, y));
+  PetscCall(VecDestroy(&y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,174 @@
+/* The splitting for a convex penalty. ρ balances the two residuals, and the duality gap decides when to stop. */
+#include "solvers/crisp/polish/contraction.h"
+#include "solvers/crisp/splitting/splitting.h"
+
+enum { ROUND_STEPS = 10, MAX_ROUNDS = 2000 };
+
+static const PetscReal relaxation = 1.7;
+static const PetscReal gap_ratio = 15;         /* of the gap's two parts, at which it was seen to fall fastest */
+static const PetscReal gap_per_residual = 100; /* a relative gap of this times -tao_gatol counts as converged */
+
+typedef struct {
+  CrispSplitter *splitter;
+  PetscReal      rho;
+  PetscInt       round;
+  PetscReal      primal, dual; /* relative residuals */
+  Vec            x, y;         /* for the polish */
+} Balance;
+
+static PetscBool MayGoOn(const Balance *balance)
+{
+  return balance->round < MAX_ROUNDS && !balance->splitter->run->stopped;
+}
+
+static PetscErrorCode Round(Balance *balance, PetscReal tolerance)
+{
+  const CrispSplitting *split = &balance->splitter->split;
+
+  PetscFunctionBegin;
+  PetscCall(CrispSplitterAdvance(balance->splitter, balance->rho, ROUND_STEPS, 2, &balance->primal));
+  balance->dual = split->move > 0 ? split->move / PetscMax(split->multiplier, 1e-6 * split->size) : 0;
+  const PetscReal factor = sqrt((balance->primal + 1e-3 * tolerance) / (balance->dual + 1e-3 * tolerance));
+
+  /* ρ changes ever more rarely, as convergence needs. */
+  balance->round++;
+  if (balance->round % (1 + balance->round / 20) == 0 && (factor > 2 || factor < 0.5))
+    balance->rho *= PetscClipInterval(factor, 0.1, 10);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Polishes a copy of the iterate, with the zeros of z. */
+static PetscErrorCode Freeze(Balance *balance)
+{
+  CrispSplitter *splitter = balance->splitter;
+
+  PetscFunctionBegin;
+  if (!balance->x) PetscCall(VecDuplicate(splitter->run->x, &balance->x));
+  if (!balance->y) PetscCall(VecDuplicate(splitter->run->y, &balance->y));
+  PetscCall(VecCopy(CrispSplitterPoint(splitter), balance->x));
+  PetscCall(VecCopy(splitter->split.couplings[0].z, balance->y));
+  PetscCall(CrispPolish(splitter->run, balance->x, balance->y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode KeepMultipliers(CrispSplitter *splitter)
+{
+  CrispRun *run = splitter->run;
+
+  PetscFunctionBegin;
+  if (!run->dual) PetscCall(VecDuplicate(run->y, &run->dual));
+  PetscCall(VecAXPBY(run->dual, splitter->split.rho, 0, splitter->split.couplings[0].u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Tightens the tolerance until the polish finds the solution's subspace. */
+static PetscErrorCode AlternateWithPolish(Balance *balance)
+{
+  CrispSplitter  *splitter = balance->splitter;
+  CrispRun       *run = splitter->run;
+  const PetscReal goal = PetscMax(run->tao->gatol, 1e-12);
+  PetscReal       tolerance = splitter->schedule.tolerance > 0 ? splitter->schedule.tolerance : 1e-4, distance = 1, gap;
+
+  PetscFunctionBegin;
+  do {
+    do PetscCall(Round(balance, tolerance));
+    while (PetscMax(balance->primal, balance->dual) > tolerance && MayGoOn(balance));
+    PetscCall(Freeze(balance));
+    PetscCall(KeepMultipliers(splitter));
+    PetscCall(CrispDualityGap(run->problem, (PetscObject)run->tao, run->x, run->y, run->dual, &gap));
+    if (MayGoOn(balance)) distance = tolerance;
+    distance = fmin(distance, gap / gap_per_residual);
+    tolerance = PetscMax(tolerance / 30, goal);
+  } while (distance > goal && MayGoOn(balance));
+  run->residual = distance;
+  PetscCall(VecCopy(balance->x, splitter->split.x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* J(x), and the two parts of its gap. The multiplier λ = ρu is a subgradient at z, so the first is how far the penalty
+   at Λx lies above its tangent there. The second is what the Lagrangian could still gain in x: ½rᵀ(AᵀA)⁻¹r for its
+   gradient r. A little of ΛᵀΛ keeps that inverse finite; for A = I the sum is the duality gap to within that much. */
+static PetscErrorCode EstimateGap(CrispSplitting *split, PetscReal *objective, PetscReal gaps[2])
+{
+  CrispProblem         problem = split->problem;
+  const CrispCoupling *c = &split->couplings[0];
+  PetscReal            at_x, at_z, overlaps[2];
+
+  PetscFunctionBegin;
+  PetscCall(MatMult(problem->L, split->x, problem->y));
+  PetscCall(CrispPenaltyValue(problem->penalty, problem->y, &at_x));
+  PetscCall(CrispPenaltyValue(problem->penalty, c->z, &at_z));
+  PetscCall(VecMDot(c->u, 2, (Vec[]){problem->y, c->z}, overlaps));
+  gaps[0] = problem->beta * (at_x - at_z) - split->rho * (overlaps[0] - overlaps[1]);
+  PetscCall(CrispProblemSmoothPart(problem, split->x, objective, split->rhs));
+  *objective += problem->beta * at_x;
+  PetscCall(CrispMatAddTranspose(problem->L, split->rho, c->u, problem->work, split->rhs));
+  PetscCall(problem->fast.apply(problem->fast.context, problem->eta, 1e-2 * fmin(split->rho, CrispBalancedRho(problem)),
+                                split->rhs, problem->work));
+  PetscCall(VecDot(split->rhs, problem->work, &gaps[1]));
+  gaps[1] /= 2;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes x constant on the regions that the zeros of z leave, and offers it. */
+static PetscErrorCode Snap(CrispSplitter *splitter, PetscReal residual)
+{
+  CrispRun      *run = splitter->run;
+  CrispSubspace *subspace;
+  PetscBool      reached;
+
+  PetscFunctionBegin;
+  PetscCall(CrispSubspaceCreate(run->problem, (PetscObject)run->tao, splitter->split.x, splitter->split.couplings[0].z,
+                                &subspace));
+  PetscCall(CrispSubspaceProject(subspace, splitter->split.x, &reached));
+  PetscCall(CrispSubspaceDestroy(&subspace));
+  PetscCall(CrispRunOffer(run, splitter->split.x, NULL, residual, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Newton's method would crawl through the many tiny differences of a large image, so the splitting does all the work.
+   A larger ρ shrinks the first part of the gap, and a smaller one the second. */
+static PetscErrorCode SplitAlone(Balance *balance)
+{
+  CrispSplitting *split = &balance->splitter->split;
+  CrispRun       *run = balance->splitter->run;
+  CrispProblem    problem = run->problem;
+  PetscReal       objective = 0, gaps[2], residual = 1, length;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(split->x, NORM_2, &length));
+  /* What is left of J where it should be zero, as for a flat image. */
+  const PetscReal noise = 10 * PETSC_MACHINE_EPSILON * length, balanced = CrispBalancedRho(problem);
+  const PetscReal rounding = 1e3 * noise * noise * problem->a.trace / problem->n +
+                             problem->beta * noise * sqrt(problem->l.trace * problem->r / problem->n);
+
+  balance->rho *= 3;
+  for (run->satisfied = PETSC_FALSE; !run->satisfied && MayGoOn(balance); balance->round++) {
+    PetscCall(CrispSplittingAdvance(split, balance->rho, PetscMin(4 + 2 * balance->round, 2 * ROUND_STEPS), 1));
+    PetscCall(EstimateGap(split, &objective, gaps));
+    residual = gaps[0] + gaps[1] > rounding ? (gaps[0] + gaps[1]) / (gap_per_residual * fmax(objective, rounding)) : 0;
+    PetscCall(CrispRunStep(run, split->x, objective, residual));
+    balance->rho *= fmin(fmax(pow(fmax(gaps[0], 0) / (gap_ratio * gaps[1]), 0.25), 0.25), 4);
+    balance->rho = PetscClipInterval(balance->rho, 1e-10 * balanced, 1e10 * balanced);
+  }
+  PetscCall(CrispRunOffer(run, split->x, NULL, residual, NULL));
+  if (run->stopped) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Snap(balance->splitter, residual));
+  PetscCall(KeepMultipliers(balance->splitter));
+  run->residual = residual;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispSplitConvex(CrispSplitter *splitter)
+{
+  CrispProblem problem = splitter->run->problem;
+  Balance      balance = {splitter, splitter->schedule.rho, .primal = 1, .dual = 1};
+
+  PetscFunctionBegin;
+  splitter->split.relaxation = relaxation;
+  if (CrispProblemIsMatrixFreeGraph(problem) && splitter->split.count == 1 && !problem->P)
+    PetscCall(SplitAlone(&balance));
+  else PetscCall(AlternateWithPolish(&balance));
+  PetscCall(CrispVecsDestroy(&balance.x, &balance.y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,38 @@
+/* The working set: chooses the columns of the local model, and moves x between it and the distributed problem. It stays
+   with the problem while A, b and η do, so that a path over β builds it once. */
+#ifndef CRISP_SOLVERS_CRISP_SUPPORT_WORKING_SET_H
+#define CRISP_SOLVERS_CRISP_SUPPORT_WORKING_SET_H
+
+#include "solvers/crisp/support/subproblem.h"
+#include "solvers/crisp/stages.h"
+
+typedef struct {
+  CrispRun       *run;
+  CrispProblem    problem;
+  PetscReal       eta;
+  CrispSubproblem model;
+  char           *member;          /* for each local entry of x */
+  Vec             point, gradient; /* the smooth part's gradient at the last point ranked */
+  PetscReal       residual;        /* on the support, after a descent; 1 if it is not known */
+} CrispWorkingSet;
+
+/* The problem owns the working set. */
+PetscErrorCode CrispWorkingSetGet(CrispRun *run, CrispProblem problem, CrispWorkingSet **set);
+/* Coordinate descent to a relative tolerance on J; proximal gradient steps where the problem or the size of the support
+   rules that out. Returns J with the penalty as it is relaxed now. A `rough` descent does not look for columns that its
+   result would add. */
+PetscErrorCode CrispWorkingSetDescend(CrispWorkingSet *set, PetscReal tolerance, PetscBool rough, Vec x,
+                                      PetscReal *objective);
+/* CrispSubproblemSearch(), or with `perturbs` unset only CrispSubproblemExchange(), around a point that a descent
+ * returned. */
+PetscErrorCode CrispWorkingSetSearch(CrispWorkingSet *set, PetscReal budget, PetscBool perturbs, Vec x,
+                                     PetscReal *objective);
+
+typedef enum { CRISP_SET_KEPT, CRISP_SET_GROWN, CRISP_SET_TOO_LARGE } CrispWorkingSetChange;
+
+/* Makes the working set hold the support of x and the zeros that are nearest to moving: `spare` of them for each
+   nonzero, and a few more. Unless `spare` exceeds 1 it only grows if a zero outside it is about to move, or with
+   `spare` = 0 would move. */
+PetscErrorCode CrispWorkingSetRefresh(CrispWorkingSet *set, Vec x, PetscReal spare, CrispWorkingSetChange *change);
+
+#endif

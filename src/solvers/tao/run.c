@@ -1,0 +1,94 @@
+/* Keeps the best point of a solve, and speaks to TAO's monitors and convergence test. */
+#include "solvers/tao/checkpoint.h"
+
+static const PetscReal feasibility_tolerance = 1e-8;
+static const PetscReal same_objective = 1e-13; /* relative; between such points the smaller residual wins */
+
+static PetscErrorCode Report(CrispRun *run, PetscReal objective, PetscReal residual)
+{
+  Tao tao = run->tao;
+
+  PetscFunctionBegin;
+  tao->niter = run->steps++;
+  tao->reason = TAO_CONTINUE_ITERATING;
+  PetscCall(TaoLogConvergenceHistory(tao, objective, residual, 0, tao->ksp_its));
+  PetscCall(TaoMonitor(tao, tao->niter, objective, residual, 0, 1));
+  PetscUseTypeMethod(tao, convergencetest, tao->cnvP);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispRunStep(CrispRun *run, Vec x, PetscReal objective, PetscReal residual)
+{
+  Tao tao = run->tao;
+
+  PetscFunctionBegin;
+  if (run->stopped) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!isfinite(objective) || !isfinite(residual)) tao->reason = TAO_DIVERGED_NAN;
+  else {
+    if (x && tao->numbermonitors > 0) PetscCall(VecCopy(x, tao->solution));
+    PetscCall(Report(run, objective, residual));
+  }
+  /* Meeting a tolerance ends a stage, not the solve, so the limit on iterations is checked here too. */
+  run->satisfied =
+      tao->reason == TAO_CONVERGED_GATOL || tao->reason == TAO_CONVERGED_GRTOL || tao->reason == TAO_CONVERGED_GTTOL;
+  if (run->satisfied) tao->reason = tao->niter > tao->max_it ? TAO_DIVERGED_MAXITS : TAO_CONTINUE_ITERATING;
+  if (tao->reason == TAO_CONTINUE_ITERATING) PetscCall(CrispCheckpointStep(run, x));
+  run->stopped = tao->reason != TAO_CONTINUE_ITERATING;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Store(CrispRun *run, Vec x, Vec y, PetscReal residual, PetscReal objective)
+{
+  PetscFunctionBegin;
+  PetscCall(VecCopy(x, run->x));
+  PetscCall(VecCopy(y ? y : run->problem->y, run->y));
+  run->objective = objective;
+  run->residual = residual;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispRunKeep(CrispRun *run, Vec x, Vec y, PetscReal residual)
+{
+  PetscReal objective;
+
+  PetscFunctionBegin;
+  PetscCall(CrispProblemObjective(run->problem, x, y, &objective));
+  PetscCall(Store(run, x, y, residual, objective));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispRunOffer(CrispRun *run, Vec x, Vec y, PetscReal residual, PetscReal *objective)
+{
+  PetscReal J, infeasibility, lowest = 0;
+
+  PetscFunctionBegin;
+  PetscCall(CrispProblemObjective(run->problem, x, y, &J));
+  PetscCall(CrispProblemInfeasibility(run->problem, x, &infeasibility));
+  if (run->problem->nonnegative) PetscCall(VecMin(x, NULL, &lowest));
+  if (infeasibility > feasibility_tolerance || lowest < 0 || !isfinite(J)) J = INFINITY;
+  const PetscReal margin = same_objective * J;
+
+  if (isfinite(J) && (J < run->objective - margin || (J <= run->objective + margin && residual < run->residual)))
+    PetscCall(Store(run, x, y, residual, J));
+  if (objective) *objective = J;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispRunFinish(CrispRun *run)
+{
+  Tao tao = run->tao;
+
+  PetscFunctionBegin;
+  if (!isfinite(run->objective)) PetscCall(CrispRunKeep(run, tao->solution, NULL, 1));
+  PetscCall(VecCopy(run->x, tao->solution));
+  if (tao->reason == TAO_CONTINUE_ITERATING && isfinite(run->objective)) {
+    /* The last line that a monitor prints is about the point that is returned. */
+    if (run->steps == 0 || tao->fc != run->objective || tao->residual != run->residual)
+      PetscCall(Report(run, run->objective, run->residual));
+    else PetscUseTypeMethod(tao, convergencetest, tao->cnvP);
+  }
+  if (tao->reason == TAO_CONTINUE_ITERATING) tao->reason = TAO_DIVERGED_LS_FAILURE;
+  tao->fc = run->objective;
+  tao->residual = run->residual;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

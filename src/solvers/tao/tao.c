@@ -1,0 +1,211 @@
+/* The TAO operations that all of Crisp's types share. */
+#include "solvers/tao/method.h"
+#include "base/events.h"
+#include <petsctime.h>
+
+unsigned CrispProblemFeatures(CrispProblem problem)
+{
+  unsigned features = 0;
+
+  if (problem->L) features |= CRISP_TRANSFORM;
+  if (problem->nonnegative) features |= CRISP_NONNEGATIVE;
+  if (problem->C) features |= CRISP_CONSTRAINTS;
+  if (problem->eta > 0) features |= problem->P ? CRISP_QUADRATIC : CRISP_RIDGE;
+  if (CrispPenaltyHasGroups(problem->penalty)) features |= CRISP_GROUPS;
+  if (!CrispPenaltyHasDerivatives(problem->penalty)) features |= CRISP_MAXIMUM_NORM;
+  return features;
+}
+
+static PetscErrorCode RefuseFeatures(Tao tao, unsigned features)
+{
+  static const char *const names[] = {"a matrix L",
+                                      "the bound x >= 0",
+                                      "constraints Cx = d",
+                                      "a quadratic term",
+                                      "a quadratic term with a matrix P",
+                                      "groups",
+                                      "groups in the maximum norm"};
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < CrispCount(names); i++)
+    CrispRequire(!(features & 1U << i), CrispComm(tao), "The solver %s cannot handle %s; -tao_type crisp can",
+                 tao->hdr.type_name, names[i]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckStart(Tao tao, CrispProblem problem)
+{
+  PetscInt  n, local;
+  PetscBool finite, differ;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetSize(tao->solution, &n));
+  CrispRequire(n == problem->n, CrispComm(tao),
+               "The sizes disagree: %" PetscInt_FMT " columns in A, but %" PetscInt_FMT " entries in the start x0",
+               problem->n, n);
+  PetscCall(VecGetLocalSize(tao->solution, &local));
+  differ = local != problem->links.owned;
+  PetscCall(CrispAny(CrispComm(tao), &differ));
+  CrispRequire(!differ, CrispComm(tao),
+               "The columns in A and the entries in x are divided differently among the ranks");
+  PetscCall(CrispVecIsFinite(tao->solution, &finite));
+  CrispRequire(finite, CrispComm(tao), "The start x0 holds a value that is not finite");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* TAO calls this once, but the problem may change between solves, so each solve repeats it. */
+static PetscErrorCode SetUp(Tao tao)
+{
+  CrispSolver   *solver = tao->data;
+  CrispProblem   problem;
+  PetscLogDouble start, end;
+
+  PetscFunctionBegin;
+  PetscCall(PetscTime(&start));
+  PetscCall(CrispEventBegin("CrispSetUp"));
+  PetscCall(CrispTaoFindProblem(tao, &problem));
+  PetscCall(CrispProblemSetUp(problem));
+  PetscCall(CheckStart(tao, problem));
+  PetscCall(RefuseFeatures(tao, CrispProblemFeatures(problem) & ~solver->method->accepts));
+  if (solver->method->check) PetscCall(solver->method->check(problem, solver->settings));
+  PetscCall(CrispProblemCheckKernel(problem, (PetscObject)tao));
+  PetscCall(CrispProblemCheckConstraints(problem, (PetscObject)tao));
+  PetscCall(CrispEventEnd("CrispSetUp"));
+  PetscCall(PetscTime(&end));
+  solver->setup_seconds += end - start;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ClearRun(CrispRun *run)
+{
+  PetscFunctionBegin;
+  PetscCall(CrispVecsDestroy(&run->x, &run->y, &run->dual));
+  PetscCall(CrispProblemDestroy(&run->problem));
+  *run = (CrispRun){.objective = INFINITY, .residual = 1};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Solve(Tao tao)
+{
+  CrispSolver   *solver = tao->data;
+  CrispRun      *run = &solver->run;
+  CrispProblem   problem;
+  Vec            x;
+  PetscLogDouble start, end;
+
+  PetscFunctionBegin;
+  PetscCall(SetUp(tao));
+  PetscCall(PetscTime(&start));
+  PetscCall(ClearRun(run));
+  PetscCall(TaoGetCrispProblem(tao, &problem));
+  PetscCall(CrispReplace(&run->problem, problem));
+  run->tao = tao;
+  solver->certified = PETSC_FALSE;
+  tao->reason = TAO_CONTINUE_ITERATING;
+  PetscCall(CrispProblemCreateVecs(problem, &run->x, &run->y));
+  PetscCall(VecDuplicate(run->x, &x));
+  PetscCall(VecCopy(tao->solution, x));
+  PetscCall(solver->method->solve(run, solver->settings, x));
+  PetscCall(VecDestroy(&x));
+  PetscCall(CrispRunFinish(run));
+  PetscCall(CrispTaoUpdateHost(tao));
+  PetscCall(PetscTime(&end));
+  run->seconds = solver->setup_seconds + end - start;
+  solver->setup_seconds = 0;
+  PetscCall(CrispMax(CrispComm(tao), 1, &run->seconds));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetFromOptions(Tao tao, CrispOptionItems PetscOptionsObject)
+{
+  CrispSolver *solver = tao->data;
+
+  PetscFunctionBegin;
+  if (!solver->method->set_from_options) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscOptionsHeadBegin(PetscOptionsObject, "Options of this Crisp solver");
+  PetscCall(solver->method->set_from_options(solver->settings, PetscOptionsObject));
+  PetscOptionsHeadEnd();
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode View(Tao tao, PetscViewer viewer)
+{
+  CrispSolver *solver = tao->data;
+  CrispProblem problem;
+  PetscBool    ascii;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
+  if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
+  if (solver->method->view) PetscCall(solver->method->view(solver->settings, viewer));
+  PetscCall(TaoGetCrispProblem(tao, &problem));
+  if (problem) PetscCall(CrispProblemView(problem, viewer));
+  PetscCall(CrispSystemViewAll((PetscObject)tao, viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Destroy(Tao tao)
+{
+  CrispSolver *solver = tao->data;
+
+  PetscFunctionBegin;
+  if (solver->method->destroy) PetscCall(solver->method->destroy(solver->settings));
+  PetscCall(ClearRun(&solver->run));
+  PetscCall(PetscFree(solver->settings));
+  PetscCall(PetscFree(tao->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispTaoCreate(Tao tao, const CrispMethod *method)
+{
+  CrispSolver *solver;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&solver));
+  solver->method = method;
+  PetscCall(PetscMalloc(method->settings_size, &solver->settings));
+  PetscCall(PetscMemcpy(solver->settings, method->defaults, method->settings_size));
+  tao->data = solver;
+  tao->ops->setup = SetUp;
+  tao->ops->solve = Solve;
+  tao->ops->setfromoptions = SetFromOptions;
+  tao->ops->view = View;
+  tao->ops->destroy = Destroy;
+  /* Residuals are relative already. Dividing one by J would make the test depend on the units of b. */
+  PetscCall(CrispTaoBeginDefaults(tao));
+  CrispTaoSetDefault(tao, max_it, method->max_it);
+  CrispTaoSetDefault(tao, gatol, method->gatol);
+  CrispTaoSetDefault(tao, grtol, 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispTaoGetSolver(Tao tao, PetscBool solved, CrispSolver **solver)
+{
+  PetscFunctionBegin;
+  CrispRequire(tao->ops->solve == Solve, CrispComm(tao), "The solver %s is not one of Crisp's; -tao_type crisp is",
+               tao->hdr.type_name ? tao->hdr.type_name : "(none)");
+  *solver = tao->data;
+  CrispRequire(!solved || (*solver)->run.x, CrispComm(tao), "There is no result before TaoSolve()");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TaoCrispGetResult(Tao tao, Vec *y, PetscReal *objective)
+{
+  CrispSolver *solver;
+
+  PetscFunctionBegin;
+  PetscCall(CrispTaoGetSolver(tao, PETSC_TRUE, &solver));
+  if (y) *y = solver->run.y;
+  if (objective) *objective = solver->run.objective;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TaoCrispGetSeconds(Tao tao, PetscReal *seconds)
+{
+  CrispSolver *solver;
+
+  PetscFunctionBegin;
+  PetscCall(CrispTaoGetSolver(tao, PETSC_TRUE, &solver));
+  *seconds = solver->run.seconds;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -2,7 +2,7 @@
 #ifndef CRISP_OPERATORS_BLUR_H
 #define CRISP_OPERATORS_BLUR_H
 
-#include "operators/grid.h"
+#include "base/grid.h"
 
 /* A point spread function with odd sides, centred on its middle entry. Every rank holds it. */
 typedef struct {

@@ -2,7 +2,7 @@
 #ifndef CRISP_OPERATORS_COSINE_H
 #define CRISP_OPERATORS_COSINE_H
 
-#include "operators/grid.h"
+#include "base/grid.h"
 
 typedef enum {
   CRISP_COSINE, /* modes cos(θ(j + ½)), θ = πk/n: the field is mirrored half a step outside the grid */

@@ -2,7 +2,7 @@
 #ifndef CRISP_OPERATORS_DIFFERENCES_H
 #define CRISP_OPERATORS_DIFFERENCES_H
 
-#include "operators/grid.h"
+#include "base/grid.h"
 
 /* Λx follows the grid row by row. Within a row it lists one kind of term for each pixel in turn, then the next kind.
    A term holds up to three differences, each with all its channels. */

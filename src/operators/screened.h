@@ -2,7 +2,7 @@
 #ifndef CRISP_OPERATORS_SCREENED_H
 #define CRISP_OPERATORS_SCREENED_H
 
-#include "operators/grid.h"
+#include "base/grid.h"
 
 typedef struct CrispScreened CrispScreened;
 

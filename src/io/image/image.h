@@ -2,7 +2,7 @@
 #ifndef CRISP_IO_IMAGE_IMAGE_H
 #define CRISP_IO_IMAGE_IMAGE_H
 
-#include "operators/grid.h"
+#include "base/grid.h"
 
 #define CRISP_PICTURE_EXTENSIONS ".png .tif .tiff .jpg .jpeg .pgm .ppm"
 

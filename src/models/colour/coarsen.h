@@ -3,7 +3,7 @@
 #ifndef CRISP_MODELS_COLOUR_COARSEN_H
 #define CRISP_MODELS_COLOUR_COARSEN_H
 
-#include "operators/grid.h"
+#include "base/grid.h"
 
 typedef struct {
   CrispGrid fine, coarse; /* with the same channels, one or two */

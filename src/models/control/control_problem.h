@@ -3,7 +3,7 @@
 #ifndef CRISP_MODELS_CONTROL_CONTROL_PROBLEM_H
 #define CRISP_MODELS_CONTROL_CONTROL_PROBLEM_H
 
-#include "operators/grid.h"
+#include "base/grid.h"
 #include "problem/problem.h"
 
 enum { CRISP_ACROSS, CRISP_DOWN };

@@ -2,7 +2,7 @@
 #ifndef CRISP_MODELS_IMAGE_SEGMENTS_H
 #define CRISP_MODELS_IMAGE_SEGMENTS_H
 
-#include "operators/grid.h"
+#include "base/grid.h"
 #include "problem/problem.h"
 
 /* Fields with one channel. */

@@ -3,8 +3,8 @@
    A field is a Vec in row-major order, rows × columns × channels, so its order is the same on any number of ranks, and
    the same as in a file. This is the layout of a DMDA on 1 × ranks processes, except that a rank may own fewer rows
    than a stencil reaches, or none. */
-#ifndef CRISP_OPERATORS_GRID_H
-#define CRISP_OPERATORS_GRID_H
+#ifndef CRISP_BASE_GRID_H
+#define CRISP_BASE_GRID_H
 
 #include "base/matrices.h"
 #include <petscsf.h>

@@ -1,5 +1,5 @@
 /* The grid's layout, its ghost rows and its shell matrices. */
-#include "operators/grid.h"
+#include "base/grid.h"
 
 PetscInt CrispShareStart(PetscInt total, PetscInt ranks, PetscInt rank)
 {

@@ -73,7 +73,11 @@ def compare(
                 crisp(*command, *options, *penalty, "-beta", beta, output=WORK / "out.h5", repeats=1)
                 for options in (settings(method), [])
             )
-            y = np.abs(transform(ours.x)) * (ours.y.ravel() != 0 if "activeset" in method else 1)
+            last = ours
+            if "monotone" in (ROOT / "petsc-options" / f"paper-{method}.opts").read_text():
+                options = [*settings(method), "-tao_monotone_keep_small"]
+                last = crisp(*command, *options, *penalty, "-beta", beta, output=WORK / "out.h5", repeats=1)
+            y = np.abs(transform(last.x)) * (ours.y.ravel() != 0 if "activeset" in method else 1)
             yield [
                 f"{beta:g}",
                 f"{iterations} / {ours.iterations}{flag(ours)}",

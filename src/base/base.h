@@ -37,10 +37,13 @@ PetscErrorCode CrispFaultShare(MPI_Comm comm, CrispFault *fault);
 /* Shares the complaint and, if there is one, fails with it on every rank. */
 PetscErrorCode CrispFaultRaise(MPI_Comm comm, CrispFault *fault);
 
-/* In-place reductions over the ranks. */
-PetscErrorCode CrispSum(MPI_Comm comm, PetscInt n, PetscReal *values);
-PetscErrorCode CrispMax(MPI_Comm comm, PetscInt n, PetscReal *values);
+/* In-place reductions over the ranks. MPI counts in an int, so they go in pieces of this many values. */
+enum { CRISP_MESSAGE_LENGTH = 1 << 22 };
+PetscErrorCode CrispReduce(MPI_Comm comm, size_t n, void *values, MPI_Datatype type, MPI_Op operation);
+PetscErrorCode CrispSum(MPI_Comm comm, size_t n, PetscReal *values);
+PetscErrorCode CrispMax(MPI_Comm comm, size_t n, PetscReal *values);
 PetscErrorCode CrispAny(MPI_Comm comm, PetscBool *flag);
+PetscErrorCode CrispBroadcast(MPI_Comm comm, size_t n, void *values, MPI_Datatype type, PetscMPIInt root);
 
 /* Points *slot at a new PETSc object (or NULL), and moves the reference. */
 PetscErrorCode CrispReplace(void *slot, void *object);

@@ -34,18 +34,41 @@ PetscErrorCode CrispFaultRaise(MPI_Comm comm, CrispFault *fault)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispSum(MPI_Comm comm, PetscInt n, PetscReal *values)
+static PetscMPIInt Piece(size_t left)
 {
+  return left < CRISP_MESSAGE_LENGTH ? (PetscMPIInt)left : CRISP_MESSAGE_LENGTH;
+}
+
+PetscErrorCode CrispReduce(MPI_Comm comm, size_t n, void *values, MPI_Datatype type, MPI_Op operation)
+{
+  PetscMPIInt bytes;
+
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, values, (PetscMPIInt)n, MPIU_REAL, MPI_SUM, comm));
+  PetscCallMPI(MPI_Type_size(type, &bytes));
+  for (size_t done = 0; done < n; done += CRISP_MESSAGE_LENGTH)
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, (char *)values + done * bytes, Piece(n - done), type, operation, comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispMax(MPI_Comm comm, PetscInt n, PetscReal *values)
+PetscErrorCode CrispBroadcast(MPI_Comm comm, size_t n, void *values, MPI_Datatype type, PetscMPIInt root)
 {
+  PetscMPIInt bytes;
+
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, values, (PetscMPIInt)n, MPIU_REAL, MPI_MAX, comm));
+  PetscCallMPI(MPI_Type_size(type, &bytes));
+  for (size_t done = 0; done < n; done += CRISP_MESSAGE_LENGTH)
+    PetscCallMPI(MPI_Bcast((char *)values + done * bytes, Piece(n - done), type, root, comm));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispSum(MPI_Comm comm, size_t n, PetscReal *values)
+{
+  return CrispReduce(comm, n, values, MPIU_REAL, MPI_SUM);
+}
+
+PetscErrorCode CrispMax(MPI_Comm comm, size_t n, PetscReal *values)
+{
+  return CrispReduce(comm, n, values, MPIU_REAL, MPI_MAX);
 }
 
 PetscErrorCode CrispAny(MPI_Comm comm, PetscBool *flag)

@@ -24,6 +24,19 @@
 #define CrispTaoBeginDefaults(tao) TaoParametersInitialize(tao)
 #endif
 
+#if PETSC_VERSION_LT(3, 22, 0)
+#define CRISP_UNLIMITED (-1)
+#else
+#define CRISP_UNLIMITED PETSC_UNLIMITED
+#endif
+
+/* Later releases count evaluations in the terms of the objective, which Crisp's solvers do not use. */
+#if PETSC_VERSION_LT(3, 25, 0)
+#define CrispTaoShowEvaluations(tao, count) ((tao)->nfuncs = (count))
+#else
+#define CrispTaoShowEvaluations(tao, count) ((void)0)
+#endif
+
 #if PETSC_VERSION_LT(3, 23, 0)
 typedef PetscOptionItems *CrispOptionItems;
 #else

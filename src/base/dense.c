@@ -2,8 +2,19 @@
 #include "base/dense.h"
 #include <petscblaslapack.h>
 
+enum { PIECE = 1 << 22 }; /* of a vector, for one call */
+
 #define BLAS_INT(n) (&(PetscBLASInt){(PetscBLASInt)(n)})
 #define LEADING(n) BLAS_INT(PetscMax(n, 1))
+
+PetscErrorCode CrispRequireBlasSize(MPI_Comm comm, PetscReal size, const char *what)
+{
+  PetscFunctionBegin;
+  PetscCall(CrispMax(comm, 1, &size));
+  CrispRequire(size <= (PetscReal)PETSC_BLAS_INT_MAX, comm, "There are %.0f %s, more than this BLAS can count", size,
+               what);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 void CrispGemm(const char *ta, const char *tb, PetscInt m, PetscInt n, PetscInt k, PetscReal alpha, const PetscReal *A,
                PetscInt lda, const PetscReal *B, PetscInt ldb, PetscReal beta, PetscReal *C, PetscInt ldc)
@@ -19,12 +30,17 @@ void CrispGemm(const char *ta, const char *tb, PetscInt m, PetscInt n, PetscInt 
 
 void CrispAxpy(PetscInt n, PetscReal alpha, const PetscReal *x, PetscReal *y)
 {
-  BLASaxpy_(BLAS_INT(n), &alpha, x, BLAS_INT(1), y, BLAS_INT(1));
+  for (int64_t done = 0; done < n; done += PIECE)
+    BLASaxpy_(BLAS_INT(PetscMin(n - done, PIECE)), &alpha, x + done, BLAS_INT(1), y + done, BLAS_INT(1));
 }
 
 PetscReal CrispDot(PetscInt n, const PetscReal *x, const PetscReal *y)
 {
-  return BLASdot_(BLAS_INT(n), x, BLAS_INT(1), y, BLAS_INT(1));
+  PetscReal sum = 0;
+
+  for (int64_t done = 0; done < n; done += PIECE)
+    sum += BLASdot_(BLAS_INT(PetscMin(n - done, PIECE)), x + done, BLAS_INT(1), y + done, BLAS_INT(1));
+  return sum;
 }
 
 PetscBool CrispCholesky(PetscInt n, PetscReal *S)
@@ -95,7 +111,7 @@ PetscErrorCode CrispMatGram(Mat M, PetscReal *gram)
     CrispGram(m, n, entries, lda, gram, n);
     PetscCall(MatDenseRestoreArrayRead(M, &entries));
   } else PetscCall(AddSparseGram(M, n, gram));
-  PetscCall(CrispSum(CrispComm(M), n * n, gram));
+  PetscCall(CrispSum(CrispComm(M), (size_t)n * n, gram));
   MirrorLowerTriangle(n, gram, n);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -119,7 +135,7 @@ PetscErrorCode CrispMatToAll(Mat M, PetscReal *entries)
   for (size_t j = 0; last > first && j < (size_t)n; j++)
     PetscCall(PetscArraycpy(entries + j * m + first, mine + j * lda, last - first));
   PetscCall(MatDenseRestoreArrayRead(M, &mine));
-  PetscCall(CrispSum(CrispComm(M), m * n, entries));
+  PetscCall(CrispSum(CrispComm(M), (size_t)m * n, entries));
   PetscCall(MatDestroy(&copy));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

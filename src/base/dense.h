@@ -4,6 +4,10 @@
 
 #include "base/matrices.h"
 
+/* BLAS may count in fewer bits than PetscInt has. Vectors can have any length, but the sides of a matrix must pass this
+   test. `size` may differ among the ranks. */
+PetscErrorCode CrispRequireBlasSize(MPI_Comm comm, PetscReal size, const char *what);
+
 /* These are not collective. A transposition is "N" or "T". */
 /* C (m × n) = alpha·op(A)·op(B) + beta·C, with k the inner size. */
 void CrispGemm(const char *ta, const char *tb, PetscInt m, PetscInt n, PetscInt k, PetscReal alpha, const PetscReal *A,

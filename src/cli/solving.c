@@ -39,6 +39,7 @@ static const char *Outcome(TaoConvergedReason reason)
 {
   if (reason > 0) return "converged";
   if (reason == TAO_DIVERGED_MAXITS) return "NOT converged: it reached -tao_max_it";
+  if (reason == TAO_DIVERGED_MAXFCN) return "NOT converged: it reached -tao_max_funcs";
   if (reason == TAO_DIVERGED_NAN) return "NOT converged: the numbers overflowed";
   return reason == TAO_DIVERGED_USER ? "NOT converged: it was stopped" : "NOT converged: it stalled above -tao_gatol";
 }

@@ -33,6 +33,7 @@ PetscErrorCode CrispSystemCreate(PetscObject parent, const char *prefix, Vec x, 
 
   PetscFunctionBegin;
   PetscCall(PetscNew(system));
+  (*system)->parent = parent;
   PetscCall(VecDuplicate(x, &(*system)->work));
   PetscCall(VecGetLocalSize(x, &n));
   PetscCall(VecGetSize(x, &N));
@@ -159,10 +160,16 @@ PetscErrorCode CrispSystemSetUp(CrispSystem *system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+void CrispCountLinearIterations(PetscObject parent, PetscInt iterations)
+{
+  if (parent->classid == TAO_CLASSID) ((Tao)parent)->ksp_tot_its += iterations;
+}
+
 PetscErrorCode CrispSystemSolve(CrispSystem *system, Vec rhs, PetscReal rtol, Vec x, KSPConvergedReason *reason)
 {
   PetscObject        ksp = (PetscObject)system->ksp;
   PetscBool          user_rtol;
+  PetscInt           iterations;
   KSPConvergedReason outcome;
 
   PetscFunctionBegin;
@@ -170,6 +177,8 @@ PetscErrorCode CrispSystemSolve(CrispSystem *system, Vec rhs, PetscReal rtol, Ve
   PetscCall(PetscOptionsHasName(ksp->options, ksp->prefix, "-ksp_rtol", &user_rtol));
   if (!user_rtol) PetscCall(KSPSetTolerances(system->ksp, rtol, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
   PetscCall(system->saddle ? CrispSaddleSolve(system, rhs, x) : KSPSolve(system->ksp, rhs, x));
+  PetscCall(KSPGetIterationNumber(system->ksp, &iterations));
+  CrispCountLinearIterations(system->parent, iterations);
   PetscCall(KSPGetConvergedReason(system->ksp, &outcome));
   if (outcome == KSP_DIVERGED_PC_FAILED || outcome == KSP_DIVERGED_NANORINF) PetscCall(VecZeroEntries(x));
   if (reason) *reason = outcome;

@@ -30,6 +30,7 @@ typedef struct {
 } CrispAssembly;
 
 typedef struct {
+  PetscObject     parent;
   KSP             ksp;
   Mat             shell;
   Vec             work;
@@ -71,6 +72,8 @@ PetscErrorCode CrispSystemSetUp(CrispSystem *system);
 /* Solves from a zero guess; the user's -ksp_rtol overrides `rtol`. A failure leaves a finite x, perhaps zero, and a
    negative reason. `reason` may be NULL. */
 PetscErrorCode CrispSystemSolve(CrispSystem *system, Vec rhs, PetscReal rtol, Vec x, KSPConvergedReason *reason);
+/* Not collective. If the parent is a Tao, adds to what TaoGetLinearSolveIterations() gives. */
+void           CrispCountLinearIterations(PetscObject parent, PetscInt iterations);
 PetscErrorCode CrispSystemViewAll(PetscObject parent, PetscViewer viewer);
 
 /* Fails if some x ≠ 0 is invisible to A, Λ, C and P together. */

@@ -113,6 +113,7 @@ static PetscErrorCode CopySettings(Tao from, Tao to)
   else PetscCall(PetscMemcpy(((CrispSolver *)to->data)->settings, model->settings, model->method->settings_size));
   PetscCall(TaoSetTolerances(to, from->gatol, from->grtol, from->gttol));
   PetscCall(TaoSetMaximumIterations(to, from->max_it));
+  to->max_funcs = from->max_funcs;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -130,8 +131,10 @@ PetscErrorCode CrispTeamCreateSolver(CrispPath path, const CrispTeam *team, Mat 
   PetscCall(CrispProblemSetPenalty(problem, whole->penalty));
   PetscCall(CrispProblemSetNonnegative(problem, path->problem->nonnegative));
   problem->explicit_limit = path->problem->explicit_limit;
+  problem->trusted++;
   PetscCall(TaoCreate(team->comm, tao));
   PetscCall(CopySettings(path->tao, *tao));
+  (*tao)->gatol = CrispSolveTolerance(*tao, path->problem);
   PetscCall(TaoSetCrispProblem(*tao, problem));
   PetscCall(CrispProblemDestroy(&problem));
   PetscFunctionReturn(PETSC_SUCCESS);

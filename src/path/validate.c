@@ -71,9 +71,9 @@ static CrispPoint *Judged(CrispPath path)
   return path->rule == CRISP_CHOOSE_CV ? path->points : &path->marks[CRISP_BEST];
 }
 
-/* A fold that is stopped leaves NaN in its last error. */
+/* A fold that is stopped leaves NaN in its last error. `failures` receives minus the reason of a solve that failed. */
 static PetscErrorCode SolveFold(CrispPath path, const CrispTeam *team, const PetscInt *fold_of, PetscInt fold,
-                                PetscReal *errors)
+                                PetscReal *errors, PetscReal *failures)
 {
   Rows          fit, test;
   CrispStandard standard = {0};
@@ -99,6 +99,7 @@ static PetscErrorCode SolveFold(CrispPath path, const CrispTeam *team, const Pet
     if (path->progress) path->progress(fold + 1, k, beta);
     PetscCall(CrispProblemSetBeta(problem, share * beta));
     PetscCall(TaoSolve(tao));
+    if (tao->reason < 0 && tao->reason != TAO_DIVERGED_USER) failures[k] = -tao->reason;
     PetscCall(MeanSquareError(&test, &standard, tao->solution, work, misfit, &errors[k]));
   }
   if (tao->reason == TAO_DIVERGED_USER) errors[path->cv.count - 1] = NAN;
@@ -109,19 +110,36 @@ static PetscErrorCode SolveFold(CrispPath path, const CrispTeam *team, const Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A point whose held-out error rests on a failed solve has not converged. */
+static PetscErrorCode MarkFailures(CrispPath path, PetscReal *failures)
+{
+  PetscFunctionBegin;
+  PetscCall(CrispMax(CrispComm(path->tao), path->cv.count, failures));
+  for (PetscInt k = 0; k < path->cv.count; k++) {
+    if (failures[k] == 0) continue;
+    Judged(path)[k].figure[CRISP_PATH_CONVERGED] = 0;
+    Judged(path)[k].figure[CRISP_POINT_REASON] = -failures[k];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Each team solves one of the next folds, and all ranks learn the errors. */
 static PetscErrorCode SolveRound(CrispPath path, const CrispTeam *team, const PetscInt *fold_of)
 {
   CrispValidation *cv = &path->cv;
   MPI_Comm         comm = CrispComm(path->tao);
   const PetscInt   folds = PetscMin(team->count, cv->folds - cv->done);
-  PetscReal       *errors = cv->errors + (size_t)cv->done * cv->count;
+  PetscReal       *errors = cv->errors + (size_t)cv->done * cv->count, *failures;
   CrispFault       caught = {0}, fault = {0};
   PetscMPIInt      rank;
 
   PetscFunctionBegin;
+  PetscCall(PetscCalloc1(cv->count, &failures));
   if (team->index < folds)
-    CrispCatch(SolveFold(path, team, fold_of, cv->done + team->index, errors + team->index * cv->count), &caught);
+    CrispCatch(SolveFold(path, team, fold_of, cv->done + team->index, errors + team->index * cv->count, failures),
+               &caught);
+  PetscCall(MarkFailures(path, failures));
+  PetscCall(PetscFree(failures));
   if (CrispFaulted(&caught))
     CrispFaultSet(&fault, "Without the rows of fold %" PetscInt_FMT ": %s", cv->done + team->index + 1, caught.text);
   PetscCall(CrispFaultRaise(comm, &fault));

@@ -118,14 +118,12 @@ static PetscErrorCode SetUp(CrispPath path)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispPathSolve(CrispPath path)
+static PetscErrorCode Solve(CrispPath path, double start)
 {
   const PetscInt    count = path->count ? path->count : CrispPathIsOpenEnded(path) ? MAX_OPEN_COUNT : DEFAULT_COUNT;
   const CrispPoint *best = &path->marks[CRISP_BEST];
-  const double      start = MPI_Wtime();
 
   PetscFunctionBegin;
-  PetscCall(SetUp(path));
   PetscCall(PetscCalloc1(count, &path->points));
   PetscCall(CrispPathTrack(path, count));
   PetscCall(Walk(path, count));
@@ -144,6 +142,19 @@ PetscErrorCode CrispPathSolve(CrispPath path)
   PetscCall(CrispMax(CrispComm(path->tao), 1, &seconds));
   ((CrispSolver *)path->tao->data)->run.seconds = seconds;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispPathSolve(CrispPath path)
+{
+  const double start = MPI_Wtime();
+
+  PetscFunctionBegin;
+  PetscCall(SetUp(path));
+  path->problem->trusted++;
+  const PetscErrorCode error = Solve(path, start);
+
+  path->problem->trusted--;
+  PetscFunctionReturn(error);
 }
 
 PetscErrorCode TaoCrispSolveConstrained(Tao tao, PetscReal delta)

@@ -40,6 +40,9 @@ PetscErrorCode CrispProblemDestroy(CrispProblem *problem)
   PetscCall(CrispProblemSetFastInverse(gone, &(CrispFastInverse){0}));
   for (PetscInt i = 0; i < CrispCount(matrices); i++) PetscCall(MatDestroy(matrices[i]));
   PetscCall(CrispVecsDestroy(&gone->b, &gone->d, &gone->Atb, &gone->squares, &gone->misfit, &gone->work, &gone->y));
+  PetscCall(CrispProbesClear(&gone->a.probes));
+  PetscCall(CrispProbesClear(&gone->l.probes));
+  PetscCall(CrispProbesClear(&gone->c.probes));
   PetscCall(CrispColumnBlocksDestroy(&gone->column_blocks));
   PetscCall(CrispLinksDestroy(&gone->links));
   PetscCall(CrispPenaltyDestroy(&gone->penalty));
@@ -150,8 +153,8 @@ PetscErrorCode CrispProblemSetFromOptions(CrispProblem problem)
   PetscCall(PetscOptionsReal("-eta", "The weight of the quadratic term", NULL, eta, &eta, NULL));
   PetscCall(
       PetscOptionsBool("-nonnegative", "Ask for x >= 0", NULL, problem->nonnegative, &problem->nonnegative, NULL));
-  PetscCall(PetscOptionsInt("-problem_explicit_limit", "Store a matrix-free operator of up to this many entries", NULL,
-                            problem->explicit_limit, &problem->explicit_limit, NULL));
+  PetscCall(PetscOptionsReal("-problem_explicit_limit", "Store a matrix-free operator of up to this many entries", NULL,
+                             problem->explicit_limit, &problem->explicit_limit, NULL));
   PetscOptionsEnd();
   PetscCall(CrispProblemSetBeta(problem, beta));
   PetscCall(CrispProblemSetQuadratic(problem, eta, problem->P));

@@ -5,6 +5,7 @@
 #include "base/column_blocks.h"
 #include "terms/penalty/penalty.h"
 #include "problem/links.h"
+#include "problem/probes.h"
 #include <crisp/problem.h>
 
 /* x = (shift·I + AᵀA + ρΛᵀΛ)⁻¹r, or an approximation, from someone who knows the operators' structure. */
@@ -26,9 +27,10 @@ typedef struct {
 /* A matrix as the user gave it, and what CrispProblemSetUp() learnt of it. */
 typedef struct {
   Mat              given;
-  PetscObjectState state; /* 0 until it is studied */
-  CrispMatKind     kind;  /* of the matrix that the solvers use */
-  PetscReal        trace; /* of MᵀM */
+  PetscObjectState state;  /* 0 until it is studied */
+  CrispMatKind     kind;   /* of the matrix that the solvers use */
+  PetscReal        trace;  /* of MᵀM */
+  CrispProbes      probes; /* of a given matrix that is an operator */
 } CrispOperand;
 
 struct _p_CrispProblem {
@@ -40,7 +42,10 @@ struct _p_CrispProblem {
   PetscBool        nonnegative;
   CrispPenalty     penalty;
   CrispFastInverse fast;
-  PetscInt         explicit_limit;
+  PetscReal        explicit_limit;
+  /* While this is positive, set-up takes the operators to be sound and unchanged, and does not probe them. A solve or a
+     path raises it for its duration, and whoever builds a problem from operators of Crisp's own raises it for good. */
+  PetscInt trusted;
 
   CrispOperand     a, l, c;
   PetscObjectState b_state, consistent_state; /* the second is of C and d when they were found consistent */

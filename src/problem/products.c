@@ -70,7 +70,7 @@ PetscErrorCode CrispProblemStudyDense(CrispProblem problem)
   }
   PetscCall(VecRestoreArrayRead(problem->b, &b));
   PetscCall(MatDenseRestoreArrayRead(problem->A, &entries));
-  PetscCall(CrispSum(CrispComm(problem), 2 * problem->n, sums));
+  PetscCall(CrispSum(CrispComm(problem), 2 * n, sums));
   PetscCall(CrispVecFromAll(sums, problem->squares));
   PetscCall(CrispVecFromAll(sums + n, problem->Atb));
   PetscCall(PetscFree(sums));

@@ -1,5 +1,6 @@
 /* Checks a problem and studies its matrices. */
 #include "problem/problem.h"
+#include "base/dense.h"
 #include "base/events.h"
 
 /* Half of the 1e-10·|Λ||x| to which a zero of a general row is promised. */
@@ -37,6 +38,19 @@ static PetscErrorCode CheckShape(Mat A, Mat M, Vec rhs, const char *name, const 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CheckBlasSizes(Mat M, PetscBool dense)
+{
+  PetscInt rows, columns;
+
+  PetscFunctionBegin;
+  if (sizeof(PetscInt) <= sizeof(PetscBLASInt)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetLocalSize(M, &rows, NULL));
+  PetscCall(MatGetSize(M, NULL, &columns));
+  PetscCall(CrispRequireBlasSize(CrispComm(M), rows, "rows of a matrix on one rank"));
+  if (dense) PetscCall(CrispRequireBlasSize(CrispComm(M), columns, "columns in a dense matrix"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode RequireFinite(Vec v, const char *name)
 {
   PetscReal norm;
@@ -50,6 +64,20 @@ static PetscErrorCode RequireFinite(Vec v, const char *name)
 static PetscBool Changed(const CrispOperand *operand)
 {
   return operand->state != CrispState(operand->given) + 1;
+}
+
+/* PETSc's object state does not see a change in the context of a shell, or in the parts of a composite. */
+static PetscErrorCode NoticeHiddenChange(CrispProblem problem, CrispOperand *operand)
+{
+  CrispMatKind kind;
+  PetscBool    differ = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (!operand->given || Changed(operand)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CrispMatGetKind(operand->given, &kind));
+  if (kind == CRISP_MAT_OPERATOR) PetscCall(CrispProbesDiffer(operand->given, &operand->probes, &differ));
+  if (differ) operand->state = problem->consistent_state = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Blocks pay if there are several, and each has a few entries in a row. */
@@ -79,14 +107,20 @@ static PetscErrorCode Study(CrispProblem problem, CrispOperand *operand, const c
 
   PetscFunctionBegin;
   PetscCall(CrispReplace(used, operand->given));
+  PetscCall(CrispProbesClear(&operand->probes));
   problem->kernel_checked = PETSC_FALSE;
   operand->kind = CRISP_MAT_SPARSE;
   operand->trace = problem->n;
   if (*used) {
     PetscCall(CrispMatGetKind(*used, &operand->kind));
     PetscCall(MatGetSize(*used, &rows, NULL));
-    if (operand->kind == CRISP_MAT_OPERATOR && (PetscReal)rows * problem->n <= problem->explicit_limit &&
-        !problem->fast.apply) {
+    const PetscBool matrix_free = operand->kind == CRISP_MAT_OPERATOR;
+    const PetscBool stores =
+        matrix_free && (PetscReal)rows * problem->n <= problem->explicit_limit && !problem->fast.apply;
+
+    PetscCall(CheckBlasSizes(*used, stores || operand->kind == CRISP_MAT_DENSE));
+    if (matrix_free && !problem->trusted) PetscCall(CrispProbesTake(*used, name, !stores, &operand->probes));
+    if (stores) {
       PetscCall(MatDestroy(used));
       PetscCall(operand == &problem->a ? CrispMatToDense(operand->given, used)
                                        : CrispMatToSparse(operand->given, used));
@@ -168,7 +202,11 @@ static PetscErrorCode StudyTransform(CrispProblem problem)
 
 PetscErrorCode CrispProblemSetUp(CrispProblem problem)
 {
+  CrispOperand *operands[] = {&problem->a, &problem->l, &problem->c};
+
   PetscFunctionBegin;
+  for (PetscInt i = 0; i < CrispCount(operands) && !problem->trusted; i++)
+    PetscCall(NoticeHiddenChange(problem, operands[i]));
   if (Changed(&problem->a) || problem->b_state != CrispState(problem->b) + 1) PetscCall(StudyData(problem));
   if (Changed(&problem->l)) PetscCall(StudyTransform(problem));
   PetscCall(CheckShape(problem->A, problem->c.given, problem->d, "C", "entries in d"));

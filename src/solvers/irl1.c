@@ -71,6 +71,7 @@ static PetscErrorCode SolveWeighted(Iteration *it)
   PetscCall(error);
   PetscCall(TaoCrispGetResult(it->inner, &y, NULL));
   PetscCall(VecCopy(y, it->y));
+  CrispCountLinearIterations((PetscObject)it->run->tao, it->inner->ksp_tot_its);
   it->solved = it->inner->reason > 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

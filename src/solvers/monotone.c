@@ -10,6 +10,7 @@ enum { MAX_HALVINGS = 30, MAX_IDLE_STEPS = 10 };
 typedef struct {
   CrispLadder ladder;
   PetscReal   convex_rtol;
+  PetscBool   keep_small; /* return the last iterate, with what the smoothing leaves in place of zeros */
 } Settings;
 
 typedef struct {
@@ -161,7 +162,8 @@ static PetscErrorCode Solve(CrispRun *run, void *settings, Vec x)
   PetscCall(CrispSystemAddTerm(it.system, it.problem->L, &it.penalty_term));
   PetscCall(CrispWideCreate(it.problem, it.system, &it.wide));
   PetscCall(Continue(&it, settings));
-  PetscCall(CrispPenaltyTruncate(it.problem->penalty, it.y, it.eps, it.y));
+  if (!((const Settings *)settings)->keep_small)
+    PetscCall(CrispPenaltyTruncate(it.problem->penalty, it.y, it.eps, it.y));
   if (!it.problem->L) PetscCall(VecCopy(it.y, x));
   PetscCall(CrispRunKeep(run, x, it.y, it.residual));
   /* The last step has been reported, with J_ε. */
@@ -181,6 +183,8 @@ static PetscErrorCode SetFromOptions(void *context, CrispOptionItems PetscOption
   PetscCall(PetscOptionsReal("-tao_monotone_convex_rtol",
                              "A convex problem's last residual, relative to A'b; 0 is none", NULL, s->convex_rtol,
                              &s->convex_rtol, NULL));
+  PetscCall(PetscOptionsBool("-tao_monotone_keep_small", "Leave the entries of Lx below epsilon as they are", NULL,
+                             s->keep_small, &s->keep_small, NULL));
   CrispRequire(s->convex_rtol >= 0, PetscOptionsObject->comm, "-tao_monotone_convex_rtol must not be negative");
   CrispRequire(s->ladder.eps_end > 0, PetscOptionsObject->comm, "-tao_monotone_eps_end must be positive");
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -205,7 +209,8 @@ static PetscErrorCode Check(CrispProblem problem, PETSC_UNUSED const void *setti
 
 PetscErrorCode TaoCreate_monotone(Tao tao)
 {
-  static const Settings    defaults = {{.eps_start = 1e-1, .eps_end = 1e-6, .eps_factor = 10, .beta_factor = 10}, 1e-6};
+  static const Settings defaults = {.ladder = {.eps_start = 1e-1, .eps_end = 1e-6, .eps_factor = 10, .beta_factor = 10},
+                                    .convex_rtol = 1e-6};
   static const CrispMethod method = {.accepts = CRISP_TRANSFORM | CRISP_RIDGE | CRISP_QUADRATIC | CRISP_GROUPS,
                                      .max_it = 100000,
                                      .gatol = 1e-3,

@@ -74,7 +74,7 @@ def test_monotone_survives_weights_that_swamp_the_data(p):
 @slow
 @pytest.mark.parametrize("beta, total", [(1e-4, 6e3), (1, 584)])
 def test_monotone_gives_the_published_poisson_sums(beta, total):
-    x = example("poisson", *paper("1-poisson"), "-beta", beta).x
+    x = example("poisson", *paper("1-poisson"), "-beta", beta, "-tao_monotone_keep_small").x
     slopes = 64 * np.r_[np.diff(x, axis=0, prepend=0), np.diff(x, axis=1, prepend=0)]
     assert np.sum(np.abs(slopes) ** 0.1) == pytest.approx(total, rel=0.03)
 

@@ -1,6 +1,7 @@
 /* T = diag(F, AF, AF) for the curvelet synthesis F, with A scaled to norm 1. A prediction of the fine chroma joins the
    two photographs as a third datum. On each rank the data are its fine Y, I and Q, and then its coarse I and Q. */
 #include "models/colour/colour.h"
+#include "problem/problem.h"
 #include "operators/curvelet/synthesis.h"
 
 typedef struct {
@@ -101,6 +102,7 @@ static PetscErrorCode CreateProblem(const CrispPhotographs *photographs, PetscRe
   PetscCall(VecRestoreArrayWrite(b, &data));
   PetscCall(VecRestoreArrayRead(model->image, &image));
   PetscCall(CrispProblemCreate(T, b, &model->problem));
+  model->problem->trusted++;
   /* A's rows add up to 1 and its columns to 1/area, which bounds its squared norm by their product. */
   model->norm = sqrt(1 + trust);
   PetscCall(MatDestroy(&D));

@@ -38,6 +38,7 @@ PetscErrorCode CrispControlCreateProblem(const CrispDomain *domain, Vec target, 
   PetscCall(CrispMatCreateBackwardGradient(domain, &L));
   PetscCall(CrispControlInverseCreate(domain, &inverse));
   PetscCall(CrispProblemCreate(A, target, problem));
+  (*problem)->trusted++;
   PetscCall(CrispProblemSetTransform(*problem, L));
   PetscCall(CrispProblemSetFastInverse(*problem, &inverse));
   PetscCall(CrispPenaltySetExponent((*problem)->penalty, 0.1));

@@ -7,9 +7,10 @@
 #include "models/image/estimate.h"
 #include <crisp/solver.h>
 
-enum { SAMPLE_SIDE = 320, TILE = 64, SEAM = 3, MAX_STEPS = 8 };
+enum { SAMPLE_SIDE = 320, TILE = 64, SEAM = 3, FREE_STEPS = 8 };
 
 /* The rule: differences of `visible`·σ everywhere cost `price`·σ² for each pixel. */
+static const PetscReal least_gain = 1e-4; /* in risk, relative, for a step beyond the free ones */
 static const PetscReal visible = 3, price = 3.4;
 static const PetscReal probe_size = 0.2; /* in units of σ */
 static const PetscReal sample_tolerance = 1e-5;
@@ -172,7 +173,7 @@ static PetscErrorCode Search(Sample *sample, PetscReal factor, PetscReal *beta)
     ahead = behind;
     behind = INFINITY;
   } else PetscCall(Risk(sample, *beta * factor, &ahead));
-  for (PetscInt step = 0; ahead < here && step < MAX_STEPS; step++) {
+  for (PetscInt step = 0; ahead < here - (step < FREE_STEPS ? 0 : least_gain * fabs(here)); step++) {
     *beta *= factor;
     behind = here;
     here = ahead;

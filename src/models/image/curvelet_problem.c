@@ -42,6 +42,7 @@ PetscErrorCode CrispCurveletProblemCreate(const CrispImageModel *model, PetscInt
   PetscCall(CrispMatCreateSynthesis(D, *C, &T));
   PetscCall(CreateBalance(*C, &P));
   PetscCall(CrispProblemCreate(T, model->pixels, problem));
+  (*problem)->trusted++;
   PetscCall(CrispProblemSetQuadratic(*problem, 1, P));
   PetscCall(CrispPenaltySetExponent((*problem)->penalty, 1));
   PetscCall(CrispPenaltySetGroupSize((*problem)->penalty, grid->channels));

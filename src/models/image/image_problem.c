@@ -22,6 +22,7 @@ PetscErrorCode CrispImageProblemCreate(const CrispImageModel *model, CrispProble
   PetscCall(CreateDegradation(model, &A));
   PetscCall(CrispMatCreateDifferences(&model->grid, model->prior, model->stored, &L));
   PetscCall(CrispProblemCreate(A, model->pixels, problem));
+  (*problem)->trusted++;
   PetscCall(CrispProblemSetTransform(*problem, L));
   PetscCall(MatDestroy(&A));
   PetscCall(MatDestroy(&L));

@@ -45,7 +45,7 @@ static PetscErrorCode Collect(const Sample *sample, PetscInt tiles, Measure meas
     if (own[k]) PetscCall(PetscMemcpy((char *)*records + bytes * at, own[k], bytes * counts[k]));
     PetscCall(PetscFree(own[k]));
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, *records, (PetscMPIInt)(bytes * *count), MPI_BYTE, MPI_BOR, sample->comm));
+  PetscCall(CrispReduce(sample->comm, bytes * *count, *records, MPI_BYTE, MPI_BOR));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,5 +1,6 @@
 /* Hands a tile's problem on the fine grid to TAO: whole, or a working set of columns at a time. */
 #include "models/microscopy/tile_solver.h"
+#include "problem/problem.h"
 #include <crisp/path.h>
 
 /* The search off the grid finds what a few rounds leave. Without it, the rounds go on until no column would enter. */
@@ -30,6 +31,7 @@ static PetscErrorCode Solve(const CrispLocalizer *localizer, const CrispTile *ti
   PetscFunctionBegin;
   PetscCall(CreateData(tile, &b));
   PetscCall(CrispProblemCreate(A, b, &problem));
+  problem->trusted++;
   PetscCall(CrispProblemSetPenalty(problem, localizer->penalty));
   PetscCall(CrispProblemSetNonnegative(problem, PETSC_TRUE));
   PetscCall(CrispProblemSetBeta(problem, localizer->beta));
@@ -110,6 +112,7 @@ static PetscErrorCode SolveInRounds(const CrispLocalizer *localizer, CrispTile *
 {
   const PetscInt rounds = localizer->refinement == CRISP_REFINE_SEARCH ? ROUNDS_BEFORE_SEARCH : MAX_ROUNDS;
   WorkingSet     set = {0};
+  PetscInt       most = 0;
   Mat            A;
 
   PetscFunctionBegin;
@@ -119,6 +122,9 @@ static PetscErrorCode SolveInRounds(const CrispLocalizer *localizer, CrispTile *
     PetscCall(Solve(localizer, tile, A, 0, set.values, converged));
     PetscCall(MatDestroy(&A));
     Prune(&set, grid, tile);
+    /* Peaks that the solver turns down come back in every round, so only a support that still grows is unfinished. */
+    if (round == MAX_ROUNDS - 1 && set.count > most) *converged = PETSC_FALSE;
+    most = PetscMax(most, set.count);
     if (round > 0 && round + 1 < rounds) PetscCall(Reweigh(&set, grid, tile));
   }
 

@@ -156,5 +156,6 @@ PetscErrorCode CrispLocalizeTile(const CrispLocalizer *localizer, CrispPrior pri
   scout.refinement = CRISP_REFINE_SEARCH;
   if (localizer->delta > 0) PetscCall(SolveAndRefine(&scout, prior, tile, converged));
   PetscCall(SolveAndRefine(localizer, prior, tile, converged));
+  if (tile->count == tile->capacity) *converged = PETSC_FALSE; /* there may be emitters that found no room */
   PetscFunctionReturn(PETSC_SUCCESS);
 }

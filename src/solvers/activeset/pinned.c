@@ -170,6 +170,7 @@ static PetscErrorCode AssembleBlocks(CrispPinned *pinned, PetscReal beta, Vec we
 PetscErrorCode CrispPinnedSolve(CrispPinned *pinned, PetscReal beta, Vec weights, Vec g, Vec s)
 {
   PetscBool finite;
+  PetscInt  iterations;
 
   PetscFunctionBegin;
   PetscCall(CrispFloorWeights(pinned->problem, beta, weights));
@@ -177,6 +178,8 @@ PetscErrorCode CrispPinnedSolve(CrispPinned *pinned, PetscReal beta, Vec weights
   PetscCall(AssembleBlocks(pinned, beta, weights));
   PetscCall(VecISCopy(pinned->rhs, pinned->fields[0], SCATTER_FORWARD, g));
   PetscCall(KSPSolve(pinned->ksp, pinned->rhs, pinned->solution));
+  PetscCall(KSPGetIterationNumber(pinned->ksp, &iterations));
+  CrispCountLinearIterations(pinned->parent, iterations);
   PetscCall(VecISCopy(pinned->solution, pinned->fields[0], SCATTER_REVERSE, s));
   PetscCall(CrispVecIsFinite(s, &finite));
   if (!finite) PetscCall(VecZeroEntries(s));

@@ -69,7 +69,7 @@ PetscErrorCode CrispWideSetWeights(CrispWide *wide, PetscReal beta, Vec weights)
   PetscCall(VecRestoreArrayRead(weights, &w));
   PetscCall(PetscArrayzero(wide->factor, m * m));
   if (n > 0) CrispGemm("N", "T", m, m, n, 1, wide->scaled, m, wide->scaled, m, 0, wide->factor, m);
-  PetscCall(CrispSum(CrispComm(problem), m * m, wide->factor));
+  PetscCall(CrispSum(CrispComm(problem), (size_t)m * m, wide->factor));
   for (PetscInt i = 0; i < m; i++) wide->factor[i * (m + 1)] += 1;
   CrispRequire(CrispCholesky(m, wide->factor), CrispComm(problem), "The weights of the linear system overflowed");
   PetscFunctionReturn(PETSC_SUCCESS);

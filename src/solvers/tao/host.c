@@ -1,6 +1,6 @@
 /* How a Tao gets its problem: from TaoSetCrispProblem(), or from a host program that knows nothing of Crisp and has set
    a residual Ax − b with its Jacobian A. Such a host gives the rest by composing objects with the Tao. */
-#include "solvers/tao/method.h"
+#include "solvers/tao/routines.h"
 
 static const char problem_key[] = "CrispProblem", hosted_key[] = "CrispHostedProblem";
 
@@ -46,24 +46,19 @@ static PetscErrorCode ReadBounds(Tao tao, CrispProblem problem)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A residual that is not Ax − b would be solved wrongly without a word, so it is tried at one more point. */
-static PetscErrorCode RequireLinearResidual(Tao tao, Vec x, Vec b)
+static PetscErrorCode ReadEqualities(Tao tao, CrispProblem problem)
 {
-  Vec       linear;
-  PetscReal scale, b_norm, error;
+  Mat C;
+  Vec d;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(b, &linear));
-  PetscCall(CrispVecSetRandomNormal(x, 0));
-  PetscCall(MatMult(tao->ls_jac, x, linear));
-  PetscCall(VecNorm(linear, NORM_2, &scale));
-  PetscCall(VecNorm(b, NORM_2, &b_norm));
-  PetscCall(TaoComputeResidual(tao, x, tao->ls_res));
-  PetscCall(VecAXPBYPCZ(linear, -1, -1, 1, b, tao->ls_res));
-  PetscCall(VecNorm(linear, NORM_2, &error));
-  PetscCall(VecDestroy(&linear));
-  CrispRequire(!(error > 1e-8 * (scale + b_norm)), CrispComm(tao),
-               "Crisp's solvers need a linear residual Ax - b; TAO's brgn takes others");
+  if (!tao->jacobian_equality) PetscFunctionReturn(PETSC_SUCCESS);
+  CrispRequire(!problem->c.given || problem->c.given == tao->jacobian_equality, CrispComm(tao),
+               "The problem has constraints Cx = d, and TaoSetEqualityConstraintsRoutine() gives others: put all the "
+               "rows in one of them");
+  PetscCall(CrispHostLinearise(tao, CRISP_HOST_EQUALITIES, &C, &d));
+  PetscCall(CrispProblemSetConstraints(problem, C, d));
+  PetscCall(VecDestroy(&d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -104,21 +99,16 @@ static PetscErrorCode ReadComposed(Tao tao, CrispProblem problem)
 
 static PetscErrorCode AdoptHost(Tao tao, CrispProblem *problem)
 {
-  Vec x, b;
+  Mat A;
+  Vec b;
 
   PetscFunctionBegin;
   CrispRequire(tao->ls_jac && tao->ops->computeresidual, CrispComm(tao),
                "The solver has no problem: call TaoSetCrispProblem(), or set a residual routine and its Jacobian");
-  CrispRequire(!tao->res_weights_v && !tao->res_weights_n, CrispComm(tao),
-               "Crisp's solvers take no residual weights: scale the rows of A and b instead");
-  PetscCall(CrispVecsDuplicate(tao->solution, &x));
-  PetscCall(VecDuplicate(tao->ls_res, &b));
-  PetscCall(TaoComputeResidual(tao, x, b));
-  PetscCall(VecScale(b, -1));
-  if (tao->ops->computeresidualjacobian) PetscCall(TaoComputeResidualJacobian(tao, x, tao->ls_jac, tao->ls_jac_pre));
-  PetscCall(RequireLinearResidual(tao, x, b));
-  PetscCall(CrispProblemCreate(tao->ls_jac, b, problem));
-  PetscCall(CrispVecsDestroy(&x, &b));
+  PetscCall(CrispHostCheckObjective(tao));
+  PetscCall(CrispHostLinearise(tao, CRISP_HOST_RESIDUAL, &A, &b));
+  PetscCall(CrispProblemCreate(A, b, problem));
+  PetscCall(VecDestroy(&b));
   PetscCall(PetscObjectCompose((PetscObject)tao, hosted_key, (PetscObject)*problem));
   PetscCall(PetscObjectDereference((PetscObject)*problem));
   PetscCall(ReadComposed(tao, *problem));
@@ -131,17 +121,22 @@ PetscErrorCode CrispTaoFindProblem(Tao tao, CrispProblem *problem)
 {
   PetscFunctionBegin;
   PetscCall(PetscObjectQuery((PetscObject)tao, problem_key, (PetscObject *)problem));
+  PetscCall(CrispHostRefuseUnused(tao));
   if (!*problem) PetscCall(AdoptHost(tao, problem));
+  PetscCall(ReadEqualities(tao, *problem));
   PetscCall(ReadBounds(tao, *problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode CrispTaoUpdateHost(Tao tao)
 {
-  PetscObject hosted;
+  PetscObject  hosted;
+  CrispProblem problem;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectQuery((PetscObject)tao, hosted_key, &hosted));
-  if (hosted) PetscCall(TaoComputeResidual(tao, tao->solution, tao->ls_res));
+  PetscCall(TaoGetCrispProblem(tao, &problem));
+  if (hosted) PetscCall(CrispHostEvaluateSolution(tao, CRISP_HOST_RESIDUAL, problem));
+  if (tao->jacobian_equality) PetscCall(CrispHostEvaluateSolution(tao, CRISP_HOST_EQUALITIES, problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -31,6 +31,7 @@ typedef struct {
   Vec          dual;      /* NULL, or multipliers for Λx = y, from which a duality gap is made */
   PetscBool    satisfied; /* the last step met TAO's tolerances */
   PetscBool    stopped;   /* a limit or the user ended the solve: offer the current point and return */
+  PetscBool    cut_short; /* a descent ran out of steps while zeros could still move */
   PetscInt     steps;
   PetscReal    seconds;
 } CrispRun;
@@ -38,7 +39,7 @@ typedef struct {
 /* Reports one iteration to TAO's monitors and convergence test, and sets `satisfied` and `stopped`. x may be NULL. */
 PetscErrorCode CrispRunStep(CrispRun *run, Vec x, PetscReal objective, PetscReal residual);
 /* Whether anyone reads a step's objective. If not, a stale one will do. */
-#define CrispRunIsWatched(run) ((run)->tao->numbermonitors > 0 || (run)->tao->fmin > PETSC_NINFINITY)
+PetscBool CrispRunIsWatched(const CrispRun *run);
 /* Keeps the point if it is feasible and lower than the one held. y and `objective` may be NULL. */
 PetscErrorCode CrispRunOffer(CrispRun *run, Vec x, Vec y, PetscReal residual, PetscReal *objective);
 /* Keeps the point whatever its objective, for a method that answers with its last iterate. */
@@ -75,8 +76,14 @@ PetscErrorCode CrispTaoCreate(Tao tao, const CrispMethod *method);
 PetscErrorCode CrispTaoGetSolver(Tao tao, PetscBool solved, CrispSolver **solver);
 /* The Tao's problem; if it has none, one made from its residual, Jacobian and bounds. */
 PetscErrorCode CrispTaoFindProblem(Tao tao, CrispProblem *problem);
-/* Leaves the residual vector of such a host at the solution. */
+/* Leaves the residual and the constraint vectors of such a host at the solution. */
 PetscErrorCode CrispTaoUpdateHost(Tao tao);
+/* Makes y and the objective those of x, hands x to the Tao, and decides the reason. */
 PetscErrorCode CrispRunFinish(CrispRun *run);
+
+/* Not collective. The Tao's gatol; if that is the default, no less than the errors of the operators allow. */
+PetscReal CrispSolveTolerance(Tao tao, CrispProblem problem);
+/* After a solve, and once for each operator. `tolerance` is the one that was asked for. */
+PetscErrorCode CrispWarnOfInexactOperators(CrispRun *run, PetscReal tolerance);
 
 #endif

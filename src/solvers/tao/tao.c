@@ -85,6 +85,25 @@ static PetscErrorCode ClearRun(CrispRun *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode RunMethod(CrispSolver *solver, Vec x)
+{
+  CrispRun       *run = &solver->run;
+  Tao             tao = run->tao;
+  const PetscReal tolerance = tao->gatol;
+
+  PetscFunctionBegin;
+  tao->gatol = CrispSolveTolerance(tao, run->problem);
+  run->problem->trusted++;
+  PetscErrorCode error = solver->method->solve(run, solver->settings, x);
+
+  if (!error) error = CrispRunFinish(run);
+  run->problem->trusted--;
+  tao->gatol = tolerance;
+  PetscCall(error);
+  PetscCall(CrispWarnOfInexactOperators(run, tolerance));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Solve(Tao tao)
 {
   CrispSolver   *solver = tao->data;
@@ -105,9 +124,8 @@ static PetscErrorCode Solve(Tao tao)
   PetscCall(CrispProblemCreateVecs(problem, &run->x, &run->y));
   PetscCall(VecDuplicate(run->x, &x));
   PetscCall(VecCopy(tao->solution, x));
-  PetscCall(solver->method->solve(run, solver->settings, x));
+  PetscCall(RunMethod(solver, x));
   PetscCall(VecDestroy(&x));
-  PetscCall(CrispRunFinish(run));
   PetscCall(CrispTaoUpdateHost(tao));
   PetscCall(PetscTime(&end));
   run->seconds = solver->setup_seconds + end - start;
@@ -174,6 +192,7 @@ PetscErrorCode CrispTaoCreate(Tao tao, const CrispMethod *method)
   /* Residuals are relative already. Dividing one by J would make the test depend on the units of b. */
   PetscCall(CrispTaoBeginDefaults(tao));
   CrispTaoSetDefault(tao, max_it, method->max_it);
+  CrispTaoSetDefault(tao, max_funcs, CRISP_UNLIMITED);
   CrispTaoSetDefault(tao, gatol, method->gatol);
   CrispTaoSetDefault(tao, grtol, 0);
   PetscFunctionReturn(PETSC_SUCCESS);

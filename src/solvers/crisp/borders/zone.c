@@ -175,8 +175,8 @@ static PetscErrorCode GatherNodes(const Cut *cut, Vec x, CrispZone *zone, CrispP
   PetscCall(VecRestoreArrayRead(x, &values));
   PetscCall(Sample(cut, zone, cut->gradient, p->force, p->gradient));
   PetscCall(SampleResponses(cut, p));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, zone->entry, (PetscMPIInt)zone->m, MPIU_INT, MPI_SUM, cut->comm));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, p->label, (PetscMPIInt)zone->m, MPIU_INT, MPI_SUM, cut->comm));
+  PetscCall(CrispReduce(cut->comm, zone->m, zone->entry, MPIU_INT, MPI_SUM));
+  PetscCall(CrispReduce(cut->comm, zone->m, p->label, MPIU_INT, MPI_SUM));
   PetscCall(CrispSum(cut->comm, (PetscInt)p->reals, p->level));
   for (PetscInt r = 0; r < zone->regions; r++) {
     p->label[zone->m + r] = r;
@@ -279,8 +279,8 @@ PetscErrorCode CrispZoneWrite(CrispPartition *partition, PetscReal objective, Ve
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(comm, &best.rank));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &best, 1, MPI_DOUBLE_INT, MPI_MINLOC, comm));
-  PetscCallMPI(MPI_Bcast(partition->label, (PetscMPIInt)(zone->m + zone->regions), MPIU_INT, best.rank, comm));
-  PetscCallMPI(MPI_Bcast(partition->level, (PetscMPIInt)zone->regions, MPIU_REAL, best.rank, comm));
+  PetscCall(CrispBroadcast(comm, zone->m + zone->regions, partition->label, MPIU_INT, best.rank));
+  PetscCall(CrispBroadcast(comm, zone->regions, partition->level, MPIU_REAL, best.rank));
   PetscCall(VecGetLocalSize(x, &owned));
   PetscCall(VecGetArrayWrite(x, &values));
   for (PetscInt i = 0; i < owned; i++) values[i] = partition->level[partition->label[zone->node[i]]];

@@ -6,9 +6,14 @@ enum { LINK_FIELDS = 3 }; /* two nodes and a weight */
 PetscErrorCode CrispZoneConcatenate(MPI_Comm comm, PetscInt count, const PetscReal *mine, PetscInt *total,
                                     PetscReal **all)
 {
-  PetscMPIInt size, own = (PetscMPIInt)count, *counts, *offsets;
+  PetscMPIInt size, own, *counts, *offsets;
+  PetscReal   sum = count;
 
   PetscFunctionBegin;
+  PetscCall(CrispSum(comm, 1, &sum));
+  CrispRequire(sum < PETSC_MPI_INT_MAX, comm,
+               "The borders have more links than MPI can count: lower -tao_crisp_effort");
+  PetscCall(PetscMPIIntCast(count, &own));
   PetscCallMPI(MPI_Comm_size(comm, &size));
   PetscCall(PetscCalloc2(size, &counts, size + 1, &offsets));
   PetscCallMPI(MPI_Allgather(&own, 1, MPI_INT, counts, 1, MPI_INT, comm));

@@ -70,6 +70,7 @@ static PetscErrorCode ContractSmoothPart(CrispProblem problem, PetscBool diagona
     PetscCall(MatDestroy(&M));
   }
   c->problem->explicit_limit = 0;
+  c->problem->trusted++;
   c->problem->beta = problem->beta;
   c->problem->nonnegative = problem->nonnegative;
   if (problem->eta == 0) PetscFunctionReturn(PETSC_SUCCESS);

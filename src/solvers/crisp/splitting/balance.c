@@ -80,7 +80,8 @@ static PetscErrorCode AlternateWithPolish(Balance *balance)
     distance = fmin(distance, gap / gap_per_residual);
     tolerance = PetscMax(tolerance / 30, goal);
   } while (distance > goal && MayGoOn(balance));
-  run->residual = distance;
+  /* A residual of 1 would pass for unmeasured, and be replaced by that on a subspace which may be wrong. */
+  run->residual = fmin(distance, 0.5);
   PetscCall(VecCopy(balance->x, splitter->split.x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,7 +5,7 @@
 #include "solvers/crisp/polish/contraction.h"
 #include "solvers/tao/checkpoint.h"
 
-enum { MAX_WAITS = 50, MAX_RHO_VALUES = 2000 };
+enum { MAX_WAITS = 50 };
 
 PetscErrorCode CrispScheduleSetFromOptions(CrispSchedule *schedule, CrispOptionItems PetscOptionsObject)
 {
@@ -141,9 +141,10 @@ static PetscErrorCode Grow(CrispSplitter *splitter, Progress *progress)
   PetscFunctionBegin;
   PetscCall(Track(splitter, progress, &resumed));
   if (!resumed) PetscCall(Settle(splitter, progress, &waited));
-  for (PetscInt k = 1; k < MAX_RHO_VALUES && progress->rho < 1e14 * progress->first_rho &&
-                       progress->residual > schedule->tolerance && !run->stopped;
-       k++) {
+  /* Beyond this the data are lost in the coupling's rounding, and x no longer moves. */
+  const PetscReal last_rho = fmax(1e14 * progress->first_rho, 1e10 * CrispBalancedRho(run->problem));
+
+  while (progress->rho < last_rho && progress->residual > schedule->tolerance && !run->stopped) {
     /* While z misses most of Λx, little is being decided that would be worth a factorisation for each value. */
     progress->rho *= pow(schedule->growth, splitter->strides && progress->residual > 0.6 ? 2 : 1);
     PetscCall(Settle(splitter, progress, &waited));

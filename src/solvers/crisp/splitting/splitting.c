@@ -89,9 +89,10 @@ static PetscErrorCode SolveForX(CrispSplitting *split)
   PetscCall(CrispSystemSetUp(split->system));
   PetscCall(PetscObjectTypeCompare((PetscObject)split->system->ksp, KSPPREONLY, &plain));
   /* A KSP would spend a pass over memory on clearing x. */
-  if (split->system->direct && plain && !split->system->assembly.product)
+  if (split->system->direct && plain && !split->system->assembly.product) {
     PetscCall(ApplyFastInverse(split, split->rhs, split->x));
-  else if (split->system->direct) PetscCall(CrispSystemSolve(split->system, split->rhs, 1e-10, split->x, NULL));
+    CrispCountLinearIterations(split->system->parent, 1);
+  } else if (split->system->direct) PetscCall(CrispSystemSolve(split->system, split->rhs, 1e-10, split->x, NULL));
   else {
     /* An iterative solver only has to correct the last x, and roughly. */
     if (!split->increment) PetscCall(VecDuplicate(split->x, &split->increment));

@@ -30,12 +30,12 @@ PetscErrorCode CrispSubproblemDescend(CrispSubproblem *model, const PetscBool *b
                                       PetscReal *x, PetscReal *objective)
 {
   PetscReal *pull, *losses, before = INFINITY;
-  PetscInt  *list;
+  PetscInt  *list, round;
   PetscBool  rough = PETSC_TRUE;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc3(model->size, &pull, model->size, &losses, model->size + 1, &list));
-  for (PetscInt round = 0; round < MAX_ROUNDS; round++) {
+  for (round = 0; round < MAX_ROUNDS; round++) {
     const PetscInt nonzeros = CrispSubproblemSupport(model, x, list);
     PetscInt       candidates;
 
@@ -54,6 +54,7 @@ PetscErrorCode CrispSubproblemDescend(CrispSubproblem *model, const PetscBool *b
     PetscCall(CrispSubproblemRefit(model, nonzeros + added, list, rough ? -losses[0] / fabs(before) : tolerance,
                                    rough ? 2 : REFIT_ROUNDS, x, objective));
   }
+  model->cut_short = round == MAX_ROUNDS;
   PetscCall(PetscFree3(pull, losses, list));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

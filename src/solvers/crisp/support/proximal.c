@@ -120,6 +120,7 @@ static PetscErrorCode Descend(CrispRun *run, Descent *descent, PetscReal toleran
     if (descent->convex) PetscCall(CrispPenaltyValue(problem->penalty, descent->now.x, &descent->now.penalty));
     PetscCall(CrispRunStep(run, problem == run->problem ? descent->now.x : NULL, Objective(descent, now), *residual));
   }
+  run->cut_short = !done;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -53,16 +53,18 @@ static PetscErrorCode Share(MPI_Comm comm, size_t total, const Entry *entries, P
 {
   const PetscInt old = columns->count;
   PetscInt      *mine, *end;
+  PetscMPIInt    length;
 
   PetscFunctionBegin;
+  PetscCall(PetscMPIIntCast(count, &length));
   PetscCall(PetscCalloc2(count, &mine, count, &end));
   for (size_t k = 0; k < total; k++) mine[entries[k].column]++;
   PetscCall(CrispReallocate(&columns->start, old + count + 1));
   PetscInt *start = columns->start + old;
 
   if (old == 0) start[0] = 0;
-  PetscCallMPI(MPI_Scan(mine, end, (PetscMPIInt)count, MPIU_INT, MPI_SUM, comm));
-  PetscCallMPI(MPI_Allreduce(mine, start + 1, (PetscMPIInt)count, MPIU_INT, MPI_SUM, comm));
+  PetscCallMPI(MPI_Scan(mine, end, length, MPIU_INT, MPI_SUM, comm));
+  PetscCallMPI(MPI_Allreduce(mine, start + 1, length, MPIU_INT, MPI_SUM, comm));
   for (PetscInt j = 0; j < count; j++) start[j + 1] += start[j];
   const PetscInt added = start[count] - start[0];
 
@@ -76,7 +78,7 @@ static PetscErrorCode Share(MPI_Comm comm, size_t total, const Entry *entries, P
     columns->column[place] = entries[k].row;
     columns->value[place] = entries[k].value;
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, columns->column + start[0], (PetscMPIInt)added, MPIU_INT, MPI_SUM, comm));
+  PetscCall(CrispReduce(comm, added, columns->column + start[0], MPIU_INT, MPI_SUM));
   PetscCall(CrispSum(comm, added, columns->value + start[0]));
   columns->count += count;
   PetscCall(PetscFree2(mine, end));

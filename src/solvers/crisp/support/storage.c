@@ -97,8 +97,7 @@ static PetscErrorCode ShareEntries(CrispSubproblem *model, CrispProblem problem,
   }
   PetscCall(VecRestoreArrayRead(problem->Atb, &Atb));
   PetscCall(CrispSum(CrispComm(problem), batch->added, model->q + batch->old));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, model->index + batch->old, (PetscMPIInt)batch->added, MPIU_INT, MPI_SUM,
-                             CrispComm(problem)));
+  PetscCall(CrispReduce(CrispComm(problem), batch->added, model->index + batch->old, MPIU_INT, MPI_SUM));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -180,7 +179,7 @@ static PetscErrorCode FormGramColumns(CrispSubproblem *model, CrispProblem probl
   CrispGemm("T", "N", from, batch->added, model->rows, 1, model->dense, model->rows, added, model->rows, 0, fresh,
             model->size);
   CrispGram(model->rows, batch->added, added, model->rows, fresh + from, model->size);
-  PetscCall(CrispSum(CrispComm(problem), model->size * batch->added, fresh));
+  PetscCall(CrispSum(CrispComm(problem), (size_t)model->size * batch->added, fresh));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

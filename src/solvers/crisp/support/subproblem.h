@@ -31,6 +31,7 @@ typedef struct {
   PetscReal *dense, *gram; /* the dense columns, and G with `capacity` as its leading dimension */
   CrispRows  sparse;       /* a row for each sparse column */
   PetscReal *b, *residual; /* with sparse columns; the second is scratch */
+  PetscBool  cut_short;    /* the last descent ran out of rounds */
 } CrispSubproblem;
 
 /* Whether a working set of this size can be held, and whether the problem is small enough to be one working set. */

@@ -122,17 +122,19 @@ static PetscErrorCode Work(CrispWorkingSet *set, Task task, Vec x, PetscReal *ob
 
   PetscFunctionBegin;
   PetscCall(CrispEventBegin(task.tolerance > 0 ? "CrispDescend" : "CrispSearch"));
-  PetscCall(PetscCalloc1(model->size + 3, &local));
+  PetscCall(PetscCalloc1(model->size + 4, &local));
   PetscCall(Gather(model, x, local));
   PetscCall(CrispSubproblemSetPenalty(model, set->problem));
   PetscCall(Perform(model, task, local, local + model->size));
   local[model->size + 2] = model->work;
-  PetscCallMPI(MPI_Bcast(local, (PetscMPIInt)model->size + 3, MPIU_REAL, 0, CrispComm(x)));
+  local[model->size + 3] = model->cut_short;
+  PetscCall(CrispBroadcast(CrispComm(x), model->size + 4, local, MPIU_REAL, 0));
   PetscCall(Scatter(model, local, x));
   PetscCall(VecNorm(set->problem->Atb, NORM_2, &scale));
   *objective = local[model->size];
   set->residual = local[model->size + 1] > 0 ? PetscMin(local[model->size + 1] / scale, 1) : 0;
   model->work = local[model->size + 2];
+  set->run->cut_short = local[model->size + 3] != 0;
   PetscCall(PetscFree(local));
   PetscCall(CrispEventEnd(task.tolerance > 0 ? "CrispDescend" : "CrispSearch"));
   PetscCall(CrispRunStep(set->run, set->problem == set->run->problem ? x : NULL, *objective, set->residual));
@@ -150,6 +152,7 @@ PetscErrorCode CrispWorkingSetDescend(CrispWorkingSet *set, PetscReal tolerance,
     PetscCall(CrispWorkingSetRefresh(set, x, round == 0 ? descent_spare : 0, &change));
     if (change == CRISP_SET_TOO_LARGE || (change == CRISP_SET_KEPT && round > 0)) break;
     PetscCall(Work(set, (Task){.tolerance = tolerance}, x, objective));
+    if (round == MAX_ROUNDS - 1) set->run->cut_short = PETSC_TRUE;
   }
   if (change != CRISP_SET_TOO_LARGE) PetscFunctionReturn(PETSC_SUCCESS);
   set->residual = 1;
@@ -183,18 +186,24 @@ PetscErrorCode CrispWorkingSetSearch(CrispWorkingSet *set, PetscReal budget, Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The polish never opens a zero, and its residual does not see them. So a descent that was cut short is taken up again,
+   until it ends of itself, gains nothing, or meets TAO's limits. */
 PetscErrorCode CrispCoordinateDescent(CrispRun *run, CrispProblem problem, Vec x)
 {
   const PetscReal  goal = run->tao->gatol;
   CrispWorkingSet *set;
-  PetscReal        objective;
+  PetscReal        objective = PETSC_MAX_REAL, before;
 
   PetscFunctionBegin;
   PetscCall(CrispWorkingSetGet(run, problem, &set));
-  /* What is left of J is about the square of the residual. */
-  PetscCall(CrispWorkingSetDescend(set, PetscClipInterval(10 * goal * goal, 1e-20, 1e-4), PETSC_FALSE, x, &objective));
-  if (problem != run->problem) PetscFunctionReturn(PETSC_SUCCESS);
-  if (set->residual <= goal) PetscCall(CrispRunOffer(run, x, x, set->residual, NULL));
-  else PetscCall(CrispPolishPoint(run, x));
+  do {
+    before = objective;
+    /* What is left of J is about the square of the residual. */
+    PetscCall(
+        CrispWorkingSetDescend(set, PetscClipInterval(10 * goal * goal, 1e-20, 1e-4), PETSC_FALSE, x, &objective));
+    if (problem != run->problem) continue;
+    if (set->residual <= goal) PetscCall(CrispRunOffer(run, x, x, set->residual, NULL));
+    else PetscCall(CrispPolishPoint(run, x));
+  } while (run->cut_short && !run->stopped && objective < before * (1 - fmax(goal, 1e-14)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

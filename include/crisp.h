@@ -6,6 +6,7 @@
 #include <crisp/penalty.h>
 #include <crisp/problem.h>
 #include <crisp/solver.h>
+#include <crisp/checkpoint.h>
 #include <crisp/io.h>
 #include <crisp/result.h>
 #include <crisp/draw.h>

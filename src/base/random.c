@@ -1,17 +1,9 @@
-/* Counter-based random numbers, mixed by the finaliser of Steele, Lea and Flood's SplitMix64. */
-#include "base/base.h"
-
-static uint64_t Mix(uint64_t bits)
-{
-  bits += 0x9e3779b97f4a7c15U;
-  bits = (bits ^ (bits >> 30)) * 0xbf58476d1ce4e5b9U;
-  bits = (bits ^ (bits >> 27)) * 0x94d049bb133111ebU;
-  return bits ^ (bits >> 31);
-}
+/* Counter-based random numbers. */
+#include "base/hash.h"
 
 PetscReal CrispRandom(uint64_t seed, uint64_t index)
 {
-  return (PetscReal)(Mix(Mix(seed) + index) >> 11) * 0x1p-53;
+  return (PetscReal)(CrispMix(CrispMix(seed) + index) >> 11) * 0x1p-53;
 }
 
 PetscReal CrispRandomNormal(uint64_t seed, uint64_t index)

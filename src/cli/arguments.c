@@ -21,7 +21,7 @@ static PetscBool         has_option_file;
 #define OWN_OPTIONS(name) "tao_" #name "_*",
 static const char *const solver_options[] = {CRISP_SOLVERS(OWN_OPTIONS) NULL};
 
-static PetscBool Matches(const char *name, const char *const *patterns)
+PetscBool CrispMatches(const char *name, const char *const *patterns)
 {
   while (*patterns && fnmatch(*patterns, name, 0) != 0) patterns++;
   return *patterns != NULL;
@@ -32,7 +32,7 @@ static PetscBool IsForAnotherSolver(const char *name, const char *chosen)
 {
   const size_t length = strlen(chosen);
 
-  return Matches(name, solver_options) && !(strncmp(name + 4, chosen, length) == 0 && name[4 + length] == '_');
+  return CrispMatches(name, solver_options) && !(strncmp(name + 4, chosen, length) == 0 && name[4 + length] == '_');
 }
 
 static PetscErrorCode ReportUnused(PetscBool before_solve)
@@ -46,11 +46,11 @@ static PetscErrorCode ReportUnused(PetscBool before_solve)
   PetscCall(CrispOptionText("-tao_type", PETSC_FALSE, &chosen));
   PetscCall(PetscOptionsLeftGet(NULL, &count, &names, &values));
   for (PetscInt i = 0; i < count; i++) {
-    if (Matches(names[i], final_options)) continue;
-    if (has_option_file && Matches(names[i], stage_prefixes) && Matches(names[i], stage_settings)) continue;
+    if (CrispMatches(names[i], final_options)) continue;
+    if (has_option_file && CrispMatches(names[i], stage_prefixes) && CrispMatches(names[i], stage_settings)) continue;
     if (!before_solve)
       PetscCall(PetscFPrintf(PETSC_COMM_WORLD, stderr, "crisp: warning: the option -%s was not used\n", names[i]));
-    else if (!Matches(names[i], late_options) && !IsForAnotherSolver(names[i], chosen ? chosen : TAOCRISP))
+    else if (!CrispMatches(names[i], late_options) && !IsForAnotherSolver(names[i], chosen ? chosen : TAOCRISP))
       CrispFaultSet(&fault, "Unknown option -%s. `crisp COMMAND -help` lists the options", names[i]);
   }
   PetscCall(PetscOptionsLeftRestore(NULL, &count, &names, &values));
@@ -82,7 +82,7 @@ static PetscBool WouldOverwrite(const char *option, const char *value)
 {
   static const char *const viewers[] = {"*monitor*", "*_view", "*_converged_reason", NULL};
 
-  return Matches(option, viewers) && access(value, F_OK) == 0 && strchr(value, '.') &&
+  return CrispMatches(option, viewers) && access(value, F_OK) == 0 && strchr(value, '.') &&
          !CrispHasExtension(value, ".log .out");
 }
 

@@ -28,6 +28,7 @@ PetscErrorCode CrispApplyToChannels(PetscInt channels, Mat *M)
 
   PetscFunctionBegin;
   if (one) PetscCall(CrispMatCreateChannels(one, channels, M));
+  if (one) PetscCall(CrispInheritMark(one, *M));
   PetscCall(MatDestroy(&one));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -63,6 +64,7 @@ PetscErrorCode CrispOptionColumns(const char *name, PetscBool required, PetscInt
                "The sizes disagree: %s %s has %" PetscInt_FMT " columns, but b has %" PetscInt_FMT, name, file, columns,
                channels);
   PetscCall(Interleave(B, channels, v));
+  PetscCall(CrispVecMarkVerbatim(*v));
   PetscCall(MatDestroy(&B));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -88,9 +88,9 @@ PetscErrorCode CrispWritePathOutputs(CrispPath path, const char *const *names)
   PetscCall(CrispOptionText("-plot", PETSC_FALSE, &plot));
   PetscCall(CrispOptionText("-path_table", PETSC_FALSE, &table));
   if (table) PetscCall(CrispPathWriteTable(path, table));
-  if (table) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "written    %s\n", table));
+  if (table) PetscCall(CrispAnnounce(table));
   if (plot) PetscCall(CrispPathPlot(path, names, plot));
-  if (plot) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "written    %s\n", plot));
+  if (plot) PetscCall(CrispAnnounce(plot));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,6 +2,7 @@
 #ifndef CRISP_CLI_CLI_H
 #define CRISP_CLI_CLI_H
 
+#include "base/fingerprint.h"
 #include "io/atomic_file.h"
 #include <crisp.h>
 
@@ -52,6 +53,8 @@ PetscErrorCode CrispConfigureProblem(CrispProblem problem);
 
 /* Fails on an option that nothing has read, unless a solve may still read it. Call it before the long work. */
 PetscErrorCode CrispRefuseUnknownOptions(void);
+/* Not collective. Whether the name fits one of these shell patterns, which end with NULL. */
+PetscBool CrispMatches(const char *name, const char *const *patterns);
 /* For main.c. */
 PetscErrorCode CrispCheckArguments(const CrispCommand *command, int argc, char **argv);
 PetscErrorCode CrispWarnOfUnusedOptions(void);
@@ -61,8 +64,11 @@ void CrispReportError(void);
 
 /* A Tao for the problem, set from the options, with a progress line on a terminal. */
 PetscErrorCode CrispCreateSolver(CrispProblem problem, Tao *tao);
-/* Refuses unknown options, solves, prints the summary, and raises *status if the solve did not converge. */
-PetscErrorCode CrispSolveAndReport(Tao tao, int *status);
+/* Refuses unknown options, solves, prints the summary, and raises *status if the solve did not converge. *write
+   is false if the output holds a finished result that must stay; the Tao may then be unsolved. */
+PetscErrorCode CrispSolveAndReport(Tao tao, int *status, PetscBool *write);
+/* Tells the user of a file that has been written, and labels the main output as finished if it is. */
+PetscErrorCode CrispAnnounce(const char *path);
 /* Not collective. Rank 0 shows a line that the next one replaces, a few times a second and on a terminal only. */
 PetscBool CrispProgressIsShown(void);
 void      CrispProgress(const char *format, ...) __attribute__((format(printf, 1, 2)));

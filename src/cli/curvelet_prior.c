@@ -52,6 +52,7 @@ PetscErrorCode CrispRestoreWithCurvelets(const char *input,
   CrispProblem    problem;
   Mat             C;
   Tao             tao;
+  PetscBool       write;
   PetscInt        scales = PETSC_DECIDE;
   PetscReal       noise = 0;
   PetscBool       has_tolerance;
@@ -67,8 +68,8 @@ PetscErrorCode CrispRestoreWithCurvelets(const char *input,
   PetscCall(PetscOptionsHasName(NULL, NULL, "-tao_gatol", &has_tolerance));
   if (!has_tolerance) PetscCall(TaoSetTolerances(tao, 3e-5, tao->grtol, tao->gttol));
   PetscCall(ChooseBeta(&job, find_noise, problem, &noise));
-  PetscCall(CrispSolveAndReport(tao, status));
-  PetscCall(Write(&job, C, tao, noise));
+  PetscCall(CrispSolveAndReport(tao, status, &write));
+  if (write) PetscCall(Write(&job, C, tao, noise));
   PetscCall(TaoDestroy(&tao));
   PetscCall(CrispProblemDestroy(&problem));
   PetscCall(MatDestroy(&C));

@@ -24,6 +24,7 @@ PetscErrorCode CrispOptionMat(const char *name, PetscBool required, Mat *A)
   *A = NULL;
   PetscCall(CrispOptionText(name, required, &source));
   if (source) PetscCall(CrispMatLoad(PETSC_COMM_WORLD, source, name + 1, A));
+  PetscCall(CrispMatMarkVerbatim(*A, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -35,6 +36,7 @@ PetscErrorCode CrispOptionVec(const char *name, PetscBool required, Vec *v)
   *v = NULL;
   PetscCall(CrispOptionText(name, required, &source));
   if (source) PetscCall(CrispVecLoad(PETSC_COMM_WORLD, source, strcmp(name, "-x0") == 0 ? "x" : name + 1, v));
+  PetscCall(CrispVecMarkVerbatim(*v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -165,6 +165,7 @@ PetscErrorCode CrispPictureJobOpen(const char *input, CrispPrior prior, CrispPic
   PetscCall(ReadBlur(job));
   PetscCall(ReadMask(job));
   if (mask) PetscCall(ClearLostPixels(input, job));
+  PetscCall(CrispVecMarkVerbatim(job->image.pixels));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -200,6 +201,6 @@ PetscErrorCode CrispPictureJobFinish(const CrispPictureJob *job, CrispResult *re
 {
   PetscFunctionBegin;
   if (*result) PetscCall(CrispResultCommit(result));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "written    %s\n", job->output));
+  PetscCall(CrispAnnounce(job->output));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,18 +1,17 @@
 /* The options for checkpoints and restarts, and the life of the checkpoint that a command keeps beside its output. */
 #include "cli/solving.h"
 #include "base/signals.h"
-#include "solvers/tao/checkpoint.h"
+#include "io/result.h"
 #include <unistd.h>
 
 static const PetscReal default_interval = 300; /* seconds */
 
 static struct {
-  PetscBool   read;
   const char *output, *file, *restart; /* each may be NULL */
   char        beside[PETSC_MAX_PATH_LEN];
   PetscReal   interval;
-  PetscInt    solves;
-  PetscBool   stopped, spare; /* the file beside the output is ours, and the output will make it needless */
+  PetscBool   restarts;
+  PetscBool   spare; /* the file beside the output is ours, and the output will make it needless */
 } state;
 
 /* PETSc ends only after a command has written its output. */
@@ -37,30 +36,27 @@ static PetscErrorCode Exists(const char *path, PetscBool *exists)
 }
 
 /* For a job script that is run again and again: the checkpoint, else the result of a stopped run, else nothing. */
-static PetscErrorCode FindRestart(void)
+static PetscErrorCode FindRestart(const char **restart)
 {
   CrispSaved saved;
   PetscBool  exists;
 
   PetscFunctionBegin;
-  CrispRequire(state.file, PETSC_COMM_WORLD, "-restart needs a file, or -o or -checkpoint to find one by");
   PetscCall(Exists(state.file, &exists));
-  if (exists) state.restart = state.file;
+  if (exists) *restart = state.file;
   else PetscCall(Exists(OutputHoldsState() ? state.output : NULL, &exists));
-  if (state.restart || !exists) PetscFunctionReturn(PETSC_SUCCESS);
+  if (*restart || !exists) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CrispSavedOpen(PETSC_COMM_WORLD, state.output, &saved));
-  if (CrispSavedCount(saved, "restart/solve") >= 0) state.restart = state.output;
+  if (CrispSavedCount(saved, "restart/solve") >= 0) *restart = state.output;
   PetscCall(CrispSavedClose(&saved));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode CrispReadCheckpointOptions(void)
 {
-  PetscBool restart, timed;
+  PetscBool timed;
 
   PetscFunctionBegin;
-  if (state.read) PetscFunctionReturn(PETSC_SUCCESS);
-  state.read = PETSC_TRUE;
   state.interval = default_interval;
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-checkpoint_seconds", &state.interval, &timed));
   CrispRequire(state.interval >= 0, PETSC_COMM_WORLD, "-checkpoint_seconds must not be negative");
@@ -73,41 +69,45 @@ PetscErrorCode CrispReadCheckpointOptions(void)
     state.file = state.beside;
   }
   CrispRequire(state.file || !timed, PETSC_COMM_WORLD, "-checkpoint_seconds needs -checkpoint FILE");
-  PetscCall(PetscOptionsFindPair(NULL, NULL, "-restart", &state.restart, &restart));
-  if (restart && (!state.restart || !*state.restart)) {
-    state.restart = NULL;
-    PetscCall(FindRestart());
-  }
+  PetscCall(PetscOptionsFindPair(NULL, NULL, "-restart", &state.restart, &state.restarts));
+  if (state.restart && !*state.restart) state.restart = NULL;
+  CrispRequire(!state.restarts || state.restart || state.file, PETSC_COMM_WORLD,
+               "-restart needs a file, or -o or -checkpoint to find one by");
   PetscCall(PetscRegisterFinalize(RemoveSpare));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispBeginCheckpoints(Tao tao)
+PetscErrorCode CrispBeginCheckpoints(Tao tao, PetscBool *finished)
 {
-  CrispCheckpoints settings = {.interval = state.interval, .ordinal = state.solves++};
+  const char *restart = state.restart;
 
   PetscFunctionBegin;
-  if (!state.stopped) settings.file = state.file;
-  if (state.restart) PetscCall(CrispSavedOpen(CrispComm(tao), state.restart, &settings.restart));
-  PetscCall(CrispTaoSetCheckpoints(tao, &settings));
-  if (state.restart && state.solves == 1) PetscCall(PetscPrintf(CrispComm(tao), "restart    from %s\n", state.restart));
+  PetscCall(CrispFindFinishedResult(tao, state.output, finished));
+  *finished = *finished && state.restarts && !state.restart;
+  if (*finished)
+    PetscFunctionReturn(PetscPrintf(
+        CrispComm(tao), "finished   %s already holds the result; leave out -restart to solve again\n", state.output));
+  if (state.restarts && !restart) PetscCall(FindRestart(&restart));
+  PetscCall(TaoCrispSetCheckpoint(tao, state.file, state.interval));
+  if (restart) PetscCall(TaoCrispSetRestart(tao, restart));
+  if (restart) PetscCall(PetscPrintf(CrispComm(tao), "restart    from %s\n", restart));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispEndCheckpoints(Tao tao)
+PetscErrorCode CrispEndCheckpoints(Tao tao, PetscBool chose_beta, PetscBool *write)
 {
-  CrispCheckpoints *checkpoints;
+  const PetscBool stopped = tao->reason == TAO_DIVERGED_USER && CrispSignal();
+  PetscBool       worse;
 
   PetscFunctionBegin;
-  if (state.stopped) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CrispTaoGetCheckpoints(tao, &checkpoints));
-  state.stopped = checkpoints->x != NULL;
-  if (state.file == state.beside &&
-      (checkpoints->written > 0 || (state.restart && strcmp(state.restart, state.file) == 0)))
-    state.spare = PETSC_TRUE;
-  if (!state.stopped) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!OutputHoldsState() || state.solves > 1) state.spare = PETSC_FALSE;
-  PetscCall(PetscPrintf(CrispComm(tao), "stopped    by signal %d (%s)%s\n", CrispSignal(), strsignal(CrispSignal()),
-                        state.file ? "; add -restart to the same command to go on" : ""));
+  PetscCall(CrispCompareWithFinishedResult(tao, chose_beta, &worse));
+  *write = !worse || !(stopped || state.restarts);
+  state.spare = state.file == state.beside && (!stopped || (OutputHoldsState() && *write));
+  if (stopped)
+    PetscCall(PetscPrintf(CrispComm(tao), "stopped    by signal %d (%s)%s\n", CrispSignal(), strsignal(CrispSignal()),
+                          state.file && *write ? "; add -restart to the same command to go on" : ""));
+  if (!*write)
+    PetscCall(
+        PetscPrintf(CrispComm(tao), "kept       %s, which holds a finished result of this problem\n", state.output));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

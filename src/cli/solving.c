@@ -70,26 +70,30 @@ static PetscErrorCode PrintSummary(Tao tao, PetscBool out_of_reach)
 }
 
 /* The path may be NULL. */
-static PetscErrorCode Solve(Tao tao, CrispPath path, int *status)
+static PetscErrorCode Solve(Tao tao, CrispPath path, int *status, PetscBool *write)
 {
+  PetscBool finished;
+
   PetscFunctionBegin;
+  *write = PETSC_FALSE;
   PetscCall(CrispRefuseUnknownOptions());
-  PetscCall(CrispBeginCheckpoints(tao));
-  PetscCall(path ? CrispPathSolve(path) : CrispRestartSolve(tao, PETSC_TRUE));
+  PetscCall(CrispBeginCheckpoints(tao, &finished));
+  if (finished) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(path ? CrispPathSolve(path) : TaoSolve(tao));
   CrispProgressClear();
   PetscCall(PrintSummary(tao, path && !path->stopped && !CrispPathAllows(path, &path->marks[CRISP_BEST])));
   if (path) PetscCall(CrispPrintChoice(path));
-  PetscCall(CrispEndCheckpoints(tao));
+  PetscCall(CrispEndCheckpoints(tao, path != NULL, write));
   if (tao->reason <= 0) *status = CRISP_EXIT_NOT_CONVERGED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispSolveAndReport(Tao tao, int *status)
+PetscErrorCode CrispSolveAndReport(Tao tao, int *status, PetscBool *write)
 {
-  return Solve(tao, NULL, status);
+  return Solve(tao, NULL, status, write);
 }
 
-PetscErrorCode CrispPathSolveAndReport(CrispPath path, int *status)
+PetscErrorCode CrispPathSolveAndReport(CrispPath path, int *status, PetscBool *write)
 {
-  return Solve(path->tao, path, status);
+  return Solve(path->tao, path, status, write);
 }

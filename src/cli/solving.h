@@ -33,13 +33,19 @@ PetscErrorCode CrispWritePathOutputs(CrispPath path, const char *const *names);
 PetscErrorCode CrispPrintChoice(CrispPath path);
 
 /* solving.c. CrispSolveAndReport() for a path. */
-PetscErrorCode CrispPathSolveAndReport(CrispPath path, int *status);
+PetscErrorCode CrispPathSolveAndReport(CrispPath path, int *status, PetscBool *write);
 
 /* resuming.c */
 /* Checks -checkpoint, -checkpoint_seconds and -restart. */
 PetscErrorCode CrispReadCheckpointOptions(void);
-/* Around each solve of a command. */
-PetscErrorCode CrispBeginCheckpoints(Tao tao);
-PetscErrorCode CrispEndCheckpoints(Tao tao);
+/* Around a command's solve, which is needless if the job is `finished`. */
+PetscErrorCode CrispBeginCheckpoints(Tao tao, PetscBool *finished);
+PetscErrorCode CrispEndCheckpoints(Tao tao, PetscBool chose_beta, PetscBool *write);
+
+/* finished.c */
+/* Before the solve: whether all outputs are there from a converged run of this job. `output` may be NULL. */
+PetscErrorCode CrispFindFinishedResult(Tao tao, const char *output, PetscBool *finished);
+/* After it: whether the output holds such a result, and the Tao a worse one. */
+PetscErrorCode CrispCompareWithFinishedResult(Tao tao, PetscBool chose_beta, PetscBool *worse);
 
 #endif

@@ -2,6 +2,7 @@
 #include "io/atomic_file.h"
 #include <errno.h>
 #include <fcntl.h>
+#include <libgen.h>
 #include <strings.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -57,6 +58,19 @@ PetscErrorCode CrispAtomicFileCheck(CrispAtomicFile *pending)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The file is in place whatever happens here, and some file systems cannot sync a folder, so errors are passed over. */
+void CrispSyncFolderOf(const char *path)
+{
+  char copy[PETSC_MAX_PATH_LEN];
+
+  snprintf(copy, sizeof copy, "%s", path);
+  const int folder = open(dirname(copy), O_RDONLY | O_DIRECTORY);
+
+  if (folder < 0) return;
+  fsync(folder);
+  close(folder);
+}
+
 PetscErrorCode CrispAtomicFileCommit(CrispAtomicFile *pending)
 {
   PetscFunctionBegin;
@@ -67,25 +81,43 @@ PetscErrorCode CrispAtomicFileCommit(CrispAtomicFile *pending)
     if (file < 0 || (fsync(file) != 0 && errno != EINVAL) || rename(pending->path, pending->target) != 0)
       CrispFaultSet(&pending->fault, "%s", strerror(errno));
     if (file >= 0) close(file);
+    if (!CrispFaulted(&pending->fault)) CrispSyncFolderOf(pending->target);
   }
   PetscCall(CrispAtomicFileCheck(pending));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-int CrispReserve(int descriptor, int64_t from, int64_t to)
+/* The C library may reserve by writing zeros. Closing sends those to an NFS server before other ranks write there. */
+int CrispReserve(const char *path, int64_t from, int64_t to)
 {
-  int error;
+  const int file = open(path, O_RDWR);
+  int       error;
 
-  do error = posix_fallocate(descriptor, from, to - from);
+  if (file < 0) return errno;
+  do error = posix_fallocate(file, from, to - from);
   while (error == EINTR);
   /* Some file systems cannot promise space. Their errors show at the write. */
-  return error == EINVAL || error == EOPNOTSUPP || error == ENOSYS ? 0 : error;
+  if (error == EINVAL || error == EOPNOTSUPP || error == ENOSYS) error = 0;
+  return close(file) != 0 && !error ? errno : error;
+}
+
+/* MPI-IO keeps NFS coherent with locks, and fails or aborts without them. It takes what precedes a colon for the name
+   of a driver, and Open MPI 4 copies the name into 256 bytes. */
+PetscBool CrispAtomicFileSuitsMPI(const CrispAtomicFile *pending)
+{
+  enum { LONGEST_NAME = 200 };
+  struct flock    lock = {.l_type = F_RDLCK, .l_whence = SEEK_SET, .l_len = 1};
+  const int       file = open(pending->path, O_RDWR);
+  const PetscBool locks = file >= 0 && fcntl(file, F_SETLK, &lock) == 0;
+
+  if (file >= 0) close(file);
+  return locks && !strchr(pending->path, ':') && strlen(pending->path) <= LONGEST_NAME;
 }
 
 static void Probe(CrispAtomicFile *pending)
 {
   const int file = open(pending->path, O_RDWR);
-  const int error = file < 0 ? errno : pending->rank == 0 ? CrispReserve(file, 0, 1) : 0;
+  const int error = file < 0 ? errno : pending->rank == 0 ? CrispReserve(pending->path, 0, 1) : 0;
 
   if (file >= 0) close(file);
   if (error == ENOENT)

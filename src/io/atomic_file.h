@@ -19,8 +19,12 @@ PetscErrorCode CrispAtomicFileCheck(CrispAtomicFile *pending);
 PetscErrorCode CrispAtomicFileCommit(CrispAtomicFile *pending);
 PetscErrorCode CrispAtomicFileDiscard(CrispAtomicFile *pending);
 
-/* Not collective. Claims the disk space from one byte of an open file to another. Returns 0 or an errno. */
-int CrispReserve(int descriptor, int64_t from, int64_t to);
+/* Not collective. Claims the disk space from one byte of a file to another. Returns 0 or an errno. */
+int CrispReserve(const char *path, int64_t from, int64_t to);
+/* Not collective. Whether this rank can write the file through MPI-IO. */
+PetscBool CrispAtomicFileSuitsMPI(const CrispAtomicFile *pending);
+/* Not collective. Makes a file's new name outlast a crash of the machine. */
+void CrispSyncFolderOf(const char *path);
 /* Fails if the target could not be written, by any rank or for lack of space. */
 PetscErrorCode CrispCheckWritable(MPI_Comm comm, const char *target);
 /* Not collective. Whether the name ends in one of these blank-separated extensions, in any letter case. */

@@ -16,13 +16,16 @@ PetscErrorCode CrispResultAddRows(CrispResult result, const char *name, PetscInt
 /* A result or a checkpoint, open for reading on every rank. */
 typedef struct CrispSavedFile *CrispSaved;
 
-/* Refuses a file that is not Crisp's, or is of a later format. */
+/* Refuses a file that is not Crisp's, is of a later format, or does not match its checksums. */
 PetscErrorCode CrispSavedOpen(MPI_Comm comm, const char *path, CrispSaved *saved);
 PetscErrorCode CrispSavedClose(CrispSaved *saved);
 /* Not collective. */
 const char *CrispSavedPath(CrispSaved saved);
 /* Not collective. The number of entries in a dataset of any shape, or −1 if there is none of that name. */
 PetscInt CrispSavedCount(CrispSaved saved, const char *name);
+/* Not collective. Attributes of the root group: NaN, or false, if there is none of that name. */
+PetscReal CrispSavedReal(CrispSaved saved, const char *name);
+PetscBool CrispSavedString(CrispSaved saved, const char *name, size_t size, char *text);
 /* The dataset must have exactly as many entries. They come in row-major order. */
 PetscErrorCode CrispSavedGetArray(CrispSaved saved, const char *name, PetscInt count, PetscReal *values);
 PetscErrorCode CrispSavedGetVec(CrispSaved saved, const char *name, Vec v);

@@ -1,6 +1,6 @@
 /* Reads a result file or a checkpoint back. */
 #include "io/result.h"
-#include "io/hdf5_errors.h"
+#include "io/checksum.h"
 #include <errno.h>
 #include <unistd.h>
 
@@ -10,18 +10,42 @@ struct CrispSavedFile {
   char     path[PETSC_MAX_PATH_LEN];
 };
 
+static PetscBool ReadAttribute(CrispSaved saved, const char *name, hid_t type, void *value)
+{
+  const hid_t     attribute = H5Aopen(saved->file, name, H5P_DEFAULT), space = H5Aget_space(attribute);
+  const PetscBool good = H5Sget_simple_extent_npoints(space) == 1 && H5Aread(attribute, type, value) >= 0;
+
+  H5Sclose(space);
+  H5Aclose(attribute);
+  return good;
+}
+
+PetscReal CrispSavedReal(CrispSaved saved, const char *name)
+{
+  PetscReal value = NAN;
+
+  WITHOUT_HDF5_ERRORS(ReadAttribute(saved, name, H5T_NATIVE_DOUBLE, &value));
+  return value;
+}
+
+PetscBool CrispSavedString(CrispSaved saved, const char *name, size_t size, char *text)
+{
+  const hid_t type = CrispTextType(size);
+  PetscBool   found = PETSC_FALSE;
+
+  WITHOUT_HDF5_ERRORS(found = ReadAttribute(saved, name, type, text));
+  H5Tclose(type);
+  return found;
+}
+
 static PetscBool Open(CrispSaved saved, CrispFault *fault)
 {
   int64_t version = 0;
 
   if (access(saved->path, R_OK) != 0)
     return CrispFaultSet(fault, "%s: cannot open it: %s", saved->path, strerror(errno));
-  saved->file = H5Fopen(saved->path, H5F_ACC_RDONLY, H5P_DEFAULT);
-  const hid_t attribute = H5Aopen(saved->file, "format_version", H5P_DEFAULT), space = H5Aget_space(attribute);
-
-  if (H5Sget_simple_extent_npoints(space) == 1) H5Aread(attribute, H5T_NATIVE_INT64, &version);
-  H5Sclose(space);
-  H5Aclose(attribute);
+  saved->file = CrispOpenHDF5(saved->path);
+  ReadAttribute(saved, "format_version", H5T_NATIVE_INT64, &version);
   if (version < 1)
     return CrispFaultSet(fault, "%s: it is not an HDF5 file that Crisp wrote, or is damaged", saved->path);
   return version <= CRISP_RESULT_FORMAT_VERSION ||
@@ -32,6 +56,7 @@ static PetscBool Open(CrispSaved saved, CrispFault *fault)
 PetscErrorCode CrispSavedOpen(MPI_Comm comm, const char *path, CrispSaved *saved)
 {
   CrispFault fault = {0};
+  PetscBool  intact = PETSC_TRUE;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(saved));
@@ -40,6 +65,8 @@ PetscErrorCode CrispSavedOpen(MPI_Comm comm, const char *path, CrispSaved *saved
   PetscCall(PetscStrncpy((*saved)->path, path, sizeof(*saved)->path));
   WITHOUT_HDF5_ERRORS(Open(*saved, &fault));
   PetscCall(CrispFaultShare(comm, &fault));
+  if (!CrispFaulted(&fault)) PetscCall(CrispVerifyFile(comm, (*saved)->file, &intact));
+  if (!intact) CrispFaultSet(&fault, "%s: it is damaged: its content does not match its checksums", path);
   if (CrispFaulted(&fault)) PetscCall(CrispSavedClose(saved));
   CrispRequire(!CrispFaulted(&fault), comm, "%s", fault.text);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -80,40 +107,11 @@ PetscInt CrispSavedCount(CrispSaved saved, const char *name)
   return count;
 }
 
-/* Selects the entries from `first` to `last` in row-major order, as a few boxes. */
-static void SelectRange(hid_t space, hsize_t first, hsize_t last)
-{
-  hsize_t   dims[H5S_MAX_RANK];
-  const int ndims = H5Sget_simple_extent_dims(space, dims, NULL);
-
-  if (ndims <= 0) return;
-  H5Sselect_none(space);
-  while (first < last) {
-    hsize_t start[H5S_MAX_RANK], count[H5S_MAX_RANK], rest = first, stride = 1;
-    int     whole = 1; /* the box spans every later axis */
-
-    for (int d = ndims - 1; d >= 0; d--) {
-      start[d] = rest % dims[d];
-      rest /= dims[d];
-      count[d] = whole ? PetscMin(dims[d] - start[d], (last - first) / stride) : 1;
-      stride *= count[d];
-      whole = whole && count[d] == dims[d];
-    }
-    H5Sselect_hyperslab(space, H5S_SELECT_OR, start, NULL, count, NULL);
-    first += stride;
-  }
-}
-
 static PetscBool ReadRange(CrispSaved saved, const char *name, hid_t type, hsize_t first, hsize_t last, void *values)
 {
-  const hid_t dataset = H5Dopen2(saved->file, name, H5P_DEFAULT), space = H5Dget_space(dataset);
-  const hid_t memory = H5Screate_simple(1, (hsize_t[]){last - first}, NULL);
+  const hid_t     dataset = H5Dopen2(saved->file, name, H5P_DEFAULT);
+  const PetscBool good = CrispReadRange(dataset, type, first, last, values);
 
-  SelectRange(space, first, last);
-  const PetscBool good = first == last || H5Dread(dataset, type, memory, space, H5P_DEFAULT, values) >= 0;
-
-  H5Sclose(memory);
-  H5Sclose(space);
   H5Dclose(dataset);
   return good;
 }
@@ -167,11 +165,9 @@ PetscErrorCode CrispSavedGetTexts(CrispSaved saved, const char *name, PetscInt c
   width = found == count ? width + 1 : 1;
   PetscCall(PetscCalloc((slots + 1) * sizeof(char *) + slots * width, texts));
   char       *characters = (char *)(*texts + slots + 1);
-  const hid_t type = H5Tcopy(H5T_C_S1);
+  const hid_t type = CrispTextType(width);
 
   for (size_t k = 0; k < slots; k++) (*texts)[k] = characters + k * width;
-  H5Tset_size(type, width);
-  H5Tset_cset(type, H5T_CSET_UTF8);
   const PetscErrorCode error = Read(saved, name, type, count, 0, count, characters);
 
   H5Tclose(type);

@@ -140,7 +140,7 @@ PetscErrorCode CrispPathSolveAt(CrispPath path, PetscReal beta, CrispPoint *poin
   PetscFunctionBegin;
   if (path->progress) path->progress(0, path->done, beta);
   PetscCall(CrispProblemSetBeta(path->problem, beta));
-  PetscCall(CrispRestartSolve(path->tao, PETSC_FALSE));
+  PetscCall(TaoSolve(path->tao));
   PetscCall(Record(path, point));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

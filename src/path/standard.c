@@ -1,5 +1,6 @@
 /* Centres and scales the columns of a regression. */
 #include "path/standard.h"
+#include "base/fingerprint.h"
 
 /* Columns that vary by less than this, relative to their size, differ by rounding alone. */
 static const PetscReal rounding = 4 * PETSC_MACHINE_EPSILON;
@@ -105,6 +106,9 @@ PetscErrorCode CrispStandardCreate(Mat X, Vec response, PetscReal length, CrispS
   PetscCall(CrispVecFromAll(scales, standard->scales));
   PetscCall(PetscFree2(means, scales));
   PetscCall(CentreResponse(response, cells.m, standard));
+  /* Tables that differ in their units alone have one standard form, but not one model. */
+  PetscCall(CrispInheritMark(X, standard->A));
+  PetscCall(CrispInheritMark(response, standard->b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,5 +1,6 @@
 /* A path in a checkpoint: its points, and the errors of the folds that are done. */
 #include "path/path.h"
+#include "base/hash.h"
 
 enum { SETTINGS = 8, ROW = CRISP_POINT_FIGURES + 1 /* the figures, and whether x is held */ };
 
@@ -22,6 +23,15 @@ static void Settings(CrispPath path, PetscReal *settings)
                                       listed,     path->cv.folds, path->cv.seed, path->keep || path->plotted};
 
   memcpy(settings, values, sizeof values);
+}
+
+/* Short enough for a double. */
+static PetscReal HashBetas(CrispPath path)
+{
+  uint64_t hash = 0;
+
+  for (PetscInt k = 0; path->betas && k < path->count; k++) hash += CrispHashEntry(k, path->betas[k]);
+  return (PetscReal)(hash >> 11);
 }
 
 /* Pairs of a global index and a value. */
@@ -81,6 +91,7 @@ static PetscErrorCode Add(void *driver, CrispResult result)
   PetscFunctionBegin;
   Settings(path, settings);
   PetscCall(CrispResultAddArray(result, "restart/path/settings", SETTINGS, settings));
+  PetscCall(CrispResultAddArray(result, "restart/path/betas", 1, &(PetscReal){HashBetas(path)}));
   PetscCall(CrispResultAddArray(result, "restart/path/refined", 1, &(PetscReal){path->refined}));
   PetscCall(CrispResultAddArray(result, "restart/path/errors", path->cv.done * path->cv.count, path->cv.errors));
   for (PetscInt k = 0; k < total; k++) {
@@ -139,13 +150,15 @@ static PetscErrorCode GetErrors(CrispPath path, CrispSaved saved)
 
 static PetscErrorCode Get(CrispPath path, CrispSaved saved, PetscInt capacity)
 {
-  PetscReal own[SETTINGS], settings[SETTINGS], refined;
+  PetscReal own[SETTINGS], settings[SETTINGS], refined, betas = HashBetas(path);
 
   PetscFunctionBegin;
   Settings(path, own);
   PetscCall(CrispSavedGetArray(saved, "restart/path/settings", SETTINGS, settings));
+  if (CrispSavedCount(saved, "restart/path/betas") >= 0)
+    PetscCall(CrispSavedGetArray(saved, "restart/path/betas", 1, &betas));
   for (PetscInt i = 0; i < SETTINGS; i++)
-    CrispRequire(fabs(own[i] - settings[i]) <= 1e-9 * fabs(own[i]), CrispComm(path->tao),
+    CrispRequire(betas == HashBetas(path) && fabs(own[i] - settings[i]) <= 1e-9 * fabs(own[i]), CrispComm(path->tao),
                  "%s: it was written for another path or choice of beta. Repeat the options of that run",
                  CrispSavedPath(saved));
   PetscCall(CrispSavedGetArray(saved, "restart/path/refined", 1, &refined));
@@ -162,6 +175,7 @@ PetscErrorCode CrispPathTrack(CrispPath path, PetscInt capacity)
   PetscFunctionBegin;
   PetscCall(CrispTaoGetCheckpoints(path->tao, &checkpoints));
   if (!checkpoints) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CrispCheckpointsAdopt(checkpoints, path->problem));
   checkpoints->add_driver = Add;
   checkpoints->driver = path;
   if (checkpoints->restart && CrispSavedCount(checkpoints->restart, "restart/path/settings") >= 0)

@@ -6,57 +6,19 @@ import shlex
 import shutil
 import signal
 import subprocess
-from contextlib import contextmanager
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-from support.programs import CRISP, ENVIRONMENT, ROOT, array_options, command_line, crisp, read_result, refusal
+from support.long_runs import CREEPING, FIXTURES, held_run, problem, ranks_of, stop
+from support.programs import CRISP, ENVIRONMENT, array_options, command_line, crisp, read_result, refusal
 
-FIXTURES = ROOT / "tests/fixtures"
 EARLIER = b"an earlier result"
-
-
-def problem(m=30, n=50):
-    random = np.random.default_rng(3)
-    A = random.normal(size=(m, n)) + 2 * random.normal(size=(m, 1))
-    b = A[:, :5] @ [3, -2, 1, 2, -1] + 0.1 * random.normal(size=m)
-    return A, b, ["solve", *array_options(A=A, b=b)]
-
-
-# Plain thresholding takes thousands of steps here.
-CREEPING = ["-beta", 0.05, "-penalty_p", 1, "-tao_type", "threshold", "-tao_threshold_momentum", 0]
 
 
 def lasso(A, b, x):
     return np.sum((A @ x - b) ** 2) / 2 + 0.05 * abs(x).sum()
-
-
-@contextmanager
-def held_run(*arguments, ranks=1, until=b"Function value", grace=0):
-    """A run that has printed `until`, and cannot get far while nobody reads its monitor."""
-    line = command_line(CRISP, *arguments, ranks=ranks)
-    environment = ENVIRONMENT | {"OMPI_MCA_odls_base_sigkill_timeout": str(grace)}
-    with subprocess.Popen(line, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
-        try:
-            assert any(until in printed for printed in process.stdout), process.stderr.read()
-            yield process
-        finally:
-            for pid in [*ranks_of(process), process.pid] if process.poll() is None else []:
-                os.kill(pid, signal.SIGKILL)
-
-
-def ranks_of(launcher):
-    lists = Path(f"/proc/{launcher.pid}/task").glob("*/children")
-    return sorted(int(pid) for children in lists for pid in children.read_text().split())
-
-
-def stop(process, number, pid=None):
-    os.kill(pid or process.pid, number)
-    printed, errors = (text.decode() for text in process.communicate(timeout=40))
-    assert "PETSC ERROR" not in errors and "Sanitizer" not in errors, errors
-    return printed
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, pytest.param(signal.SIGINT, marks=pytest.mark.slow)])
@@ -209,7 +171,9 @@ def test_checkpoint_of_format_version_1_still_opens():
     restarted = path_of("out.h5")
     crisp(*fixture_problem(), *FIXTURE_PATH)
     assert restarted["objective"] == pytest.approx(path_of("out.h5")["objective"])
-    assert restarted["cv_error"] == pytest.approx(path_of("out.h5")["cv_error"])
+    # A fold of two rows has many solutions, so the held-out errors are compared with the file's own.
+    with h5py.File(FIXTURES / "checkpoint_v1.h5") as file:
+        assert restarted["cv_error"] == pytest.approx(file["restart/path/errors"][()].reshape(2, 4).mean(0))
 
 
 def test_result_of_format_version_1_still_opens():

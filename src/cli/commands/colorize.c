@@ -37,7 +37,7 @@ typedef struct {
   CrispImage         output;
   PetscInt           rounds;
   PetscReal          smoothness;
-  PetscBool          curvelets;
+  PetscBool          curvelets, write;
   CrispPrediction    prediction;
   CrispColorScore    score;
   Tao                tao; /* NULL without curvelets */
@@ -161,7 +161,7 @@ static PetscErrorCode SolveModel(Job *job, int *status)
   PetscCall(TaoSetSolution(job->tao, model->start));
   if (job->settings.tv > 0) PetscCall(TaoJointSparseSetOuterStep(job->tao, CrispColorModelFlatten, model));
   if (job->score.original) PetscCall(CrispColorScoreWatch(&job->score, job->tao));
-  PetscCall(CrispSolveAndReport(job->tao, status));
+  PetscCall(CrispSolveAndReport(job->tao, status, &job->write));
   PetscCall(CrispColorModelRender(model, job->tao->solution));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -228,7 +228,7 @@ static PetscErrorCode PrintError(const Job *job)
 
 static PetscErrorCode Run(PETSC_UNUSED const char *input, int *status)
 {
-  Job            job = {0};
+  Job            job = {.write = PETSC_TRUE};
   const char    *path;
   PetscLogDouble seconds = 0;
 
@@ -248,9 +248,9 @@ static PetscErrorCode Run(PETSC_UNUSED const char *input, int *status)
                        &job.output.pixels));
   PetscCall(PetscTimeAdd(&seconds));
   PetscCall(CrispMax(PETSC_COMM_WORLD, 1, &seconds));
-  if (job.score.original) PetscCall(PrintError(&job));
-  PetscCall(picture ? CrispImageSave(&job.output, path) : WriteResult(&job, seconds, *status, path));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "written    %s\n", path));
+  if (job.write && job.score.original) PetscCall(PrintError(&job));
+  if (job.write) PetscCall(picture ? CrispImageSave(&job.output, path) : WriteResult(&job, seconds, *status, path));
+  if (job.write) PetscCall(CrispAnnounce(path));
   PetscCall(TaoDestroy(&job.tao));
   PetscCall(CrispColorModelDestroy(&job.model));
   PetscCall(CrispPhotographsDestroy(&job.photographs));

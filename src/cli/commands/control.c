@@ -51,6 +51,7 @@ static PetscErrorCode ReadTarget(CrispDomain *domain, Vec *target)
                "-width and -height must lie between 1e-12 and 1e12, but are %g and %g", width, height);
   if (source) PetscCall(CrispControlLoadField(PETSC_COMM_WORLD, source, "target", &grid, target));
   else PetscCall(ReadGridSize(size ? size : "63", &grid));
+  PetscCall(CrispVecMarkVerbatim(*target));
   *domain = CrispDomainMake(PETSC_COMM_WORLD, grid.rows, grid.columns, width, height);
   if (!source) PetscCall(CrispControlCreateTarget(domain, target));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -115,7 +116,7 @@ static PetscErrorCode Write(const CrispDomain *domain, Tao tao, const char *path
 {
   PetscFunctionBegin;
   PetscCall(CrispControlSave(domain, tao, path));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "written    %s\n", path));
+  PetscCall(CrispAnnounce(path));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -125,7 +126,7 @@ static PetscErrorCode Run(PETSC_UNUSED const char *input, int *status)
   CrispProblem problem;
   Tao          tao;
   Vec          target = NULL;
-  PetscBool    certify = PETSC_FALSE;
+  PetscBool    certify = PETSC_FALSE, write;
   const char  *output, *picture, *beta;
 
   PetscFunctionBegin;
@@ -143,10 +144,10 @@ static PetscErrorCode Run(PETSC_UNUSED const char *input, int *status)
   PetscCall(CrispOptionText("-beta", PETSC_TRUE, &beta));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "grid       %" PetscInt_FMT " x %" PetscInt_FMT "\n", domain.grid.rows,
                         domain.grid.columns));
-  PetscCall(CrispSolveAndReport(tao, status));
-  PetscCall(Write(&domain, tao, output));
-  if (picture) PetscCall(Write(&domain, tao, picture));
-  if (certify) PetscCall(TaoCrispViewCertificate(tao, NULL));
+  PetscCall(CrispSolveAndReport(tao, status, &write));
+  if (write) PetscCall(Write(&domain, tao, output));
+  if (write && picture) PetscCall(Write(&domain, tao, picture));
+  if (write && certify) PetscCall(TaoCrispViewCertificate(tao, NULL));
   PetscCall(TaoDestroy(&tao));
   PetscCall(CrispProblemDestroy(&problem));
   PetscCall(VecDestroy(&target));

@@ -93,6 +93,7 @@ static PetscErrorCode Run(PETSC_UNUSED const char *input, int *status)
   CrispImageModel model = {CrispGridMake(PETSC_COMM_WORLD, ROWS, COLUMNS, 3), .prior = CRISP_DIAGONAL};
   CrispProblem    problem;
   Tao             tao;
+  PetscBool       write;
   Vec             clean;
   const char     *folder;
   char            data[PETSC_MAX_PATH_LEN], picture[PETSC_MAX_PATH_LEN];
@@ -110,8 +111,8 @@ static PetscErrorCode Run(PETSC_UNUSED const char *input, int *status)
   PetscCall(CrispProblemSetBeta(problem, beta));
   PetscCall(CrispConfigureProblem(problem));
   PetscCall(CrispCreateSolver(problem, &tao));
-  PetscCall(CrispSolveAndReport(tao, status));
-  PetscCall(Report(tao, clean, model.pixels, data, picture));
+  PetscCall(CrispSolveAndReport(tao, status, &write));
+  if (write) PetscCall(Report(tao, clean, model.pixels, data, picture));
   PetscCall(TaoDestroy(&tao));
   PetscCall(CrispProblemDestroy(&problem));
   PetscCall(CrispVecsDestroy(&clean, &model.pixels));

@@ -48,7 +48,7 @@ static PetscErrorCode GetReal(const char *name, PetscBool positive, PetscReal *v
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode LoadPsf(const char *source, CrispOptics *psf)
+static PetscErrorCode LoadPsf(const char *source, CrispLocalizeJob *job)
 {
   CrispImage       image;
   CrispFault       fault = {0};
@@ -63,7 +63,8 @@ static PetscErrorCode LoadPsf(const char *source, CrispOptics *psf)
   CrispRequire(zoom >= 1 && zoom <= PetscMin(rows, columns) / 3 && image.grid.channels == 1, PETSC_COMM_WORLD,
                "%s: a PSF must be grey and span 3 camera pixels or more, with -psf_zoom at least 1", source);
   PetscCall(VecGetArrayRead(image.pixels, &samples));
-  PetscCall(CrispOpticsCreateMeasured(rows, columns, samples, zoom, psf, &fault));
+  PetscCall(CrispOpticsCreateMeasured(rows, columns, samples, zoom, &job->psf, &fault));
+  job->psf_hash = CrispHash(zoom, samples, sizeof *samples * rows * columns);
   PetscCall(VecRestoreArrayRead(image.pixels, &samples));
   PetscCall(CrispImageDestroy(&image));
   CrispRequire(!CrispFaulted(&fault), PETSC_COMM_WORLD, "%s: %s", source, fault.text);
@@ -88,7 +89,7 @@ static PetscErrorCode ReadMicroscope(CrispLocalizeJob *job)
   PetscCall(CrispOptionText("-psf", PETSC_FALSE, &measured));
   CrispRequire(!measured != !sigma_nm, PETSC_COMM_WORLD, "Give the PSF by either -psf_sigma_nm or -psf");
   job->known.fit_sigma = !measured;
-  if (measured) PetscFunctionReturn(LoadPsf(measured, &job->psf));
+  if (measured) PetscFunctionReturn(LoadPsf(measured, job));
   CrispRequire(sigma_nm >= 0.25 * job->pixel_nm && sigma_nm <= 16 * job->pixel_nm, PETSC_COMM_WORLD,
                "-psf_sigma_nm %g is %g pixels of %g nm, but must be from 0.25 to 16. Both lengths are in nm", sigma_nm,
                sigma_nm / job->pixel_nm, job->pixel_nm);
@@ -177,7 +178,8 @@ static PetscErrorCode PrintSummary(const CrispLocalizeJob *job)
                           mark->unconverged, mark->frames * job->movie.tiles));
   PetscCall(PetscPrintf(comm, "emitters   %" PetscInt64_FMT ", %.1f a frame\n", mark->rows,
                         (double)mark->rows / mark->frames));
-  PetscCall(PetscPrintf(comm, "written    %s\n", job->output));
+  PetscCall(PetscPrintf(comm, job->kept ? "kept       %s, which holds the finished table\n" : "written    %s\n",
+                        job->output));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -194,7 +196,8 @@ static PetscErrorCode Report(const CrispLocalizeJob *job, const Picture *picture
   }
   CrispRequire(!CrispFaulted(&job->damage), PETSC_COMM_WORLD, "%s%s%s", job->damage.text,
                any ? ". The rows of the frames before it are in " : "", any ? job->output : "");
-  if (!all) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "interrupted: add -resume to the same command to go on\n"));
+  if (!all && !job->kept)
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "interrupted: add -resume to the same command to go on\n"));
   if (!all || job->bookmark.unconverged > 0) *status = CRISP_EXIT_NOT_CONVERGED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,6 @@
 /* crisp regress: a sparse linear model for one column of a table, and predictions from it. */
 #include "cli/solving.h"
+#include "base/hash.h"
 #include "path/path.h"
 #include "path/standard.h"
 #include "models/regression/regress.h"
@@ -35,6 +36,7 @@ static PetscErrorCode Predict(const char *input, const char *saved, const char *
   PetscCall(CrispRefuseUnknownOptions());
   PetscCall(CrispRegressionPredict(&model, &table, &predictions));
   PetscCall(CrispPredictionsWrite(predictions, output));
+  if (output) PetscCall(CrispAnnounce(output));
   PetscCall(VecDestroy(&predictions));
   PetscCall(CrispTableDestroy(&table));
   PetscCall(CrispRegressionDestroy(&model));
@@ -45,6 +47,7 @@ static PetscErrorCode LoadDesign(const char *input, CrispRegression *model, Mat 
 {
   CrispRoles roles;
   CrispTable table;
+  uint64_t   names = 0;
 
   PetscFunctionBegin;
   PetscCall(CrispOptionText("-response", PETSC_TRUE, &roles.response));
@@ -53,6 +56,10 @@ static PetscErrorCode LoadDesign(const char *input, CrispRegression *model, Mat 
   PetscCall(CrispTableLoad(PETSC_COMM_WORLD, input, &table));
   PetscCall(CrispRegressionDesign(&table, &roles, model, X, response));
   PetscCall(CrispTableDestroy(&table));
+  for (PetscInt k = 0; k < model->count; k++)
+    names = CrispHash(names, model->texts[CRISP_FEATURE_NAME][k], strlen(model->texts[CRISP_FEATURE_NAME][k]) + 1);
+  PetscCall(CrispMatMarkVerbatim(*X, names));
+  PetscCall(CrispVecMarkVerbatim(*response));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -109,6 +116,7 @@ static PetscErrorCode Report(CrispPath path, const CrispStandard *standard, Cris
   PetscCall(CrispRegressionPrint(PETSC_COMM_WORLD, model, sizes, output ? MOST_PRINTED : model->count));
   if (output) PetscCall(Write(path, model, coefficients, output));
   PetscCall(CrispWritePathOutputs(path, (const char *const *)model->texts[CRISP_FEATURE_NAME]));
+  if (output) PetscCall(CrispAnnounce(output));
   PetscCall(PetscFree(sizes));
   PetscCall(VecDestroy(&coefficients));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -120,6 +128,7 @@ static PetscErrorCode Fit(const char *input, const char *output, int *status)
   CrispStandard   standard;
   CrispPath       path = NULL;
   Mat             X = NULL;
+  PetscBool       write;
   Vec             response = NULL;
 
   PetscFunctionBegin;
@@ -128,8 +137,8 @@ static PetscErrorCode Fit(const char *input, const char *output, int *status)
   PetscCall(CreatePath(&standard, input, &path));
   path->cv.X = X;
   path->cv.response = response;
-  PetscCall(CrispPathSolveAndReport(path, status));
-  PetscCall(Report(path, &standard, &model, output));
+  PetscCall(CrispPathSolveAndReport(path, status, &write));
+  if (write) PetscCall(Report(path, &standard, &model, output));
   PetscCall(CrispPathDestroy(&path));
   PetscCall(CrispStandardDestroy(&standard));
   PetscCall(CrispRegressionDestroy(&model));
@@ -145,7 +154,6 @@ static PetscErrorCode Run(const char *input, int *status)
   if (output) PetscCall(CrispOptionOutput("-o", ".h5 .hdf5 .csv", input, &output));
   PetscCall(CrispOptionText("-predict", PETSC_FALSE, &saved));
   PetscCall(saved ? Predict(input, saved, output) : Fit(input, output, status));
-  if (output) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "written    %s\n", output));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -91,6 +91,7 @@ static PetscErrorCode Run(const char *input, int *status)
   CrispProblem    problem;
   CrispResult     result;
   Tao             tao;
+  PetscBool       write;
   PetscReal       noise;
   const char     *name;
 
@@ -105,10 +106,10 @@ static PetscErrorCode Run(const char *input, int *status)
   PetscCall(CrispCreateSolver(problem, &tao));
   PetscCall(ChooseBeta(&job, problem, &noise));
   PetscCall(LoosenTolerance(&job.model, problem, tao));
-  PetscCall(CrispSolveAndReport(tao, status));
-  PetscCall(CrispPictureJobWrite(&job, tao, &result));
-  if (result && noise > 0) PetscCall(CrispResultAddReal(result, "noise", noise));
-  PetscCall(CrispPictureJobFinish(&job, &result));
+  PetscCall(CrispSolveAndReport(tao, status, &write));
+  if (write) PetscCall(CrispPictureJobWrite(&job, tao, &result));
+  if (write && result && noise > 0) PetscCall(CrispResultAddReal(result, "noise", noise));
+  if (write) PetscCall(CrispPictureJobFinish(&job, &result));
   PetscCall(TaoDestroy(&tao));
   PetscCall(CrispProblemDestroy(&problem));
   PetscCall(CrispPictureJobClose(&job));

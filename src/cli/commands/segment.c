@@ -101,6 +101,7 @@ static PetscErrorCode Run(const char *input, int *status)
   CrispProblem    problem;
   Maps            maps;
   Tao             tao;
+  PetscBool       write;
   PetscReal       smooth = 0;
 
   PetscFunctionBegin;
@@ -111,8 +112,8 @@ static PetscErrorCode Run(const char *input, int *status)
   CrispRequire(!problem->penalty->labels && problem->penalty->group_size == job.image.grid.channels, PETSC_COMM_WORLD,
                "segment groups the channels of each difference, and takes no other groups");
   PetscCall(CrispCreateSolver(problem, &tao));
-  PetscCall(CrispSolveAndReport(tao, status));
-  PetscCall(Write(&job, &maps, tao, smooth));
+  PetscCall(CrispSolveAndReport(tao, status, &write));
+  if (write) PetscCall(Write(&job, &maps, tao, smooth));
   PetscCall(TaoDestroy(&tao));
   PetscCall(CrispProblemDestroy(&problem));
   PetscCall(CrispPictureJobClose(&job));

@@ -120,7 +120,7 @@ static PetscErrorCode Write(Tao tao, CrispPath path, PetscInt channels, const ch
     if (path) PetscCall(CrispResultAddPath(result, path));
     PetscCall(CrispResultCommit(&result));
   }
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "written    %s\n", file));
+  PetscCall(CrispAnnounce(file));
   if (path) PetscCall(CrispWritePathOutputs(path, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -152,7 +152,7 @@ static PetscErrorCode Run(PETSC_UNUSED const char *input, int *status)
   CrispPath    path;
   Tao          tao = NULL;
   PetscInt     n = 0, channels = 1;
-  PetscBool    certify = PETSC_TRUE, signalled;
+  PetscBool    certify = PETSC_TRUE, signalled, write;
   const char  *output, *beta;
 
   PetscFunctionBegin;
@@ -167,12 +167,12 @@ static PetscErrorCode Run(PETSC_UNUSED const char *input, int *status)
   PetscCall(CrispOptionText("-beta", PETSC_FALSE, &beta));
   CrispRequire(beta || path, PETSC_COMM_WORLD,
                "The option -beta is required, unless -choose cv, -choose ebic, -delta, -noise or -nonzeros picks it");
-  PetscCall(path ? CrispPathSolveAndReport(path, status) : CrispSolveAndReport(tao, status));
-  PetscCall(Write(tao, path, channels, output));
+  PetscCall(path ? CrispPathSolveAndReport(path, status, &write) : CrispSolveAndReport(tao, status, &write));
+  if (write) PetscCall(Write(tao, path, channels, output));
   /* Whoever sent a signal is waiting, and the certificate cannot be interrupted. */
   PetscCall(CrispSignalShare(PETSC_COMM_WORLD, &signalled));
   if (!signalled) CrispResetSignals();
-  if (certify && !signalled) PetscCall(TaoCrispViewCertificate(tao, NULL));
+  if (write && certify && !signalled) PetscCall(TaoCrispViewCertificate(tao, NULL));
   PetscCall(CrispPathDestroy(&path));
   PetscCall(TaoDestroy(&tao));
   PetscCall(CrispProblemDestroy(&problem));

@@ -2,7 +2,7 @@
    and sparse matrices as MATLAB and AnnData store them. */
 #include "io/binary/sequence.h"
 #include "io/text/lines.h"
-#include <hdf5.h>
+#include "io/checksum.h"
 
 enum { BLOCK_ENTRIES = 1 << 20 };
 
@@ -224,6 +224,7 @@ static PetscBool ReadDense(hid_t dataset, CrispBuilder *builder)
     return CrispFaultSet(&builder->fault, "the array holds %s, but real numbers are needed",
                          strcmp(class, "char") == 0 ? "text" : "MATLAB objects");
   if (!ReadShape(dataset, shape, &records, &builder->fault)) return PETSC_FALSE;
+  if (builder->rank == 0 && !CrispVerifyDataset(dataset, &builder->fault)) return PETSC_FALSE;
   if (records) ReadRecords(dataset, shape[0], builder);
   else if (CrispBuilderBegin(builder, (int64_t)shape[by], (int64_t)shape[!by], -1))
     ReadSlabs(dataset, shape, by, builder);
@@ -281,7 +282,7 @@ static void ReadSparse(hid_t group, CrispBuilder *builder)
 
 static void ReadFile(const CrispSource *source, CrispBuilder *builder)
 {
-  const hid_t file = H5Fopen(source->path, H5F_ACC_RDONLY, H5P_DEFAULT);
+  const hid_t file = CrispOpenHDF5(source->path);
 
   if (file < 0) {
     CrispFaultSet(&builder->fault, "HDF5 cannot open it: it is truncated or damaged, or another program is writing it");

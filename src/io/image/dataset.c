@@ -1,6 +1,6 @@
 /* An HDF5 dataset as an image: rows × columns, or rows × columns × channels. Each rank reads its own rows. */
 #include "io/image/codec.h"
-#include <hdf5.h>
+#include "io/checksum.h"
 
 enum { NAME_BYTES = 256 };
 
@@ -61,6 +61,7 @@ static PetscBool ReadRows(hid_t dataset, hid_t space, CrispDecoding *decoding)
                           axes == 3 ? (int64_t)shape[2 - row_axis] : 1, PETSC_FALSE))
     return PETSC_FALSE;
   if (grid->count == 0) return PETSC_TRUE;
+  if (grid->first == 0 && !CrispVerifyDataset(dataset, &decoding->fault)) return PETSC_FALSE;
   start[row_axis] = grid->first;
   shape[row_axis] = grid->count;
   const hid_t memory = H5Screate_simple(axes, shape, NULL);
@@ -77,7 +78,7 @@ static PetscBool ReadRows(hid_t dataset, hid_t space, CrispDecoding *decoding)
 
 static void ReadFile(const CrispSource *source, CrispDecoding *decoding)
 {
-  const hid_t file = H5Fopen(source->path, H5F_ACC_RDONLY, H5P_DEFAULT);
+  const hid_t file = CrispOpenHDF5(source->path);
   Names       names = {0};
 
   if (file < 0) CrispFaultSet(&decoding->fault, "HDF5 cannot open it: it is damaged, or another program is writing it");

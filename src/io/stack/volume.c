@@ -1,6 +1,6 @@
 /* An HDF5 dataset of frames × rows × columns, or MATLAB's rows × columns × frames, whose axes are stored in reverse. */
 #include "io/stack/file.h"
-#include <hdf5.h>
+#include "io/checksum.h"
 
 typedef struct {
   hid_t   file, dataset;
@@ -42,7 +42,7 @@ static PetscBool OpenDataset(const CrispSource *source, Volume *volume, CrispFau
 {
   Candidates found = {.axes = 2};
 
-  if ((volume->file = H5Fopen(source->path, H5F_ACC_RDONLY, H5P_DEFAULT)) < 0)
+  if ((volume->file = CrispOpenHDF5(source->path)) < 0)
     return CrispFaultSet(fault, "HDF5 cannot open it: it is cut short or damaged, or is still being written");
   if (!source->name) H5Lvisit(volume->file, H5_INDEX_NAME, H5_ITER_INC, Consider, &found);
   if (!source->name && found.count != 1)
@@ -50,6 +50,7 @@ static PetscBool OpenDataset(const CrispSource *source, Volume *volume, CrispFau
                          found.count ? found.names : "none");
   if ((volume->dataset = H5Dopen2(volume->file, source->name ? source->name : found.names, H5P_DEFAULT)) < 0)
     return CrispFaultSet(fault, "there is no dataset of that name");
+  if (!CrispVerifyDataset(volume->dataset, fault)) return PETSC_FALSE;
   volume->axes = CountAxes(volume->dataset);
   if (volume->axes != 2 && volume->axes != 3)
     return CrispFaultSet(fault, "the dataset has %d dimension(s), but a stack is frames x rows x columns",

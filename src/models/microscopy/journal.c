@@ -1,5 +1,7 @@
 /* Writes ThunderSTORM's CSV, frame by frame. */
 #include "models/microscopy/journal.h"
+#include "io/atomic_file.h"
+#include "io/label.h"
 #include <errno.h>
 #include <fcntl.h>
 #include <sys/stat.h>
@@ -7,15 +9,6 @@
 
 static const char header[] = "\"id\",\"frame\",\"x [nm]\",\"y [nm]\",\"sigma [nm]\",\"intensity [photon]\","
                              "\"offset [photon]\",\"bkgstd [photon]\",\"uncertainty [nm]\"\n";
-
-uint64_t CrispHash(uint64_t hash, const void *bytes, size_t length)
-{
-  const uint64_t basis = 0xcbf29ce484222325U;
-
-  hash ^= basis;
-  for (size_t i = 0; i < length; i++) hash = (hash ^ ((const unsigned char *)bytes)[i]) * 0x100000001b3U;
-  return hash ^ basis;
-}
 
 static PetscBool Failed(CrispJournal *journal, const char *path)
 {
@@ -46,18 +39,34 @@ static PetscBool Matches(const char *path, const CrispBookmark *mark, FILE *copy
   return left == 0 && checksum == mark->checksum;
 }
 
-/* A killed run has left its rows in OUT.partial, and a stopped one in OUT. */
-static PetscBool TakeUp(CrispJournal *journal, FILE *bookmark, uint64_t signature)
+static uint64_t Seal(const CrispBookmark *mark)
 {
-  CrispBookmark  *mark = &journal->done;
-  const PetscBool whole = fread(mark, sizeof *mark, 1, bookmark) == 1;
+  return CrispHash(0, mark, offsetof(CrispBookmark, seal));
+}
 
-  fclose(bookmark);
-  if (!whole || mark->signature != signature)
-    return CrispFaultSet(&journal->fault,
-                         "%s: it was written for another stack, other options or another version. "
-                         "Leave out -resume to start again",
-                         journal->resume);
+/* Why the bookmark cannot be used, or NULL. */
+static const char *ReadBookmark(FILE *file, const CrispJournalSubject *subject, CrispBookmark *mark)
+{
+  const size_t size = fread(mark, 1, sizeof *mark, file);
+
+  fclose(file);
+  if (size != CRISP_UNSEALED_BOOKMARK_BYTES && (size != sizeof *mark || mark->seal != Seal(mark))) return "is damaged";
+  if (mark->signature != subject->signature) return "was written for another stack, other options or another version";
+  const uint64_t source = subject->source(subject->context, mark->frames);
+
+  if (size == sizeof *mark && mark->source != source) return "was written for another stack or PSF";
+  mark->source = source;
+  return NULL;
+}
+
+/* A killed run has left its rows in OUT.partial, and a stopped one in OUT. */
+static PetscBool TakeUp(CrispJournal *journal, FILE *bookmark, const CrispJournalSubject *subject)
+{
+  CrispBookmark *mark = &journal->done;
+  const char    *trouble = ReadBookmark(bookmark, subject, mark);
+
+  if (trouble)
+    return CrispFaultSet(&journal->fault, "%s: it %s. Leave out -resume to start again", journal->resume, trouble);
   journal->written = *mark;
   if (Matches(journal->partial, mark, NULL))
     return (truncate(journal->partial, mark->bytes) == 0 && (journal->table = fopen(journal->partial, "ab"))) ||
@@ -71,18 +80,29 @@ static PetscBool TakeUp(CrispJournal *journal, FILE *bookmark, uint64_t signatur
          Failed(journal, journal->partial);
 }
 
-PetscBool CrispJournalOpen(const char *path, uint64_t signature, PetscBool resume, CrispJournal *journal)
+PetscBool CrispJournalOpen(const char *path, const CrispJournalSubject *subject, PetscBool resume,
+                           CrispJournal *journal)
 {
-  struct stat status;
-  char       *target = lstat(path, &status) == 0 && S_ISLNK(status.st_mode) ? realpath(path, NULL) : NULL;
-  FILE       *bookmark;
+  struct stat   status;
+  char         *target = lstat(path, &status) == 0 && S_ISLNK(status.st_mode) ? realpath(path, NULL) : NULL;
+  FILE         *bookmark;
+  CrispBookmark label;
 
-  *journal = (CrispJournal){.resume_file = -1, .written.signature = signature};
+  *journal = (CrispJournal){.resume_file = -1, .written.signature = subject->signature};
+  journal->written.source = subject->source(subject->context, 0);
   snprintf(journal->path, sizeof journal->path, "%s", target ? target : path);
   free(target);
   snprintf(journal->partial, sizeof journal->partial, "%s.partial", journal->path);
   snprintf(journal->resume, sizeof journal->resume, "%s.resume", journal->path);
-  if (resume && (bookmark = fopen(journal->resume, "rb"))) return TakeUp(journal, bookmark, signature);
+  journal->finished = CrispLabelRead(journal->path, &label, sizeof label) && label.signature == subject->signature &&
+                      label.frames == subject->frames &&
+                      label.source == subject->source(subject->context, label.frames);
+  journal->resumes = resume;
+  if (resume && journal->finished) {
+    journal->done = journal->written = label;
+    return PETSC_TRUE;
+  }
+  if (resume && (bookmark = fopen(journal->resume, "rb"))) return TakeUp(journal, bookmark, subject);
   if (!(journal->table = fopen(journal->partial, "wb"))) return Failed(journal, journal->partial);
   return Append(journal, header, strlen(header));
 }
@@ -101,14 +121,28 @@ PetscBool CrispJournalEndFrame(CrispJournal *journal)
 {
   if (CrispFaulted(&journal->fault) || fflush(journal->table) != 0) return Failed(journal, journal->partial);
   journal->written.frames++;
-  journal->done = journal->written;
-  if (journal->resume_file < 0) journal->resume_file = open(journal->resume, O_WRONLY | O_CREAT | O_TRUNC, 0666);
+  journal->written.seal = Seal(&journal->written);
+  memcpy(&journal->done, &journal->written, sizeof journal->done);
+  if (journal->resume_file < 0) journal->resume_file = open(journal->resume, O_WRONLY | O_CREAT, 0666);
   return pwrite(journal->resume_file, &journal->done, sizeof journal->done, 0) == sizeof journal->done ||
          Failed(journal, journal->resume);
 }
 
+static void Publish(CrispJournal *journal, PetscBool complete)
+{
+  if (rename(journal->partial, journal->path) != 0) {
+    Failed(journal, journal->path);
+    return;
+  }
+  CrispSyncFolderOf(journal->path);
+  if (!complete) return;
+  CrispLabelWrite(journal->path, &journal->done, sizeof journal->done, journal->resumes);
+  unlink(journal->resume);
+}
+
 PetscBool CrispJournalClose(CrispJournal *journal, PetscBool complete)
 {
+  if (!journal->table) return PETSC_TRUE;
   const int   file = fileno(journal->table);
   struct stat earlier;
 
@@ -117,9 +151,8 @@ PetscBool CrispJournalClose(CrispJournal *journal, PetscBool complete)
   if (fflush(journal->table) != 0 || ftruncate(file, journal->done.bytes) != 0 || (fsync(file) != 0 && errno != EINVAL))
     Failed(journal, journal->partial);
   fclose(journal->table);
-  if (journal->done.frames == 0) unlink(journal->partial);
-  else if (!CrispFaulted(&journal->fault) && rename(journal->partial, journal->path) != 0)
-    Failed(journal, journal->path);
-  if (complete && !CrispFaulted(&journal->fault)) unlink(journal->resume);
+  if (journal->finished && !complete) unlink(journal->resume);
+  if (journal->done.frames == 0 || (journal->finished && !complete)) unlink(journal->partial);
+  else if (!CrispFaulted(&journal->fault)) Publish(journal, complete);
   return !CrispFaulted(&journal->fault);
 }

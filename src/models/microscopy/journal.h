@@ -4,6 +4,7 @@
 #ifndef CRISP_MODELS_MICROSCOPY_JOURNAL_H
 #define CRISP_MODELS_MICROSCOPY_JOURNAL_H
 
+#include "base/hash.h"
 #include "models/microscopy/calibrate.h"
 
 /* A row. Lengths are in nm, and light is in photons. */
@@ -17,25 +18,39 @@ typedef struct {
   int64_t          frames, rows, bytes, unconverged; /* so far; the last counts tiles */
   uint64_t         checksum;                         /* of those bytes */
   CrispCalibration calibration;
+  /* The first bookmarks end here. */
+  uint64_t source; /* a hash of the measured PSF, if any, and of those frames */
+  uint64_t seal;   /* of all the above */
 } CrispBookmark;
+#define CRISP_UNSEALED_BOOKMARK_BYTES offsetof(CrispBookmark, source)
+
+/* What a journal must belong to. */
+typedef struct {
+  uint64_t signature;
+  int64_t  frames;
+  /* The bookmark's `source` after so many frames. */
+  uint64_t (*source)(void *context, int64_t frames);
+  void *context;
+} CrispJournalSubject;
 
 typedef struct {
   char          path[PETSC_MAX_PATH_LEN], partial[PETSC_MAX_PATH_LEN + 8], resume[PETSC_MAX_PATH_LEN + 8];
   FILE         *table;
   int           resume_file;
   CrispBookmark done, written; /* up to the last whole frame, and to the last row */
+  PetscBool     finished;      /* OUT is the complete table of this subject */
+  PetscBool     resumes;
   CrispFault    fault;
 } CrispJournal;
 
-/* FNV-1a. Start from 0. */
-uint64_t CrispHash(uint64_t hash, const void *bytes, size_t length);
-
 /* With `resume`, takes up the work of an earlier run, if there is any: done.frames is then positive. */
-PetscBool CrispJournalOpen(const char *path, uint64_t signature, PetscBool resume, CrispJournal *journal);
+PetscBool CrispJournalOpen(const char *path, const CrispJournalSubject *subject, PetscBool resume,
+                           CrispJournal *journal);
 /* Frames count from 1. */
 PetscBool CrispJournalAdd(CrispJournal *journal, PetscInt frame, const CrispLocalization *row);
 PetscBool CrispJournalEndFrame(CrispJournal *journal);
-/* Gives the whole frames, if there are any, the table's own name. OUT.resume stays unless the table is `complete`. */
+/* Gives the whole frames, if there are any, the table's own name, unless that would replace a finished table by a
+   part of it. OUT.resume stays unless the table is `complete`. */
 PetscBool CrispJournalClose(CrispJournal *journal, PetscBool complete);
 
 #endif

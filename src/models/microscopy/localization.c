@@ -14,6 +14,7 @@ typedef struct {
 
 /* What comes of a tile. A damaged frame has the text of its fault in place of the rows. */
 typedef struct {
+  uint64_t          frame_hash;
   int               damaged, interrupted, converged, count;
   CrispLocalization rows[];
 } Report;
@@ -97,6 +98,7 @@ static PetscErrorCode Perform(void *context, int64_t index, void **result, size_
   *report = (Report){.damaged = CrispFaulted(&fault), .interrupted = CrispSignal() != 0, .converged = converged};
   if (report->damaged) PetscCall(PetscMemcpy(report->rows, &fault, sizeof fault));
   else PetscCall(Describe(job, index, &tile, report));
+  report->frame_hash = job->movie.hash;
   *result = report;
   PetscCall(CrispTileDestroy(&tile));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -115,6 +117,7 @@ static PetscErrorCode Deliver(void *context, int64_t index, const void *result, 
   if (*stop) PetscFunctionReturn(PETSC_SUCCESS);
   for (int k = 0; k < report->count; k++)
     CrispJournalAdd(journal, CrispMovieFrameOf(&job->movie, index) + 1, &report->rows[k]);
+  if (index % tiles == 0) journal->written.source = CrispMix(journal->written.source ^ report->frame_hash);
   journal->written.unconverged += !report->converged;
   if ((index + 1) % tiles == 0) CrispJournalEndFrame(journal);
   if (job->progress) job->progress(index + 1, job->movie.frames * tiles, job->bookmark.frames * tiles);
@@ -122,8 +125,7 @@ static PetscErrorCode Deliver(void *context, int64_t index, const void *result, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Of all that decides the rows. The stack is known by its first frame, so that a repaired or longer copy can take over.
- */
+/* Of all that decides the rows. The stack is known here by its first frame alone. */
 static uint64_t Signature(CrispLocalizeJob *job)
 {
   const CrispLocalizer *method = &job->localizer;
@@ -146,13 +148,28 @@ static uint64_t Signature(CrispLocalizeJob *job)
                                      method->refinement,
                                      phi->p,
                                      phi->r,
-                                     sizeof(CrispBookmark)};
+                                     CRISP_UNSEALED_BOOKMARK_BYTES};
   uint64_t              hash = CrispHash(0, numbers, sizeof numbers);
 
   for (PetscInt i = 0; i < CrispCount(names); i++) hash = CrispHash(hash, names[i], strlen(names[i]));
   movie->loaded = -1;
   if (!CrispStackRead(movie->stack, movie->first, movie->pixels, &(CrispFault){0})) return hash;
-  return CrispHash(hash, movie->pixels, sizeof(float) * movie->stack->width * movie->stack->height);
+  return CrispMovieHashPixels(movie, hash);
+}
+
+/* Only the frames that are done count, so that a repaired or longer copy of the stack can take over. */
+static uint64_t HashSource(void *context, int64_t frames)
+{
+  CrispLocalizeJob *job = context;
+  CrispMovie       *movie = &job->movie;
+  uint64_t          hash = job->psf_hash;
+
+  movie->loaded = -1;
+  for (PetscInt k = movie->first; k < movie->first + frames; k++) {
+    if (k >= movie->stack->frames || !CrispStackRead(movie->stack, k, movie->pixels, &(CrispFault){0})) return 0;
+    hash = CrispMix(hash ^ CrispMovieHashPixels(movie, 0));
+  }
+  return hash;
 }
 
 /* Gives every rank the journal's bookmark, or fails with its fault. */
@@ -176,7 +193,9 @@ PetscErrorCode CrispLocalize(MPI_Comm comm, CrispLocalizeJob *job)
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  if (rank == 0) CrispJournalOpen(job->output, Signature(job), job->resume, &run.journal);
+  if (rank == 0)
+    CrispJournalOpen(job->output, &(CrispJournalSubject){Signature(job), job->movie.frames, HashSource, job},
+                     job->resume, &run.journal);
   PetscCall(ShareJournal(comm, &run));
   if (job->bookmark.frames == 0) PetscCall(CrispCalibrateMovie(comm, &job->movie, &job->psf, job->known, calibration));
   PetscCall(CrispSignalShare(comm, &interrupted)); /* which has spoilt the calibration */
@@ -189,6 +208,8 @@ PetscErrorCode CrispLocalize(MPI_Comm comm, CrispLocalizeJob *job)
     PetscCall(CrispDispatchRun(comm, &dispatch, job->bookmark.frames * tiles, job->movie.frames * tiles));
   if (rank == 0) CrispJournalClose(&run.journal, run.journal.done.frames >= job->movie.frames);
   PetscCall(ShareJournal(comm, &run));
+  job->kept = run.journal.finished && (job->resume || job->bookmark.frames < job->movie.frames);
+  PetscCall(CrispAny(comm, &job->kept));
   PetscCall(CrispFaultShare(comm, &job->damage));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,7 +7,8 @@
 
 typedef struct {
   CrispMovie     movie;
-  CrispOptics    psf; /* a Gaussian whose width may be fitted is replaced */
+  CrispOptics    psf;      /* a Gaussian whose width may be fitted is replaced */
+  uint64_t       psf_hash; /* of a measured PSF's samples */
   CrispKnowledge known;
   CrispLocalizer localizer;
   PetscReal      pixel_nm;
@@ -19,6 +20,7 @@ typedef struct {
 
   /* The outcome, on every rank. The table holds the first bookmark.frames of the movie. */
   CrispBookmark bookmark;
+  PetscBool     kept;   /* the output was the complete table already, and is as it was */
   CrispFault    damage; /* of the frame after those, if any */
 } CrispLocalizeJob;
 

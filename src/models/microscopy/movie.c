@@ -1,5 +1,6 @@
 /* Cuts frames into overlapping tiles, and finds their saturated pixels. */
 #include "models/microscopy/movie.h"
+#include "base/hash.h"
 
 enum { CORE_PIXELS = 64, PLATEAU_PIXELS = 5 };
 
@@ -25,6 +26,11 @@ PetscErrorCode CrispMovieSetUp(CrispMovie *movie, PetscReal sigma)
 PetscErrorCode CrispMovieDestroy(CrispMovie *movie)
 {
   return PetscFree(movie->pixels);
+}
+
+uint64_t CrispMovieHashPixels(const CrispMovie *movie, uint64_t seed)
+{
+  return CrispHash(seed, movie->pixels, sizeof(float) * movie->stack->width * movie->stack->height);
 }
 
 CrispBox CrispMovieCore(const CrispMovie *movie, int64_t index)
@@ -75,6 +81,7 @@ PetscErrorCode CrispMovieLoadTile(CrispMovie *movie, int64_t index, const CrispO
   if (frame != movie->loaded) {
     movie->loaded = -1;
     if (!CrispStackRead(movie->stack, frame, movie->pixels, fault)) PetscFunctionReturn(PETSC_SUCCESS);
+    movie->hash = CrispMovieHashPixels(movie, 0);
     const PetscReal level = isfinite(movie->saturation) ? movie->saturation : ClippingLevel(movie->pixels, size);
 
     for (size_t i = 0; i < size; i++)

@@ -12,12 +12,15 @@ typedef struct {
   PetscReal   saturation;                  /* counts from which a pixel is unusable; infinite to find them */
   PetscInt    across, down, tiles, margin; /* of one frame */
   PetscInt    loaded;                      /* the frame in `pixels`, or −1 */
+  uint64_t    hash;                        /* of that frame, as it was read */
   float      *pixels;
 } CrispMovie;
 
 /* Cuts the frames to suit a PSF of this width. The first four fields are the caller's to set before. */
 PetscErrorCode CrispMovieSetUp(CrispMovie *movie, PetscReal sigma);
 PetscErrorCode CrispMovieDestroy(CrispMovie *movie);
+
+uint64_t CrispMovieHashPixels(const CrispMovie *movie, uint64_t seed);
 
 #define CrispMovieFrameOf(movie, index) ((movie)->first + (PetscInt)((index) / (movie)->tiles))
 /* The part of its frame for which a tile answers; and that with the margin, which it is solved on. */

@@ -3,16 +3,12 @@
 #include "base/signals.h"
 #include "base/catch.h"
 
-static PetscErrorCode AddState(CrispResult result, CrispProblem problem, const CrispCheckpoints *checkpoints,
-                               PetscReal beta, Vec start)
+static PetscErrorCode AddState(CrispResult result, const CrispCheckpoints *checkpoints, PetscReal beta, Vec start)
 {
-  PetscReal print[CRISP_FINGERPRINT_SIZE];
-  char      name[128];
+  char name[128];
 
   PetscFunctionBegin;
-  PetscCall(CrispProblemFingerprint(problem, print));
-  PetscCall(CrispResultAddArray(result, "restart/problem", CRISP_FINGERPRINT_SIZE, print));
-  PetscCall(CrispResultAddArray(result, "restart/solve", 2, (PetscReal[]){checkpoints->ordinal, beta}));
+  PetscCall(CrispResultAddArray(result, "restart/solve", 2, (PetscReal[]){0, beta}));
   if (start) PetscCall(CrispResultAddVec(result, "restart/x", start, 0, NULL));
   for (PetscInt i = 0; i < checkpoints->count; i++) {
     const CrispStateItem *item = &checkpoints->items[i];
@@ -35,7 +31,7 @@ PetscErrorCode CrispResultAddRestart(CrispResult result, Tao tao)
   if (!checkpoints || !checkpoints->x || tao->reason != TAO_DIVERGED_USER) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscBool same = checkpoints->beta == run->problem->beta;
 
-  PetscCall(AddState(result, run->problem, checkpoints, checkpoints->beta, same ? run->x : checkpoints->x));
+  PetscCall(AddState(result, checkpoints, checkpoints->beta, same ? run->x : checkpoints->x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -63,7 +59,7 @@ static PetscErrorCode WriteFile(const CrispCheckpoints *checkpoints, const Crisp
   PetscCall(CrispResultAddVec(*result, "y", best->y, 0, NULL));
   PetscCall(
       CrispResultAddAttributes(*result, tao, best->objective, MPI_Wtime() - checkpoints->began, TAO_DIVERGED_USER));
-  PetscCall(AddState(*result, best->problem, checkpoints, best->problem->beta, start));
+  PetscCall(AddState(*result, checkpoints, best->problem->beta, start));
   PetscCall(CrispResultCommit(result));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -102,11 +98,10 @@ static PetscErrorCode Write(CrispCheckpoints *checkpoints, const CrispRun *run, 
   PetscCall(FindBest(run, x, &best));
   /* The default solver improves on a start. The other methods follow their own iterates. */
   PetscCall(PetscObjectTypeCompare((PetscObject)run->tao, TAOCRISP, &from_best));
-  if (checkpoints->file) CrispCatch(WriteFile(checkpoints, &best, from_best ? NULL : x, &result), &fault);
+  if (checkpoints->file[0]) CrispCatch(WriteFile(checkpoints, &best, from_best ? NULL : x, &result), &fault);
   PetscCall(CrispResultDiscard(&result));
   if (CrispFaulted(&fault))
     PetscCall(PetscFPrintf(CrispComm(run->tao), stderr, "crisp: warning: no checkpoint: %s\n", fault.text));
-  else if (checkpoints->file) checkpoints->written++;
   if (last) PetscCall(Freeze(checkpoints, from_best || !x ? best.x : x, run->problem->beta));
   PetscCall(CrispVecsDestroy(&best.x, &best.y));
   CrispPenaltyRelax(penalty, theta, typical);
@@ -123,7 +118,7 @@ PetscErrorCode CrispCheckpointStep(CrispRun *run, Vec x)
   PetscCall(CrispTaoGetCheckpoints(run->tao, &checkpoints));
   if (!checkpoints && !CrispSignalsAreCaught()) PetscFunctionReturn(PETSC_SUCCESS);
   PetscBool due = CrispSignal() != 0 ||
-                  (checkpoints && checkpoints->file && MPI_Wtime() - checkpoints->last >= checkpoints->interval);
+                  (checkpoints && checkpoints->file[0] && MPI_Wtime() - checkpoints->last >= checkpoints->interval);
 
   PetscCall(CrispAny(CrispComm(run->tao), &due));
   if (due) PetscCall(CrispSignalShare(CrispComm(run->tao), &signalled));

@@ -5,7 +5,7 @@
 #ifndef CRISP_SOLVERS_TAO_CHECKPOINT_H
 #define CRISP_SOLVERS_TAO_CHECKPOINT_H
 
-#include "io/result.h"
+#include "solvers/tao/fingerprint.h"
 #include "solvers/tao/method.h"
 
 enum { CRISP_MAX_STATE_ITEMS = 24 };
@@ -26,16 +26,14 @@ PetscErrorCode CrispRunUntrack(CrispRun *run);
 /* Not collective. Whether a restart holds this item, named as "STAGE/NAME", and the stage has yet to take it. */
 PetscErrorCode CrispRunAwaits(CrispRun *run, const char *item, PetscBool *awaits);
 
-/* Start from {0}, and set the first four. */
 typedef struct {
-  const char *file;     /* NULL writes none */
-  PetscReal   interval; /* seconds */
-  CrispSaved  restart;  /* NULL, or what to go on from; it is closed once it has served */
-  PetscInt    ordinal;  /* of this solve among those of one command */
-
-  PetscInt  written;
-  double    began, last;
-  PetscBool resuming; /* the solve under way is the one that `restart` was written in */
+  char             file[PETSC_MAX_PATH_LEN]; /* empty to write none */
+  PetscReal        interval;                 /* seconds */
+  CrispSaved       restart;                  /* NULL, or what to go on from; it is closed once it has served */
+  CrispFingerprint fingerprint;
+  double           began, last;
+  PetscBool        resuming;  /* the solve under way is the one that `restart` was written in */
+  PetscBool        restarted; /* it began from the point in `restart` */
   /* Adds the state of whatever drives the solves. May be NULL. */
   PetscErrorCode (*add_driver)(void *driver, CrispResult result);
   void          *driver;
@@ -47,12 +45,13 @@ typedef struct {
   PetscReal beta, reals[CRISP_MAX_STATE_ITEMS];
 } CrispCheckpoints;
 
-/* The Tao gets a copy, which lives as long as it does. Refuses a restart that was written for another problem. */
-PetscErrorCode CrispTaoSetCheckpoints(Tao tao, const CrispCheckpoints *settings);
 /* Not collective. NULL if it has none. */
 PetscErrorCode CrispTaoGetCheckpoints(Tao tao, CrispCheckpoints **checkpoints);
-/* TaoSolve(), from the restart if that was written at this β, or in any case if `always` is set. */
-PetscErrorCode CrispRestartSolve(Tao tao, PetscBool always);
+/* Turns to a new solve or path of this problem, which is set up. Refuses a restart that was written for another. */
+PetscErrorCode CrispCheckpointsAdopt(CrispCheckpoints *checkpoints, CrispProblem problem);
+/* Around each solve. It starts from the restart, unless a driver is at another β than that was written at. */
+PetscErrorCode CrispRestartBegin(Tao tao);
+PetscErrorCode CrispRestartEnd(Tao tao);
 
 /* For CrispRunStep(): writes a checkpoint if one is due, and on a signal sets the reason TAO_DIVERGED_USER. */
 PetscErrorCode CrispCheckpointStep(CrispRun *run, Vec x);
@@ -61,9 +60,5 @@ PetscErrorCode CrispResultAddRestart(CrispResult result, Tao tao);
 /* From summary.c. */
 PetscErrorCode CrispResultAddAttributes(CrispResult result, Tao tao, PetscReal objective, PetscReal seconds,
                                         TaoConvergedReason reason);
-
-/* From restart.c. Numbers that tell one problem from another, apart from β. */
-enum { CRISP_FINGERPRINT_SIZE = 9 };
-PetscErrorCode CrispProblemFingerprint(CrispProblem problem, PetscReal *print);
 
 #endif

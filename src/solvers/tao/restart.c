@@ -1,5 +1,6 @@
 /* Gives a Tao its checkpoints, and continues a solve from one. */
 #include "solvers/tao/checkpoint.h"
+#include "base/signals.h"
 
 static const char key[] = "CrispCheckpoints";
 
@@ -9,6 +10,16 @@ typedef struct _p_Holder {
   CrispCheckpoints checkpoints;
 } * Holder;
 
+/* Drops what a stop has kept. */
+static PetscErrorCode Thaw(CrispCheckpoints *checkpoints)
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; checkpoints->x && i < checkpoints->count; i++) PetscCall(VecDestroy(&checkpoints->items[i].vec));
+  checkpoints->count = 0;
+  PetscCall(VecDestroy(&checkpoints->x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode DestroyHolder(Holder *holder)
 {
   Holder gone = *holder;
@@ -16,9 +27,7 @@ static PetscErrorCode DestroyHolder(Holder *holder)
   PetscFunctionBegin;
   *holder = NULL;
   if (--gone->hdr.refct > 0) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt i = 0; gone->checkpoints.x && i < gone->checkpoints.count; i++)
-    PetscCall(VecDestroy(&gone->checkpoints.items[i].vec));
-  PetscCall(VecDestroy(&gone->checkpoints.x));
+  PetscCall(Thaw(&gone->checkpoints));
   PetscCall(CrispSavedClose(&gone->checkpoints.restart));
   PetscCall(PetscHeaderDestroy(&gone));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -34,101 +43,94 @@ PetscErrorCode CrispTaoGetCheckpoints(Tao tao, CrispCheckpoints **checkpoints)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Files keep these numbers, so their order and the draws must stay as they are. */
-PetscErrorCode CrispProblemFingerprint(CrispProblem problem, PetscReal *print)
+/* Gives the Tao its checkpoints if it has none yet. */
+static PetscErrorCode Provide(Tao tao, CrispCheckpoints **checkpoints)
 {
-  Vec x, y, image;
+  Holder holder;
 
   PetscFunctionBegin;
-  print[0] = problem->m;
-  print[1] = problem->n;
-  print[2] = problem->r;
-  print[3] = problem->eta;
-  print[4] = (problem->nonnegative ? 1 : 0) + (problem->C ? 2 : 0);
-  PetscCall(CrispProblemCreateVecs(problem, &x, &y));
-  PetscCall(VecDuplicate(problem->b, &image));
-  PetscCall(CrispVecSetRandomNormal(x, 0));
-  PetscCall(MatMult(problem->A, x, image));
-  PetscCall(CrispMatApply(problem->L, x, y));
-  PetscCall(VecNorm(problem->b, NORM_2, &print[5]));
-  PetscCall(VecNorm(problem->Atb, NORM_2, &print[6]));
-  PetscCall(VecNorm(image, NORM_2, &print[7]));
-  PetscCall(CrispPenaltyValue(problem->penalty, y, &print[8]));
-  PetscCall(CrispVecsDestroy(&x, &y, &image));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode RequireSameProblem(Tao tao, CrispSaved restart)
-{
-  static const char *const parts[CRISP_FINGERPRINT_SIZE] = {
-      "size", "size", "size", "eta", "set of constraints", "b", "A or b", "A", "penalty or L"};
-  PetscReal    saved[CRISP_FINGERPRINT_SIZE], own[CRISP_FINGERPRINT_SIZE];
-  CrispProblem problem;
-
-  PetscFunctionBegin;
-  if (CrispSavedCount(restart, "restart/problem") < 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CrispTaoFindProblem(tao, &problem));
-  PetscCall(CrispProblemSetUp(problem));
-  PetscCall(CrispProblemFingerprint(problem, own));
-  PetscCall(CrispSavedGetArray(restart, "restart/problem", CRISP_FINGERPRINT_SIZE, saved));
-  for (PetscInt i = 0; i < CRISP_FINGERPRINT_SIZE; i++)
-    CrispRequire(fabs(saved[i] - own[i]) <= (i < 3 ? 0 : 1e-7 * fabs(own[i])), CrispComm(tao),
-                 "%s: it was written for a problem with another %s. Repeat the inputs and options of that run",
-                 CrispSavedPath(restart), parts[i]);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode CrispTaoSetCheckpoints(Tao tao, const CrispCheckpoints *settings)
-{
-  Holder    holder;
-  PetscReal solve[2] = {0, 0};
-
-  PetscFunctionBegin;
+  PetscCall(CrispTaoGetCheckpoints(tao, checkpoints));
+  if (*checkpoints) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscHeaderCreate(holder, PETSC_OBJECT_CLASSID, "CrispCheckpoints", "Checkpoints", "Crisp", CrispComm(tao),
                               DestroyHolder, NULL));
-  CrispCheckpoints *checkpoints = &holder->checkpoints;
-
-  *checkpoints = *settings;
-  checkpoints->began = checkpoints->last = MPI_Wtime();
+  *checkpoints = &holder->checkpoints;
   PetscCall(PetscObjectCompose((PetscObject)tao, key, (PetscObject)holder));
   PetscCall(DestroyHolder(&holder));
-  if (!checkpoints->restart) PetscFunctionReturn(PETSC_SUCCESS);
-  if (CrispSavedCount(checkpoints->restart, "restart/solve") >= 0)
-    PetscCall(CrispSavedGetArray(checkpoints->restart, "restart/solve", 2, solve));
-  /* A solve before the one that was stopped must not write over its checkpoint. */
-  if (solve[0] > checkpoints->ordinal) checkpoints->file = NULL;
-  if (solve[0] != checkpoints->ordinal) PetscCall(CrispSavedClose(&checkpoints->restart));
-  else PetscCall(RequireSameProblem(tao, checkpoints->restart));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Resume(Tao tao, CrispCheckpoints *checkpoints, PetscBool always, PetscBool *used)
+PetscErrorCode TaoCrispSetCheckpoint(Tao tao, const char *file, PetscReal seconds)
 {
-  CrispSaved   restart = checkpoints->restart;
-  CrispProblem problem;
-  PetscReal    solve[2] = {0, NAN};
+  CrispCheckpoints *checkpoints;
 
   PetscFunctionBegin;
+  CrispRequire(seconds >= 0, CrispComm(tao), "The time between checkpoints must not be negative, but is %g", seconds);
+  PetscCall(Provide(tao, &checkpoints));
+  PetscCall(PetscStrncpy(checkpoints->file, file ? file : "", sizeof checkpoints->file));
+  checkpoints->interval = seconds;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TaoCrispSetRestart(Tao tao, const char *file)
+{
+  CrispCheckpoints *checkpoints;
+
+  PetscFunctionBegin;
+  PetscCall(Provide(tao, &checkpoints));
+  PetscCall(CrispSavedClose(&checkpoints->restart));
+  if (file) PetscCall(CrispSavedOpen(CrispComm(tao), file, &checkpoints->restart));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispStopOnSignals(PetscBool stop)
+{
+  if (stop) CrispCatchSignals();
+  else CrispResetSignals();
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode CrispCheckpointsAdopt(CrispCheckpoints *checkpoints, CrispProblem problem)
+{
+  CrispFingerprint *print = &checkpoints->fingerprint;
+
+  PetscFunctionBegin;
+  PetscCall(Thaw(checkpoints));
+  checkpoints->began = checkpoints->last = MPI_Wtime();
+  PetscCall(CrispProblemGetFingerprint(problem, sizeof print->text, print->text));
+  if (checkpoints->restart) PetscCall(CrispRequireSameProblem(problem, print, checkpoints->restart));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispRestartBegin(Tao tao)
+{
+  CrispCheckpoints *checkpoints = NULL;
+  CrispProblem      problem;
+  PetscReal         solve[2] = {0, NAN}; /* the second is β */
+
+  PetscFunctionBegin;
+  PetscCall(CrispTaoGetCheckpoints(tao, &checkpoints));
+  if (!checkpoints) PetscFunctionReturn(PETSC_SUCCESS);
+  CrispSaved restart = checkpoints->restart;
+
   PetscCall(TaoGetCrispProblem(tao, &problem));
+  if (!checkpoints->add_driver) PetscCall(CrispCheckpointsAdopt(checkpoints, problem));
+  if (!restart) PetscFunctionReturn(PETSC_SUCCESS);
   if (CrispSavedCount(restart, "restart/solve") >= 0) PetscCall(CrispSavedGetArray(restart, "restart/solve", 2, solve));
   checkpoints->resuming = fabs(solve[1] - problem->beta) <= 1e-9 * problem->beta;
-  *used = always || checkpoints->resuming;
-  if (*used)
+  checkpoints->restarted = checkpoints->resuming || !checkpoints->add_driver;
+  if (checkpoints->restarted)
     PetscCall(CrispSavedGetVec(restart, CrispSavedCount(restart, "restart/x") >= 0 ? "restart/x" : "x", tao->solution));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispRestartSolve(Tao tao, PetscBool always)
+PetscErrorCode CrispRestartEnd(Tao tao)
 {
   CrispCheckpoints *checkpoints = NULL;
-  PetscBool         used = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(CrispTaoGetCheckpoints(tao, &checkpoints));
-  if (checkpoints && checkpoints->restart) PetscCall(Resume(tao, checkpoints, always, &used));
-  PetscCall(TaoSolve(tao));
-  if (!used) PetscFunctionReturn(PETSC_SUCCESS);
-  checkpoints->resuming = PETSC_FALSE;
+  if (!checkpoints || !checkpoints->restarted) PetscFunctionReturn(PETSC_SUCCESS);
+  checkpoints->resuming = checkpoints->restarted = PETSC_FALSE;
   PetscCall(CrispSavedClose(&checkpoints->restart));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,6 +5,7 @@ PetscErrorCode CrispResultAddAttributes(CrispResult result, Tao tao, PetscReal o
                                         TaoConvergedReason reason)
 {
   const CrispSolver *solver = tao->data;
+  CrispCheckpoints  *checkpoints;
   char              *options;
 
   PetscFunctionBegin;
@@ -16,6 +17,8 @@ PetscErrorCode CrispResultAddAttributes(CrispResult result, Tao tao, PetscReal o
   PetscCall(CrispResultAddReal(result, "beta", solver->run.problem->beta));
   PetscCall(CrispResultAddString(result, "solver", tao->hdr.type_name));
   PetscCall(CrispResultAddString(result, "crisp_version", CRISP_VERSION));
+  PetscCall(CrispTaoGetCheckpoints(tao, &checkpoints));
+  if (checkpoints) PetscCall(CrispResultAddString(result, "fingerprint", checkpoints->fingerprint.text));
   PetscCall(PetscOptionsGetAll(tao->hdr.options, &options));
   const PetscErrorCode error = CrispResultAddString(result, "options", options);
 

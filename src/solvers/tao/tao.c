@@ -1,5 +1,5 @@
 /* The TAO operations that all of Crisp's types share. */
-#include "solvers/tao/method.h"
+#include "solvers/tao/checkpoint.h"
 #include "base/events.h"
 #include <petsctime.h>
 
@@ -114,6 +114,7 @@ static PetscErrorCode Solve(Tao tao)
 
   PetscFunctionBegin;
   PetscCall(SetUp(tao));
+  PetscCall(CrispRestartBegin(tao));
   PetscCall(PetscTime(&start));
   PetscCall(ClearRun(run));
   PetscCall(TaoGetCrispProblem(tao, &problem));
@@ -131,6 +132,7 @@ static PetscErrorCode Solve(Tao tao)
   run->seconds = solver->setup_seconds + end - start;
   solver->setup_seconds = 0;
   PetscCall(CrispMax(CrispComm(tao), 1, &run->seconds));
+  PetscCall(CrispRestartEnd(tao));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -148,9 +148,12 @@ def test_a_run_that_fails_at_once_leaves_the_earlier_table():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("sign", "ranks"), [(signal.SIGTERM, 1), (signal.SIGKILL, 1), (signal.SIGUSR1, 2)])
-def test_a_stopped_run_resumes(sign, ranks):
+@pytest.mark.parametrize("finished", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_a_stopped_run_resumes(sign, ranks, finished):
     write_pages("stack.tif", simulate(100, (24, 24), 15)[0])
     whole = table_of("stack.tif")
+    if not finished:
+        Path("out.csv").write_bytes(whole)  # which makes it an unknown file
     line = command_line(CRISP, "localize", "stack.tif", *OPTICS, "-o", "out.csv", ranks=ranks)
     with subprocess.Popen(line, env=ENVIRONMENT, stdout=subprocess.DEVNULL) as process:
         while process.poll() is None and not (
@@ -160,7 +163,8 @@ def test_a_stopped_run_resumes(sign, ranks):
         process.send_signal(sign)
     assert process.returncode == (-sign if sign == signal.SIGKILL else 2)
     kept = Path("out.csv").read_bytes()
-    assert whole.startswith(kept) and (kept == whole) == (sign == signal.SIGKILL)
-    assert "other options" in refusal("localize", "stack.tif", *OPTICS, "-zoom", 2, "-resume", "-o", "out.csv")
+    assert whole.startswith(kept) and (kept == whole) == (finished or sign == signal.SIGKILL)
+    if not finished:
+        assert "other options" in refusal("localize", "stack.tif", *OPTICS, "-zoom", 2, "-resume", "-o", "out.csv")
     assert table_of("stack.tif", "-resume", ranks=3 - ranks) == whole
     assert sorted(path.name for path in Path().iterdir()) == ["out.csv", "stack.tif"]

@@ -80,6 +80,17 @@ static PetscBool TakeUp(CrispJournal *journal, FILE *bookmark, const CrispJourna
          Failed(journal, journal->partial);
 }
 
+/* Of a later run of the same job that was killed. */
+static void DropLeftovers(const CrispJournal *journal, const CrispJournalSubject *subject)
+{
+  FILE         *file = fopen(journal->resume, "rb");
+  CrispBookmark mark;
+
+  if (!file || ReadBookmark(file, subject, &mark)) return;
+  unlink(journal->resume);
+  unlink(journal->partial);
+}
+
 PetscBool CrispJournalOpen(const char *path, const CrispJournalSubject *subject, PetscBool resume,
                            CrispJournal *journal)
 {
@@ -100,6 +111,7 @@ PetscBool CrispJournalOpen(const char *path, const CrispJournalSubject *subject,
   journal->resumes = resume;
   if (resume && journal->finished) {
     journal->done = journal->written = label;
+    DropLeftovers(journal, subject);
     return PETSC_TRUE;
   }
   if (resume && (bookmark = fopen(journal->resume, "rb"))) return TakeUp(journal, bookmark, subject);

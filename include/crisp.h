@@ -13,5 +13,6 @@
 #include <crisp/path.h>
 #include <crisp/joint.h>
 #include <crisp/methods.h>
+#include <crisp/model.h>
 
 #endif

@@ -2,17 +2,12 @@
 #include "cli/cli.h"
 #include "registry.h"
 #include <ctype.h>
-#include <fnmatch.h>
 #include <unistd.h>
 
 /* PETSc reads these when it ends. */
 static const char *const final_options[] = {
     "log_*",           "options_left", "options_view", "malloc_*",  "memory_view",  "objects_*", "citations",
     "get_total_flops", "mpidump",      "nox*",         "x_virtual", "saws_options", NULL};
-/* These are read during a solve, if the stage that they belong to runs. */
-static const char *const late_options[] = {
-    "*_ksp_*",  "*_pc_*",         "*_mat_*",   "*_eps_[mntvc]*",       "*_svd_*", "mat*_*", "vec*_*", "sf_*",
-    "viewer_*", "build_twosided", "tao_view*", "tao_converged_reason", NULL};
 /* An option file sets these for every stage that might run, so it is no mistake if one does not. */
 static const char *const stage_prefixes[] = {"split_*", "newton_*", "monotone_*", NULL};
 static const char *const stage_settings[] = {"*_ksp_type", "*_pc_type", "*_pc_hypre_type",
@@ -20,12 +15,6 @@ static const char *const stage_settings[] = {"*_ksp_type", "*_pc_type", "*_pc_hy
 static PetscBool         has_option_file;
 #define OWN_OPTIONS(name) "tao_" #name "_*",
 static const char *const solver_options[] = {CRISP_SOLVERS(OWN_OPTIONS) NULL};
-
-PetscBool CrispMatches(const char *name, const char *const *patterns)
-{
-  while (*patterns && fnmatch(*patterns, name, 0) != 0) patterns++;
-  return *patterns != NULL;
-}
 
 /* An option file may well hold options for a solver other than the chosen one. */
 static PetscBool IsForAnotherSolver(const char *name, const char *chosen)
@@ -43,14 +32,14 @@ static PetscErrorCode ReportUnused(PetscBool before_solve)
   const char *chosen;
 
   PetscFunctionBegin;
-  PetscCall(CrispOptionText("-tao_type", PETSC_FALSE, &chosen));
+  PetscCall(CrispOptionText(NULL, "-tao_type", PETSC_FALSE, &chosen));
   PetscCall(PetscOptionsLeftGet(NULL, &count, &names, &values));
   for (PetscInt i = 0; i < count; i++) {
     if (CrispMatches(names[i], final_options)) continue;
     if (has_option_file && CrispMatches(names[i], stage_prefixes) && CrispMatches(names[i], stage_settings)) continue;
     if (!before_solve)
       PetscCall(PetscFPrintf(PETSC_COMM_WORLD, stderr, "crisp: warning: the option -%s was not used\n", names[i]));
-    else if (!CrispMatches(names[i], late_options) && !IsForAnotherSolver(names[i], chosen ? chosen : TAOCRISP))
+    else if (!CrispIsLateOption(names[i]) && !IsForAnotherSolver(names[i], chosen ? chosen : TAOCRISP))
       CrispFaultSet(&fault, "Unknown option -%s. `crisp COMMAND -help` lists the options", names[i]);
   }
   PetscCall(PetscOptionsLeftRestore(NULL, &count, &names, &values));

@@ -2,8 +2,9 @@
 #ifndef CRISP_CLI_CLI_H
 #define CRISP_CLI_CLI_H
 
-#include "base/fingerprint.h"
+#include "base/options.h"
 #include "io/atomic_file.h"
+#include "io/image/image.h"
 #include <crisp.h>
 
 enum { CRISP_EXIT_CONVERGED = 0, CRISP_EXIT_BAD_INPUT = 1, CRISP_EXIT_NOT_CONVERGED = 2 };
@@ -39,22 +40,39 @@ typedef struct {
   "  -checkpoint FILE        .h5, or none; OUT.checkpoint.h5 by default, which a finished run removes\n"               \
   "  -checkpoint_seconds S   between checkpoints (300)\n"                                                              \
   "  -restart [FILE]         go on from a checkpoint or a result; without FILE, from this command's own\n"
+#define CRISP_PATH_HELP                                                                                                \
+  "Choosing beta (docs/beta.md)\n"                                                                                     \
+  "  -choose RULE            cv, ebic, discrepancy, nonzeros, or last for the end of the path\n"                       \
+  "  -delta D                minimise the penalty subject to |Ax - b| <= D\n"                                          \
+  "  -noise SIGMA            the same with D = SIGMA sqrt(rows)\n"                                                     \
+  "  -nonzeros K             the best fit with K nonzeros\n"                                                           \
+  "  -ebic_gamma G           0 is the ordinary BIC (1)\n"                                                              \
+  "  -cv_folds K, -cv_seed S the number of folds (10), and how rows are dealt to them (0)\n"                           \
+  "  -cv_one_se              take the largest beta within a standard error of the best\n"                              \
+  "  -cv_teams T             folds solved at once; each team of ranks holds a copy of A\n"                             \
+  "  -path_count N           values of beta, from where the solution is zero (100)\n"                                  \
+  "  -path_ratio R           the last of them over the first\n"                                                        \
+  "  -path_betas B1,B2,...   these values instead\n"                                                                   \
+  "  -path_solutions         put every x into the .h5 result\n"                                                        \
+  "  -path_view              print every point; -path_table FILE writes them as .csv\n"                                \
+  "  -plot FILE              an .svg plot of the path and the error curve\n"
+#define CRISP_IMAGE_OUTPUTS ".h5 .hdf5 " CRISP_PICTURE_EXTENSIONS
+#define CRISP_DEGRADATION_HELP                                                                                         \
+  "  -psf_sigma PIXELS       the image was blurred by a Gaussian of this deviation\n"                                  \
+  "  -psf FILE               or by this point spread function: an image or a matrix\n"                                 \
+  "  -mask IMAGE             0 where a pixel is lost and must be filled in\n"                                          \
+  "  -o OUT                  " CRISP_IMAGE_OUTPUTS "\n"
 
-/* The option's text, valid until PETSc ends, or NULL. */
-PetscErrorCode CrispOptionText(const char *name, PetscBool required, const char **text);
-/* Each leaves NULL if the option is absent. The option's name is the default name inside the file. */
-PetscErrorCode CrispOptionMat(const char *name, PetscBool required, Mat *A);
-PetscErrorCode CrispOptionVec(const char *name, PetscBool required, Vec *v);
 /* A required output, checked now: its extension, that it can be written, and that no other option, nor `input` (may be
    NULL), names that file. */
 PetscErrorCode CrispOptionOutput(const char *name, const char *extensions, const char *input, const char **path);
-/* CrispProblemSetFromOptions(), after loading the penalty's files. */
-PetscErrorCode CrispConfigureProblem(CrispProblem problem);
+/* The same for one that may be absent. */
+PetscErrorCode CrispOptionalOutput(const char *name, const char *extensions, const char *input);
+/* Those of a path. */
+PetscErrorCode CrispPathOutputs(const char *input);
 
 /* Fails on an option that nothing has read, unless a solve may still read it. Call it before the long work. */
 PetscErrorCode CrispRefuseUnknownOptions(void);
-/* Not collective. Whether the name fits one of these shell patterns, which end with NULL. */
-PetscBool CrispMatches(const char *name, const char *const *patterns);
 /* For main.c. */
 PetscErrorCode CrispCheckArguments(const CrispCommand *command, int argc, char **argv);
 PetscErrorCode CrispWarnOfUnusedOptions(void);
@@ -62,13 +80,18 @@ PetscErrorCode CrispCatchErrors(void);
 /* Prints the caught message once. If not every rank comes here, it ends them all. */
 void CrispReportError(void);
 
-/* A Tao for the problem, set from the options, with a progress line on a terminal. */
-PetscErrorCode CrispCreateSolver(CrispProblem problem, Tao *tao);
-/* Refuses unknown options, solves, prints the summary, and raises *status if the solve did not converge. *write
-   is false if the output holds a finished result that must stay; the Tao may then be unsolved. */
-PetscErrorCode CrispSolveAndReport(Tao tao, int *status, PetscBool *write);
-/* Tells the user of a file that has been written, and labels the main output as finished if it is. */
-PetscErrorCode CrispAnnounce(const char *path);
+/* A model that reads the command's options and prints what it reports. The input may be NULL, with its name. */
+PetscErrorCode CrispCommandCreateModel(CrispModelType type, const char *name, const char *input, CrispModel *model);
+/* Sets it up, with checkpoints and a progress line, and refuses unknown options. */
+PetscErrorCode CrispCommandSetUp(CrispModel model);
+/* Solves and saves, and raises *status if it did not converge. Nothing is written if the output holds a finished result
+   that must stay, and the model may then be unsolved. `written` may be NULL. */
+PetscErrorCode CrispCommandSolve(CrispModel model, int *status, PetscBool *written);
+/* All three. */
+PetscErrorCode CrispCommandRun(CrispModelType type, const char *name, const char *input, int *status);
+/* Prints the certificate of a solved model, unless a signal has come. */
+PetscErrorCode CrispCommandCertify(CrispModel model);
+
 /* Not collective. Rank 0 shows a line that the next one replaces, a few times a second and on a terminal only. */
 PetscBool CrispProgressIsShown(void);
 void      CrispProgress(const char *format, ...) __attribute__((format(printf, 1, 2)));

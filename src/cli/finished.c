@@ -1,6 +1,6 @@
 /* Tells whether the output already holds the converged result of the job that the command is asked for. A result file
    says what it is in its attributes. An output of another format gets a label. */
-#include "cli/solving.h"
+#include "cli/finished.h"
 #include "base/catch.h"
 #include "base/fingerprint.h"
 #include "base/hash.h"
@@ -27,7 +27,7 @@ typedef struct {
 static struct {
   const char *output;
   Job         own, earlier;
-  PetscBool   found, converged;
+  PetscBool   found;
 } state;
 
 /* Of a list from PetscOptionsGetAll(), which it overwrites. The fingerprint speaks for the files that are named. */
@@ -116,7 +116,7 @@ static PetscErrorCode LacksExtras(PetscBool *lacks)
   PetscFunctionBegin;
   *lacks = stat(state.output, &output) != 0;
   for (const char *const *name = extras; *name; name++) {
-    PetscCall(CrispOptionText(*name, PETSC_FALSE, &path));
+    PetscCall(CrispOptionText(NULL, *name, PETSC_FALSE, &path));
     if (path && !*lacks) *lacks = stat(path, &extra) != 0 || extra.st_mtime < output.st_mtime;
   }
   PetscCall(CrispAny(PETSC_COMM_WORLD, lacks));
@@ -149,29 +149,29 @@ PetscErrorCode CrispFindFinishedResult(Tao tao, const char *output, PetscBool *f
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispCompareWithFinishedResult(Tao tao, PetscBool chose_beta, PetscBool *worse)
+PetscErrorCode CrispCompareWithFinishedResult(CrispModel model, PetscBool *worse)
 {
+  PetscReal converged, points;
   PetscBool lacks = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(TaoCrispGetResult(tao, NULL, &state.own.objective));
-  state.converged = tao->reason > 0;
+  PetscCall(CrispModelGetReal(model, "objective", &state.own.objective));
+  PetscCall(CrispModelGetReal(model, "converged", &converged));
+  PetscCall(CrispModelGetReal(model, "path_points", &points));
   /* Objectives at two values of β cannot be compared, and missing outputs can only be made from the new point. */
   if (state.found) PetscCall(LacksExtras(&lacks));
-  if (chose_beta || lacks) *worse = state.found && !state.converged;
-  else *worse = state.found && state.own.objective > state.earlier.objective * (state.converged ? 1 + 1e-9 : 1 - 1e-9);
+  if (!isnan(points) || lacks) *worse = state.found && converged == 0;
+  else *worse = state.found && state.own.objective > state.earlier.objective * (converged != 0 ? 1 + 1e-9 : 1 - 1e-9);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispAnnounce(const char *path)
+PetscErrorCode CrispLabelFinishedOutput(void)
 {
   PetscBool restarts;
 
   PetscFunctionBegin;
   PetscCall(PetscOptionsHasName(NULL, NULL, "-restart", &restarts));
-  if (PetscGlobalRank == 0 && state.converged && state.output && strcmp(path, state.output) == 0 &&
-      !CrispHasExtension(path, ".h5 .hdf5"))
-    CrispLabelWrite(path, &state.own, sizeof state.own, restarts);
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "written    %s\n", path));
+  if (PetscGlobalRank == 0 && state.output && !CrispHasExtension(state.output, ".h5 .hdf5"))
+    CrispLabelWrite(state.output, &state.own, sizeof state.own, restarts);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

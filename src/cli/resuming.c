@@ -1,5 +1,6 @@
 /* The options for checkpoints and restarts, and the life of the checkpoint that a command keeps beside its output. */
-#include "cli/solving.h"
+#include "cli/resuming.h"
+#include "cli/finished.h"
 #include "base/signals.h"
 #include "io/result.h"
 #include <unistd.h>
@@ -60,8 +61,8 @@ PetscErrorCode CrispReadCheckpointOptions(void)
   state.interval = default_interval;
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-checkpoint_seconds", &state.interval, &timed));
   CrispRequire(state.interval >= 0, PETSC_COMM_WORLD, "-checkpoint_seconds must not be negative");
-  PetscCall(CrispOptionText("-o", PETSC_FALSE, &state.output));
-  PetscCall(CrispOptionText("-checkpoint", PETSC_FALSE, &state.file));
+  PetscCall(CrispOptionText(NULL, "-o", PETSC_FALSE, &state.output));
+  PetscCall(CrispOptionText(NULL, "-checkpoint", PETSC_FALSE, &state.file));
   if (state.file && strcmp(state.file, "none") == 0) state.file = NULL;
   else if (state.file) PetscCall(CrispOptionOutput("-checkpoint", ".h5 .hdf5", NULL, &state.file));
   else if (state.output) {
@@ -94,13 +95,16 @@ PetscErrorCode CrispBeginCheckpoints(Tao tao, PetscBool *finished)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispEndCheckpoints(Tao tao, PetscBool chose_beta, PetscBool *write)
+PetscErrorCode CrispEndCheckpoints(CrispModel model, PetscBool *write)
 {
-  const PetscBool stopped = tao->reason == TAO_DIVERGED_USER && CrispSignal();
-  PetscBool       worse;
+  PetscBool worse;
+  Tao       tao;
 
   PetscFunctionBegin;
-  PetscCall(CrispCompareWithFinishedResult(tao, chose_beta, &worse));
+  PetscCall(CrispModelGetTao(model, &tao));
+  const PetscBool stopped = tao->reason == TAO_DIVERGED_USER && CrispSignal();
+
+  PetscCall(CrispCompareWithFinishedResult(model, &worse));
   *write = !worse || !(stopped || state.restarts);
   state.spare = state.file == state.beside && (!stopped || (OutputHoldsState() && *write));
   if (stopped)

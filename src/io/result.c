@@ -399,3 +399,15 @@ PetscErrorCode CrispResultAddString(CrispResult result, const char *name, const 
   PetscCall(PetscFree(copy));
   PetscFunctionReturn(error);
 }
+
+PetscErrorCode CrispResultAddOptions(CrispResult result, PetscOptions options)
+{
+  char *text;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsGetAll(options, &text));
+  const PetscErrorCode error = CrispResultAddString(result, "options", text);
+
+  PetscCall(PetscFree(text));
+  PetscFunctionReturn(error);
+}

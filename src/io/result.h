@@ -9,6 +9,8 @@
 /* A one-dimensional dataset of rank 0's values. */
 PetscErrorCode CrispResultAddArray(CrispResult result, const char *name, PetscInt count, const PetscReal *values);
 PetscErrorCode CrispResultAddTexts(CrispResult result, const char *name, PetscInt count, const char *const *texts);
+/* The attribute `options`. */
+PetscErrorCode CrispResultAddOptions(CrispResult result, PetscOptions options);
 /* A dataset of `rows` rows, each of which `fill` puts into v. */
 PetscErrorCode CrispResultAddRows(CrispResult result, const char *name, PetscInt rows, Vec v,
                                   PetscErrorCode (*fill)(void *context, PetscInt row, Vec v), void *context);

@@ -2,7 +2,7 @@
 #ifndef CRISP_IO_TABLE_H
 #define CRISP_IO_TABLE_H
 
-#include "base/base.h"
+#include "base/report.h"
 
 /* Describes the whole column, and is the same on every rank. All text is UTF-8. */
 typedef struct {
@@ -23,6 +23,7 @@ typedef struct {
   PetscBool    named;             /* the names come from the file */
   CrispColumn *column;
   PetscReal   *values; /* local_rows × columns, column by column; NaN where a cell is missing, finite otherwise */
+  CrispReporter reporter; /* silent, unless its user sets it */
 } CrispTable;
 
 #define CrispTableValues(table, j) ((table)->values + (size_t)(j) * (size_t)(table)->local_rows)

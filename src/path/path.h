@@ -1,7 +1,8 @@
-/* The path as its own files and the commands see it. */
+/* The path as its own files and the models see it. */
 #ifndef CRISP_PATH_PATH_H
 #define CRISP_PATH_PATH_H
 
+#include "base/report.h"
 #include "solvers/tao/checkpoint.h"
 #include <crisp/path.h>
 
@@ -45,8 +46,7 @@ struct _n_CrispPath {
   PetscBool     keep, plotted; /* either makes every point stay whole */
   PetscErrorCode (*monitor)(CrispPath, PetscInt, void *);
   void *context;
-  /* Not collective; may be NULL. Told of each solve. `fold` counts from 1, and is 0 for all the rows. */
-  void (*progress)(PetscInt fold, PetscInt index, PetscReal beta);
+  CrispReporter reporter; /* is told of each solve */
 
   CrispValidation cv;
   CrispPoint     *points, marks[CRISP_MARKS];
@@ -113,6 +113,8 @@ PetscErrorCode CrispPathUntrack(CrispPath path);
 /* Writes a checkpoint between solves, if one is due or the path has been stopped. */
 PetscErrorCode CrispPathCheckpoint(CrispPath path);
 
+/* Tells the reporter what was chosen, and how. */
+void CrispPathReportChoice(CrispPath path);
 /* The figures of every point as CSV, and a plot as SVG. `names` label the entries of Λx, and may be NULL. */
 PetscErrorCode CrispPathWriteTable(CrispPath path, const char *file);
 PetscErrorCode CrispPathPlot(CrispPath path, const char *const *names, const char *file);

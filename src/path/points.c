@@ -138,7 +138,7 @@ static PetscErrorCode Record(CrispPath path, CrispPoint *point)
 PetscErrorCode CrispPathSolveAt(CrispPath path, PetscReal beta, CrispPoint *point)
 {
   PetscFunctionBegin;
-  if (path->progress) path->progress(0, path->done, beta);
+  CrispReport(&path->reporter, "point %" PetscInt_FMT "   beta %.4g", path->done + 1, beta);
   PetscCall(CrispProblemSetBeta(path->problem, beta));
   PetscCall(TaoSolve(path->tao));
   PetscCall(Record(path, point));

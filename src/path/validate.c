@@ -96,7 +96,7 @@ static PetscErrorCode SolveFold(CrispPath path, const CrispTeam *team, const Pet
   for (PetscInt k = 0; k < path->cv.count && tao->reason != TAO_DIVERGED_USER; k++) {
     const PetscReal beta = Judged(path)[k].figure[CRISP_PATH_BETA];
 
-    if (path->progress) path->progress(fold + 1, k, beta);
+    CrispReport(&path->reporter, "fold %" PetscInt_FMT "   point %" PetscInt_FMT "   beta %.4g", fold + 1, k + 1, beta);
     PetscCall(CrispProblemSetBeta(problem, share * beta));
     PetscCall(TaoSolve(tao));
     if (tao->reason < 0 && tao->reason != TAO_DIVERGED_USER) failures[k] = -tao->reason;

@@ -1,7 +1,7 @@
 /* The parts of crisp localize, each against an answer of its own. */
 #include "models/microscopy/dispatch.h"
 #include "models/microscopy/tile_solver.h"
-#include "models/microscopy/jaccard.h"
+#include "io/positions.h"
 #include "io/stack/stack.h"
 #include "support/check.h"
 

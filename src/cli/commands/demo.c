@@ -1,10 +1,10 @@
 /* crisp demo: recovers a built-in picture from heavy noise. */
-#include "cli/pictures.h"
+#include "cli/cli.h"
 #include <sys/stat.h>
 
 enum { ROWS = 200, COLUMNS = 300, GUTTER = 8 };
 
-static const PetscReal noise = 0.25, beta = 0.13;
+static const PetscReal noise = 0.25;
 
 static const char help[] = "Usage: crisp demo [-o DIR]\n\n"
                            "Denoises a built-in picture, and writes demo.h5 and demo.png (before and after) to DIR.\n\n"
@@ -70,52 +70,50 @@ static PetscErrorCode DrawSideBySide(const Vec panels[2], const char *path)
 }
 
 /* Overwrites `clean`. */
-static PetscErrorCode Report(Tao tao, Vec clean, Vec noisy, const char *data, const char *picture)
+static PetscErrorCode Report(CrispModel model, Vec clean, Vec noisy, const char *picture)
 {
-  CrispResult result;
-  PetscReal   error;
+  PetscReal error;
+  Vec       restored;
 
   PetscFunctionBegin;
-  PetscCall(CrispResultOpen(PETSC_COMM_WORLD, data, &result));
-  PetscCall(CrispResultAddSolution(result, tao, 3, (PetscInt[]){ROWS, COLUMNS, 3}));
-  PetscCall(CrispResultCommit(&result));
-  PetscCall(DrawSideBySide((Vec[]){noisy, tao->solution}, picture));
-  PetscCall(VecAXPY(clean, -1, tao->solution));
+  PetscCall(VecDuplicate(noisy, &restored));
+  PetscCall(CrispModelGetOutput(model, "x", restored));
+  PetscCall(DrawSideBySide((Vec[]){noisy, restored}, picture));
+  PetscCall(VecAXPY(clean, -1, restored));
   PetscCall(VecNorm(clean, NORM_2, &error));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "PSNR       %.1f dB before, %.1f dB after\n", -20 * log10(noise),
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "picture    %s (before and after)\nPSNR       %.1f dB before, %.1f dB after\n", picture, -20 * log10(noise),
                         -20 * log10(error / sqrt(3 * ROWS * COLUMNS))));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "written    %s\npicture    %s (before and after)\n", data, picture));
+  PetscCall(VecDestroy(&restored));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Run(PETSC_UNUSED const char *input, int *status)
 {
-  CrispImageModel model = {CrispGridMake(PETSC_COMM_WORLD, ROWS, COLUMNS, 3), .prior = CRISP_DIAGONAL};
-  CrispProblem    problem;
-  Tao             tao;
-  PetscBool       write;
-  Vec             clean;
+  const CrispGrid grid = CrispGridMake(PETSC_COMM_WORLD, ROWS, COLUMNS, 3);
+  CrispModel model;
+  PetscBool written;
+  Vec clean, noisy;
   const char     *folder;
   char            data[PETSC_MAX_PATH_LEN], picture[PETSC_MAX_PATH_LEN];
 
   PetscFunctionBegin;
-  PetscCall(CrispOptionText("-o", PETSC_FALSE, &folder));
+  PetscCall(CrispOptionText(NULL, "-o", PETSC_FALSE, &folder));
   if (!folder) folder = "crisp-demo";
   mkdir(folder, 0777);
   PetscCall(PetscSNPrintf(data, sizeof data, "%s/demo.h5", folder));
   PetscCall(PetscSNPrintf(picture, sizeof picture, "%s/demo.png", folder));
   PetscCall(CrispCheckWritable(PETSC_COMM_WORLD, data));
-  PetscCall(Paint(&model.grid, &clean, &model.pixels));
-  PetscCall(CrispSolverNeedsEntries(&model.stored));
-  PetscCall(CrispImageProblemCreate(&model, &problem));
-  PetscCall(CrispProblemSetBeta(problem, beta));
-  PetscCall(CrispConfigureProblem(problem));
-  PetscCall(CrispCreateSolver(problem, &tao));
-  PetscCall(CrispSolveAndReport(tao, status, &write));
-  if (write) PetscCall(Report(tao, clean, model.pixels, data, picture));
-  PetscCall(TaoDestroy(&tao));
-  PetscCall(CrispProblemDestroy(&problem));
-  PetscCall(CrispVecsDestroy(&clean, &model.pixels));
+  PetscCall(Paint(&grid, &clean, &noisy));
+  PetscCall(CrispCommandCreateModel(CRISP_MODEL_RESTORE, "o", data, &model));
+  PetscCall(CrispModelSetInput(model, "image", (PetscObject)noisy));
+  PetscCall(CrispModelSetShape(model, "image", 3, (PetscInt[]){ROWS, COLUMNS, 3}));
+  PetscCall(CrispModelSetOption(model, "-prior", "diagonal"));
+  PetscCall(CrispModelSetOption(model, "-beta", "0.13"));
+  PetscCall(CrispCommandSetUp(model));
+  PetscCall(CrispCommandSolve(model, status, &written));
+  if (written) PetscCall(Report(model, clean, noisy, picture));
+  PetscCall(CrispModelDestroy(&model));
+  PetscCall(CrispVecsDestroy(&clean, &noisy));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,5 +1,5 @@
 /* crisp score: how well a table of localisations agrees with the true positions. */
-#include "models/microscopy/jaccard.h"
+#include "io/positions.h"
 #include "cli/cli.h"
 #include "io/table.h"
 
@@ -45,7 +45,7 @@ static PetscErrorCode Run(const char *input, PETSC_UNUSED int *status)
   PetscBool      set, shuffled;
 
   PetscFunctionBegin;
-  PetscCall(CrispOptionText("-truth", PETSC_TRUE, &source));
+  PetscCall(CrispOptionText(NULL, "-truth", PETSC_TRUE, &source));
   PetscCall(PetscOptionsGetRealArray(NULL, NULL, "-radius_nm", radii, &count, &set));
   if (!set) count = 3;
   CrispRequire(count <= MAX_RADII, comm, "-radius_nm takes at most %d values", MAX_RADII);

@@ -126,10 +126,16 @@ static PetscBool DecodeFrame(CrispStack *stack, PetscInt frame, CrispDecoding *d
 
 PetscBool CrispStackRead(CrispStack *stack, PetscInt frame, float *pixels, CrispFault *fault)
 {
+  const size_t size = (size_t)stack->width * stack->height;
   CrispDecoding   decoding;
+
+  if (stack->memory) {
+    memcpy(pixels, stack->memory + frame * size, size * sizeof *pixels);
+    return PETSC_TRUE;
+  }
   const PetscBool good = DecodeFrame(stack, frame, &decoding, fault);
 
-  for (size_t k = 0; good && k < (size_t)stack->width * stack->height; k++)
+  for (size_t k = 0; good && k < size; k++)
     pixels[k] = (float)decoding.values[k * decoding.samples];
   free(decoding.values);
   return good;
@@ -178,9 +184,26 @@ PetscErrorCode CrispStackOpen(MPI_Comm comm, const char *source, CrispStack *sta
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode CrispStackCreate(const char *name, Vec frames, PetscInt height, PetscInt width, CrispStack *stack)
+{
+  PetscInt   size;
+  PetscReal *all;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetSize(frames, &size));
+  *stack = (CrispStack){.source = name, .frames = size / height / width, .width = width, .height = height};
+  PetscCall(PetscMalloc1(size, &stack->memory));
+  PetscCall(PetscMalloc1(size, &all));
+  PetscCall(CrispVecToAll(frames, all));
+  for (PetscInt k = 0; k < size; k++) stack->memory[k] = (float)all[k];
+  PetscCall(PetscFree(all));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispStackClose(CrispStack *stack)
 {
   PetscFunctionBegin;
+  PetscCall(PetscFree(stack->memory));
   CloseFile(stack);
   for (PetscInt i = 0; i < stack->files; i++) PetscCall(PetscFree(stack->paths[i]));
   PetscCall(PetscFree2(stack->paths, stack->starts));

@@ -13,11 +13,14 @@ typedef struct {
   char         **paths;
   PetscInt       current; /* the one that is open, or −1 */
   CrispStackFile file;
+  float *memory; /* all frames, if they are not in files */
 } CrispStack;
 
 /* Collective. `source` is FILE, FILE:NAME or a folder, and must outlive the stack. Fails unless the first frame can be
    read. */
 PetscErrorCode CrispStackOpen(MPI_Comm comm, const char *source, CrispStack *stack);
+/* Collective. Every rank gets a copy of the frames, which are row-major. */
+PetscErrorCode CrispStackCreate(const char *name, Vec frames, PetscInt height, PetscInt width, CrispStack *stack);
 /* The rest are not collective. */
 PetscErrorCode CrispStackClose(CrispStack *stack);
 /* Frames count from 0, in any order, and are stored row by row. The fault names the file and the frame, from 1. */

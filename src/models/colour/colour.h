@@ -3,9 +3,8 @@
 #define CRISP_MODELS_COLOUR_COLOUR_H
 
 #include "models/colour/coarsen.h"
-#include "io/image/image.h"
+#include "models/core/inputs.h"
 #include <crisp/joint.h>
-#include <crisp/result.h>
 
 /* The two photographs, in YIQ. */
 typedef struct {
@@ -30,11 +29,10 @@ PetscErrorCode CrispToRgb(const CrispGrid *grid, Vec luminance, Vec chroma, Vec 
 PetscErrorCode CrispCopyChannels(const CrispGrid *grid, PetscInt count, Vec from, PetscInt from_first, Vec to,
                                  PetscInt to_first);
 
-/* Leaves `sigma` alone. `output` describes the sharp colour image, and has no pixels yet. */
-PetscErrorCode CrispPhotographsLoad(MPI_Comm comm, const char *grey_file, const char *colour_file,
-                                    CrispPhotographs *photographs, CrispImage *output);
-/* The I and Q of an image with the grey one's size. */
-PetscErrorCode CrispLoadOriginal(const CrispGrid *fine, const char *file, Vec *chroma);
+/* From "gray" and "color". Leaves `sigma` alone. `output` describes the sharp colour image, and has no pixels yet. */
+PetscErrorCode CrispPhotographsFetch(CrispModel model, CrispPhotographs *photographs, CrispImage *output);
+/* The I and Q of "original", which has the grey image's size; NULL without it. */
+PetscErrorCode CrispFetchOriginal(CrispModel model, const CrispGrid *fine, Vec *chroma);
 /* Compares the grey with the luminance. Finds an unknown blur and the noise, and gives the grey the luminance's tones.
  */
 PetscErrorCode CrispCalibrate(CrispPhotographs *photographs);
@@ -88,9 +86,9 @@ typedef struct {
 
 /* It overwrites `chroma`. */
 PetscErrorCode CrispColorScoreMeasure(const CrispColorScore *score, Vec chroma, PetscReal *error);
-/* Records the error at each of the Tao's iterations, and writes that as /error. */
+/* Records the error at each of the Tao's iterations, and adds that as the output "error". */
 PetscErrorCode CrispColorScoreWatch(CrispColorScore *score, Tao tao);
-PetscErrorCode CrispColorScoreWrite(CrispColorScore *score, CrispResult result);
+PetscErrorCode CrispColorScoreAdd(CrispColorScore *score, CrispModel model);
 PetscErrorCode CrispColorScoreDestroy(CrispColorScore *score);
 
 #endif

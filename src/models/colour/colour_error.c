@@ -33,7 +33,7 @@ PetscErrorCode CrispColorScoreWatch(CrispColorScore *score, Tao tao)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispColorScoreWrite(CrispColorScore *score, CrispResult result)
+PetscErrorCode CrispColorScoreAdd(CrispColorScore *score, CrispModel model)
 {
   PetscReal *errors;
   size_t     count;
@@ -44,7 +44,7 @@ PetscErrorCode CrispColorScoreWrite(CrispColorScore *score, CrispResult result)
   PetscCall(PetscSegBufferExtractInPlace(score->errors, &errors));
   PetscCall(CrispVecCreate(CrispComm(score->original), PETSC_DECIDE, (PetscInt)count, &curve));
   PetscCall(CrispVecFromAll(errors, curve));
-  PetscCall(CrispResultAddVec(result, "error", curve, 0, NULL));
+  PetscCall(CrispModelAddArray(model, "error", curve, 0, NULL));
   PetscCall(VecDestroy(&curve));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,12 +1,15 @@
 /* Reads the photographs, and checks that they belong together. */
 #include "models/colour/colour.h"
 
-static PetscErrorCode Load(MPI_Comm comm, const char *file, PetscBool colour, CrispImage *image)
+static PetscErrorCode Fetch(CrispModel model, const char *name, PetscBool colour, CrispImage *image)
 {
+  MPI_Comm comm = CrispComm(model);
+  const char *file;
   PetscReal mean;
 
   PetscFunctionBegin;
-  PetscCall(CrispImageLoad(comm, file, image));
+  PetscCall(CrispInputSource(model, name, PETSC_TRUE, &file));
+  PetscCall(CrispInputImage(model, name, CRISP_IMAGE_PLAIN, image));
   CrispRequire(image->grid.channels == 3 || (image->grid.channels == 1 && !colour), comm,
                "%s: %s image is needed, but this one has %" PetscInt_FMT " channel(s)", file,
                colour ? "an RGB" : "a grey or RGB", image->grid.channels);
@@ -35,14 +38,16 @@ static PetscErrorCode CheckFrames(const CrispImage *grey, const char *grey_file,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispPhotographsLoad(MPI_Comm comm, const char *grey_file, const char *colour_file,
-                                    CrispPhotographs *photographs, CrispImage *output)
+PetscErrorCode CrispPhotographsFetch(CrispModel model, CrispPhotographs *photographs, CrispImage *output)
 {
+  const char *grey_file, *colour_file;
   CrispImage grey, colour;
 
   PetscFunctionBegin;
-  PetscCall(Load(comm, grey_file, PETSC_FALSE, &grey));
-  PetscCall(Load(comm, colour_file, PETSC_TRUE, &colour));
+  PetscCall(CrispInputSource(model, "gray", PETSC_TRUE, &grey_file));
+  PetscCall(CrispInputSource(model, "color", PETSC_TRUE, &colour_file));
+  PetscCall(Fetch(model, "gray", PETSC_FALSE, &grey));
+  PetscCall(Fetch(model, "color", PETSC_TRUE, &colour));
   PetscCall(CheckFrames(&grey, grey_file, &colour, colour_file));
   *output = (CrispImage){.grid = grey.grid,
                          .bits = PetscMax(grey.bits, 8),
@@ -65,12 +70,15 @@ PetscErrorCode CrispPhotographsDestroy(CrispPhotographs *photographs)
   return CrispVecsDestroy(&photographs->grey, &photographs->luminance, &photographs->chroma);
 }
 
-PetscErrorCode CrispLoadOriginal(const CrispGrid *fine, const char *file, Vec *chroma)
+PetscErrorCode CrispFetchOriginal(CrispModel model, const CrispGrid *fine, Vec *chroma)
 {
+  const char *file;
   CrispImage image;
 
   PetscFunctionBegin;
-  PetscCall(Load(fine->comm, file, PETSC_TRUE, &image));
+  PetscCall(CrispInputSource(model, "original", PETSC_FALSE, &file));
+  if (!file) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Fetch(model, "original", PETSC_TRUE, &image));
   CrispRequire(image.grid.rows == fine->rows && image.grid.columns == fine->columns, fine->comm,
                "%s: the original must have the size of the grey image", file);
   PetscCall(CrispToYiq(&image.grid, image.pixels, 1, 2, chroma));

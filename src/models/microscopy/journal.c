@@ -131,10 +131,11 @@ PetscBool CrispJournalAdd(CrispJournal *journal, PetscInt frame, const CrispLoca
 
 PetscBool CrispJournalEndFrame(CrispJournal *journal)
 {
-  if (CrispFaulted(&journal->fault) || fflush(journal->table) != 0) return Failed(journal, journal->partial);
+  if (CrispFaulted(&journal->fault) || (journal->table && fflush(journal->table) != 0)) return Failed(journal, journal->partial);
   journal->written.frames++;
   journal->written.seal = Seal(&journal->written);
   memcpy(&journal->done, &journal->written, sizeof journal->done);
+  if (!journal->table) return PETSC_TRUE;
   if (journal->resume_file < 0) journal->resume_file = open(journal->resume, O_WRONLY | O_CREAT, 0666);
   return pwrite(journal->resume_file, &journal->done, sizeof journal->done, 0) == sizeof journal->done ||
          Failed(journal, journal->resume);

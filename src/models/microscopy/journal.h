@@ -48,6 +48,7 @@ PetscBool CrispJournalOpen(const char *path, const CrispJournalSubject *subject,
                            CrispJournal *journal);
 /* Frames count from 1. */
 PetscBool CrispJournalAdd(CrispJournal *journal, PetscInt frame, const CrispLocalization *row);
+/* A journal that was never opened only counts. */
 PetscBool CrispJournalEndFrame(CrispJournal *journal);
 /* Gives the whole frames, if there are any, the table's own name, unless that would replace a finished table by a
    part of it. OUT.resume stays unless the table is `complete`. */

@@ -10,6 +10,7 @@ static const PetscReal edge_tolerance = 0.15;
 typedef struct {
   CrispLocalizeJob *job;
   CrispJournal      journal; /* on rank 0 */
+  double start;
 } Run;
 
 /* What comes of a tile. A damaged frame has the text of its fault in place of the rows. */
@@ -104,6 +105,27 @@ static PetscErrorCode Perform(void *context, int64_t index, void **result, size_
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Keep(Run *run, PetscInt frame, const CrispLocalization *row)
+{
+  PetscReal *slot;
+
+  PetscFunctionBegin;
+  const PetscReal cells[CRISP_TABLE_COLUMNS] = {++run->journal.written.rows, frame, row->x, row->y, row->sigma, row->intensity, row->offset, row->noise, row->uncertainty};
+
+  PetscCall(PetscSegBufferGet(run->job->rows, CRISP_TABLE_COLUMNS, &slot));
+  PetscCall(PetscArraycpy(slot, cells, CRISP_TABLE_COLUMNS));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void ReportProgress(const Run *run, int64_t done)
+{
+  const CrispLocalizeJob *job = run->job;
+  const int64_t all = (int64_t)job->movie.frames * job->movie.tiles, earlier = job->bookmark.frames * job->movie.tiles;
+  const long left = lround((MPI_Wtime() - run->start) * (double)(all - done) / (double)(done - earlier));
+
+  CrispReport(&job->reporter, "%.1f%% done, %ld:%02ld:%02ld left", 100.0 * done / all, left / 3600, left / 60 % 60, left % 60);
+}
+
 static PetscErrorCode Deliver(void *context, int64_t index, const void *result, PetscBool *stop)
 {
   CrispLocalizeJob *job = ((Run *)context)->job;
@@ -115,12 +137,16 @@ static PetscErrorCode Deliver(void *context, int64_t index, const void *result, 
   if (report->damaged) PetscCall(PetscMemcpy(&job->damage, report->rows, sizeof job->damage));
   *stop = report->damaged || report->interrupted;
   if (*stop) PetscFunctionReturn(PETSC_SUCCESS);
-  for (int k = 0; k < report->count; k++)
-    CrispJournalAdd(journal, CrispMovieFrameOf(&job->movie, index) + 1, &report->rows[k]);
+  const PetscInt frame = CrispMovieFrameOf(&job->movie, index) + 1;
+
+  for (int k = 0; k < report->count; k++) {
+    if (job->output) CrispJournalAdd(journal, frame, &report->rows[k]);
+    else PetscCall(Keep(context, frame, &report->rows[k]));
+  }
   if (index % tiles == 0) journal->written.source = CrispMix(journal->written.source ^ report->frame_hash);
   journal->written.unconverged += !report->converged;
   if ((index + 1) % tiles == 0) CrispJournalEndFrame(journal);
-  if (job->progress) job->progress(index + 1, job->movie.frames * tiles, job->bookmark.frames * tiles);
+  ReportProgress(context, index + 1);
   *stop = CrispSignal() || CrispFaulted(&journal->fault);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -184,7 +210,7 @@ static PetscErrorCode ShareJournal(MPI_Comm comm, Run *run)
 
 PetscErrorCode CrispLocalize(MPI_Comm comm, CrispLocalizeJob *job)
 {
-  Run                 run = {.job = job};
+  Run                 run = {.job = job, .start = MPI_Wtime()};
   const CrispDispatch dispatch = {Perform, Deliver, &run};
   CrispCalibration   *calibration = &job->bookmark.calibration;
   const int64_t       tiles = job->movie.tiles;
@@ -193,7 +219,7 @@ PetscErrorCode CrispLocalize(MPI_Comm comm, CrispLocalizeJob *job)
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  if (rank == 0)
+  if (rank == 0 && job->output)
     CrispJournalOpen(job->output, &(CrispJournalSubject){Signature(job), job->movie.frames, HashSource, job},
                      job->resume, &run.journal);
   PetscCall(ShareJournal(comm, &run));

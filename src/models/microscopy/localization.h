@@ -2,8 +2,11 @@
 #ifndef CRISP_MODELS_MICROSCOPY_LOCALIZATION_H
 #define CRISP_MODELS_MICROSCOPY_LOCALIZATION_H
 
+#include "base/report.h"
 #include "models/microscopy/journal.h"
 #include "models/microscopy/tile_solver.h"
+
+enum { CRISP_TABLE_COLUMNS = 9 };
 
 typedef struct {
   CrispMovie     movie;
@@ -12,11 +15,10 @@ typedef struct {
   CrispKnowledge known;
   CrispLocalizer localizer;
   PetscReal      pixel_nm;
-  const char    *output;
+  const char    *output; /* NULL keeps the table in `rows` */
   PetscBool      resume;
-  /* Called on rank 0 with the number of tiles that are done, of all, and of those done by an earlier run. May be NULL.
-   */
-  void (*progress)(int64_t done, int64_t all, int64_t earlier);
+  CrispReporter  reporter;
+  PetscSegBuffer rows; /* of doubles, on rank 0 */
 
   /* The outcome, on every rank. The table holds the first bookmark.frames of the movie. */
   CrispBookmark bookmark;

@@ -2,6 +2,7 @@
 #include "models/microscopy/tile_solver.h"
 #include "base/events.h"
 #include "base/matrices.h"
+#include "base/options.h"
 #include "base/signals.h"
 #include "solvers/tao/method.h"
 
@@ -79,9 +80,9 @@ static PetscErrorCode ReadWeight(CrispLocalizer *localizer)
   PetscBool       has_beta, has_threshold, has_delta;
 
   PetscFunctionBegin;
-  PetscCall(PetscOptionsGetReal(NULL, NULL, "-beta", &localizer->beta, &has_beta));
-  PetscCall(PetscOptionsGetReal(NULL, NULL, "-threshold", &localizer->threshold, &has_threshold));
-  PetscCall(PetscOptionsGetReal(NULL, NULL, "-delta", &localizer->delta, &has_delta));
+  PetscCall(PetscOptionsGetReal(CrispOptionsOf(localizer->tao), "-beta", &localizer->beta, &has_beta));
+  PetscCall(PetscOptionsGetReal(CrispOptionsOf(localizer->tao), "-threshold", &localizer->threshold, &has_threshold));
+  PetscCall(PetscOptionsGetReal(CrispOptionsOf(localizer->tao), "-delta", &localizer->delta, &has_delta));
   CrispRequire(has_beta + has_threshold + has_delta <= 1, PETSC_COMM_SELF,
                "Give only one of -beta, -threshold and -delta");
   const PetscReal given = has_beta ? localizer->beta : has_delta ? localizer->delta : localizer->threshold;
@@ -104,7 +105,7 @@ PetscErrorCode CrispLocalizerSetFromOptions(CrispLocalizer *localizer)
   PetscInt                 refinement;
 
   PetscFunctionBegin;
-  PetscCall(PetscOptionsGetInt(NULL, NULL, "-zoom", &localizer->zoom, NULL));
+  PetscCall(PetscOptionsGetInt(CrispOptionsOf(localizer->tao), "-zoom", &localizer->zoom, NULL));
   CrispRequire(localizer->zoom >= 1 && localizer->zoom <= MAX_ZOOM, PETSC_COMM_SELF,
                "-zoom must be from 1 to %d, but is %" PetscInt_FMT, MAX_ZOOM, localizer->zoom);
   PetscCall(CrispPenaltySetFromOptions(localizer->penalty));
@@ -119,8 +120,8 @@ PetscErrorCode CrispLocalizerSetFromOptions(CrispLocalizer *localizer)
   refinement = !localizer->working_set ? CRISP_REFINE_NONE
                : localizer->delta > 0  ? CRISP_REFINE_MOVE
                                        : CRISP_REFINE_SEARCH;
-  PetscCall(PetscOptionsGetBool(NULL, NULL, "-working_set", &localizer->working_set, NULL));
-  PetscCall(PetscOptionsGetEList(NULL, NULL, "-refine", refinements, CrispCount(refinements), &refinement, NULL));
+  PetscCall(PetscOptionsGetBool(CrispOptionsOf(localizer->tao), "-working_set", &localizer->working_set, NULL));
+  PetscCall(PetscOptionsGetEList(CrispOptionsOf(localizer->tao), "-refine", refinements, CrispCount(refinements), &refinement, NULL));
   localizer->refinement = (CrispRefinement)refinement;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

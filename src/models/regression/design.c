@@ -34,14 +34,12 @@ static PetscErrorCode ReportRows(const CrispTable *table, const CrispRegression 
                table->source, used, table->rows, CrispShow(worst->name).text, worst->missing);
   CrispRequire(used >= FEWEST_ROWS, table->comm, "%s: a regression needs at least %d rows", table->source, FEWEST_ROWS);
   if (used < table->rows)
-    PetscCall(PetscPrintf(table->comm,
-                          "left out   %" PetscInt_FMT " row%s with missing cells, of %" PetscInt_FMT
+    CrispReport(&table->reporter, "left out   %" PetscInt_FMT " row%s with missing cells, of %" PetscInt_FMT
                           "; the column '%s' lacks the most, %" PetscInt_FMT "\n",
                           table->rows - used, table->rows - used > 1 ? "s" : "", table->rows,
-                          CrispShow(worst->name).text, worst->missing));
-  PetscCall(PetscPrintf(table->comm,
-                        "table      %" PetscInt_FMT " rows, %" PetscInt_FMT " predictor%s, response '%s'\n", used,
-                        model->count, model->count > 1 ? "s" : "", CrispShow(model->response[0]).text));
+                          CrispShow(worst->name).text, worst->missing);
+  CrispReport(&table->reporter, "table      %" PetscInt_FMT " rows, %" PetscInt_FMT " predictor%s, response '%s'\n", used,
+                        model->count, model->count > 1 ? "s" : "", CrispShow(model->response[0]).text);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -89,7 +89,7 @@ CrispShown CrispShow(const char *text)
   return shown;
 }
 
-PetscErrorCode CrispRegressionPrint(MPI_Comm comm, const CrispRegression *model, const PetscReal *sizes, PetscInt most)
+PetscErrorCode CrispRegressionReport(const CrispReporter *reporter, const CrispRegression *model, const PetscReal *sizes, PetscInt most)
 {
   PetscReal *keys;
   PetscInt  *order, count = 0;
@@ -102,12 +102,12 @@ PetscErrorCode CrispRegressionPrint(MPI_Comm comm, const CrispRegression *model,
     count += model->coefficients[k] != 0;
   }
   PetscCall(PetscSortRealWithArrayInt(count, keys, order));
-  PetscCall(PetscPrintf(comm, "model      %14s  name, strongest first\n", "coefficient"));
-  PetscCall(PetscPrintf(comm, "           %14.7g  (intercept)\n", model->intercept));
+  CrispReport(reporter, "model      %14s  name, strongest first\n", "coefficient");
+  CrispReport(reporter, "           %14.7g  (intercept)\n", model->intercept);
   for (PetscInt k = 0; k < PetscMin(count, most); k++)
-    PetscCall(PetscPrintf(comm, "           %14.7g  %s\n", model->coefficients[order[k]],
-                          CrispShow(model->texts[CRISP_FEATURE_NAME][order[k]]).text));
-  if (count > most) PetscCall(PetscPrintf(comm, "           and %" PetscInt_FMT " more in the output\n", count - most));
+    CrispReport(reporter, "           %14.7g  %s\n", model->coefficients[order[k]],
+                          CrispShow(model->texts[CRISP_FEATURE_NAME][order[k]]).text);
+  if (count > most) CrispReport(reporter, "           and %" PetscInt_FMT " more in the output\n", count - most);
   PetscCall(PetscFree2(keys, order));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

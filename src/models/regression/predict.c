@@ -96,8 +96,8 @@ static PetscErrorCode AddColumn(const CrispRegression *model, PetscInt first, Pe
   }
   if (coded) PetscCall(CrispSum(table->comm, 1, &unknown));
   if (coded && unknown > 0)
-    PetscCall(PetscPrintf(table->comm, "unknown    the column '%s' has a level that the fit never saw, in %.0f row%s\n",
-                          CrispShow(name).text, unknown, unknown > 1 ? "s" : ""));
+    CrispReport(&table->reporter, "unknown    the column '%s' has a level that the fit never saw, in %.0f row%s\n",
+                          CrispShow(name).text, unknown, unknown > 1 ? "s" : "");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -119,12 +119,12 @@ static PetscErrorCode Report(const CrispRegression *model, const CrispTable *tab
   PetscCall(CrispSum(table->comm, 1, &made));
   PetscCall(CrispSum(table->comm, 1, &compared));
   PetscCall(CrispSum(table->comm, 1, &squares));
-  PetscCall(PetscPrintf(table->comm, "predicted  '%s' for %.0f of %" PetscInt_FMT " rows%s\n",
+  CrispReport(&table->reporter, "predicted  '%s' for %.0f of %" PetscInt_FMT " rows%s\n",
                         CrispShow(model->response[0]).text, made, table->rows,
-                        made < table->rows ? "; the others have a missing cell or an unknown level" : ""));
+                        made < table->rows ? "; the others have a missing cell or an unknown level" : "");
   if (compared > 0)
-    PetscCall(PetscPrintf(table->comm, "error      mean square error %.6g, RMSE %.6g (%.0f rows)\n", squares / compared,
-                          sqrt(squares / compared), compared));
+    CrispReport(&table->reporter, "error      mean square error %.6g, RMSE %.6g (%.0f rows)\n", squares / compared,
+                          sqrt(squares / compared), compared);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -175,11 +175,22 @@ static void WriteList(FILE *file, const void *context)
   }
 }
 
-PetscErrorCode CrispPredictionsWrite(Vec predictions, const char *path)
+static void ReportList(const List *list, const CrispReporter *reporter)
+{
+  char  *text = NULL;
+  size_t length;
+  FILE  *stream = open_memstream(&text, &length);
+
+  if (!stream) return;
+  WriteList(stream, list);
+  if (fclose(stream) == 0) reporter->report(text, reporter->context);
+  free(text);
+}
+
+PetscErrorCode CrispPredictionsWrite(Vec predictions, const char *path, const CrispReporter *reporter)
 {
   CrispResult result;
   List        list;
-  PetscMPIInt rank;
 
   PetscFunctionBegin;
   if (path && CrispHasExtension(path, ".h5 .hdf5")) {
@@ -187,12 +198,11 @@ PetscErrorCode CrispPredictionsWrite(Vec predictions, const char *path)
     PetscCall(CrispResultAddVec(result, "prediction", predictions, 0, NULL));
     PetscFunctionReturn(CrispResultCommit(&result));
   }
-  PetscCallMPI(MPI_Comm_rank(CrispComm(predictions), &rank));
   PetscCall(VecGetSize(predictions, &list.count));
   PetscCall(PetscMalloc1(list.count + 1, &list.values));
   PetscCall(CrispVecToAll(predictions, list.values));
   if (path) PetscCall(CrispWriteText(CrispComm(predictions), path, WriteList, &list));
-  else if (rank == 0) WriteList(stdout, &list);
+  else if (reporter->report) ReportList(&list, reporter);
   PetscCall(PetscFree(list.values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

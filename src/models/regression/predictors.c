@@ -101,16 +101,17 @@ static PetscErrorCode Measure(CrispTable *table, PetscInt j, Role role, PetscInt
   PetscFunctionBegin;
   *width = 0;
   if (role == IGNORED || role == RESPONSE) PetscFunctionReturn(PETSC_SUCCESS);
-  if (column->missing == table->rows)
-    PetscFunctionReturn(
-        PetscPrintf(table->comm, "left out   the column '%s', which is empty\n", CrispShow(column->name).text));
+  if (column->missing == table->rows) {
+    CrispReport(&table->reporter, "left out   the column '%s', which is empty\n", CrispShow(column->name).text);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   if (role == CATEGORICAL && column->level_count == 0) PetscCall(MakeLevels(table, j));
   if (role == USED && column->level_count > 0) PetscCall(RequireCategories(table, column));
   *width = PetscMax(column->level_count - 1, 1);
   if (column->level_count > 1)
-    PetscCall(PetscPrintf(table->comm, "coded      '%s' as %" PetscInt_FMT " indicator%s, against '%s'\n",
+    CrispReport(&table->reporter, "coded      '%s' as %" PetscInt_FMT " indicator%s, against '%s'\n",
                           CrispShow(column->name).text, *width, *width > 1 ? "s" : "",
-                          CrispShow(column->levels[0]).text));
+                          CrispShow(column->levels[0]).text);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

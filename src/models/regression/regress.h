@@ -22,14 +22,14 @@ typedef struct {
   PetscInt   table_columns, response_column;         /* place the columns of a table without names */
 } CrispRegression;
 
-/* model.c. Start from {0}. */
+/* linear_model.c. Start from {0}. */
 PetscErrorCode CrispRegressionDestroy(CrispRegression *model);
 /* All but /x, /y and the solver's attributes. */
 PetscErrorCode CrispResultAddRegression(CrispResult result, const CrispRegression *model);
 PetscErrorCode CrispRegressionLoad(MPI_Comm comm, const char *path, CrispRegression *model);
 PetscErrorCode CrispRegressionWriteTable(MPI_Comm comm, const CrispRegression *model, const char *path);
 /* At most `most` nonzero coefficients, those first that are largest in `sizes`. */
-PetscErrorCode CrispRegressionPrint(MPI_Comm comm, const CrispRegression *model, const PetscReal *sizes, PetscInt most);
+PetscErrorCode CrispRegressionReport(const CrispReporter *reporter, const CrispRegression *model, const PetscReal *sizes, PetscInt most);
 
 /* A text for a terminal, without control characters. */
 typedef struct {
@@ -43,7 +43,7 @@ typedef struct {
   const char *response, *ignored, *categorical;
 } CrispRoles;
 
-/* columns.c. Gives each column of the table its number of coefficients, 0 if it has none, and names them in the model.
+/* predictors.c. Gives each column of the table its number of coefficients, 0 if it has none, and names them in the model.
    Categorical columns of numbers get levels, which must be forgotten before the table is destroyed. */
 PetscErrorCode CrispRegressionChooseColumns(CrispTable *table, const CrispRoles *named, PetscInt *widths,
                                             CrispRegression *model);
@@ -56,7 +56,7 @@ PetscErrorCode CrispRegressionDesign(CrispTable *table, const CrispRoles *roles,
 /* predict.c. A prediction for each row, NaN where there is none. Says why, and how well they fit if the table has the
    response. */
 PetscErrorCode CrispRegressionPredict(const CrispRegression *model, const CrispTable *table, Vec *predictions);
-/* To a .csv or .h5 file, or without one to stdout. */
-PetscErrorCode CrispPredictionsWrite(Vec predictions, const char *path);
+/* To a .csv or .h5 file, or without one to the reporter. */
+PetscErrorCode CrispPredictionsWrite(Vec predictions, const char *path, const CrispReporter *reporter);
 
 #endif

@@ -6,7 +6,6 @@ PetscErrorCode CrispResultAddAttributes(CrispResult result, Tao tao, PetscReal o
 {
   const CrispSolver *solver = tao->data;
   CrispCheckpoints  *checkpoints;
-  char              *options;
 
   PetscFunctionBegin;
   PetscCall(CrispResultAddReal(result, "objective", objective));
@@ -19,11 +18,8 @@ PetscErrorCode CrispResultAddAttributes(CrispResult result, Tao tao, PetscReal o
   PetscCall(CrispResultAddString(result, "crisp_version", CRISP_VERSION));
   PetscCall(CrispTaoGetCheckpoints(tao, &checkpoints));
   if (checkpoints) PetscCall(CrispResultAddString(result, "fingerprint", checkpoints->fingerprint.text));
-  PetscCall(PetscOptionsGetAll(tao->hdr.options, &options));
-  const PetscErrorCode error = CrispResultAddString(result, "options", options);
-
-  PetscCall(PetscFree(options));
-  PetscFunctionReturn(error);
+  PetscCall(CrispResultAddOptions(result, tao->hdr.options));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode CrispResultAddSummary(CrispResult result, Tao tao)

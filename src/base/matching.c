@@ -1,6 +1,6 @@
 /* The assignment problem on the pairs within the radius, by shortest augmenting paths with potentials. A found position
    may also stay alone, at a cost above that of any rearrangement of pairs. */
-#include "models/microscopy/jaccard.h"
+#include "base/matching.h"
 
 typedef struct {
   PetscInt  mate; /* a found position, or −1 */

@@ -1,6 +1,6 @@
 /* Compares found positions with true ones. Nothing here is collective. */
-#ifndef CRISP_MODELS_MICROSCOPY_JACCARD_H
-#define CRISP_MODELS_MICROSCOPY_JACCARD_H
+#ifndef CRISP_BASE_MATCHING_H
+#define CRISP_BASE_MATCHING_H
 
 #include "base/base.h"
 
@@ -13,14 +13,6 @@ typedef struct {
   PetscInt       count;
   CrispPosition *at;
 } CrispPositions;
-
-/* From a table with columns for x and y in nm, and perhaps the frame. */
-PetscErrorCode CrispPositionsLoad(const char *source, CrispPositions *positions);
-void           CrispPositionsSort(CrispPositions *positions);
-/* Keeps the frames from `first` to `last`. */
-void CrispPositionsSelect(CrispPositions *positions, PetscReal first, PetscReal last);
-/* Gives each frame's positions to the frame half the list further on. Returns false if there is only one. */
-PetscErrorCode CrispPositionsShuffleFrames(CrispPositions *positions, PetscBool *shuffled);
 
 typedef struct {
   PetscInt  matched, surplus, missed;

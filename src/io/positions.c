@@ -1,5 +1,5 @@
 /* Lists of positions, from the tables that localisation programs and simulators write. */
-#include "models/microscopy/jaccard.h"
+#include "io/positions.h"
 #include "io/table.h"
 
 static const char *const frame_names[] = {"frame", "frames", "frame_ix", "frame number", "t", NULL};

@@ -1,0 +1,24 @@
+/* The problem's options and the solver, which most types of model have in common. */
+#ifndef CRISP_MODELS_CORE_SOLVER_H
+#define CRISP_MODELS_CORE_SOLVER_H
+
+#include "models/core/inputs.h"
+#include "problem/problem.h"
+
+/* CrispProblemSetFromOptions() for the model's problem, after giving the penalty its inputs. */
+PetscErrorCode CrispModelConfigureProblem(CrispModel model);
+/* Gives the model a Tao for its problem, set from the options. */
+PetscErrorCode CrispModelCreateSolver(CrispModel model);
+/* Solves with the Tao, or the path if there is one. Reports how it went, and adds the usual numbers. */
+PetscErrorCode CrispModelRunSolver(CrispModel model);
+/* Adds the solution in this shape as "x", and Λx as "y". */
+PetscErrorCode CrispModelAddSolution(CrispModel model, PetscInt ndims, const PetscInt *dims);
+
+/* Whether the options ask for a path or a rule. It is an error if they also give β. */
+PetscErrorCode CrispModelChoosesBeta(CrispModel model, PetscBool has_beta, PetscBool *choose);
+/* CrispModelCreateSolver() and a path on it, set from the options, which may replace the rule. */
+PetscErrorCode CrispModelCreatePath(CrispModel model, CrispPathRule rule);
+/* Writes "plot" and "path_table", if they have files. `names` may be NULL. */
+PetscErrorCode CrispModelSavePath(CrispModel model, const char *const *names);
+
+#endif

@@ -1,6 +1,9 @@
 /* Names and levels of columns. */
-#include "io/text/lines.h"
+#include "io/columns.h"
+#include "io/excerpt.h"
+#include "io/memory.h"
 #include "io/text/number.h"
+#include <inttypes.h>
 #include <locale.h>
 #include <search.h>
 #include <strings.h>

@@ -2,7 +2,18 @@
 #ifndef CRISP_IO_COLUMNS_H
 #define CRISP_IO_COLUMNS_H
 
-#include "io/table.h"
+#include "base/base.h"
+
+/* Describes the whole column, and is the same on every rank. All text is UTF-8. */
+typedef struct {
+  char    *name;             /* V1, V2, ... if the file has none; y, x1, x2, ... for LIBSVM */
+  PetscInt numbers, missing; /* how many cells are such; the others are text */
+  /* A column with any text in it has levels: its distinct cells, sorted. Its values are then indices of levels. */
+  PetscInt level_count;
+  char   **levels;
+  char    *first_text; /* for messages; NULL without text */
+  int64_t  first_text_line;
+} CrispColumn;
 
 typedef struct {
   PetscInt     count;

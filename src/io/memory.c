@@ -1,5 +1,5 @@
 /* How much memory there is, and asking for it. */
-#include "io/reader.h"
+#include "io/memory.h"
 #include <sys/resource.h>
 #include <unistd.h>
 

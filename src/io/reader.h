@@ -7,6 +7,7 @@
 
 #include "base/matrices.h"
 #include "io/columns.h"
+#include "io/memory.h"
 #include <inttypes.h>
 
 enum { CRISP_NAME_BYTES = 256 };
@@ -71,8 +72,6 @@ PetscErrorCode CrispBuilderToVec(MPI_Comm comm, CrispBuilder *builder, Vec *v);
 /* Collective. Opens the source, reads the options for text, and tells the builder its share of the machine. */
 PetscErrorCode CrispLoadBegin(MPI_Comm comm, const char *text, const char *default_name, CrispSource *source,
                               CrispBuilder *builder);
-/* Not collective. The bytes that one of so many ranks on this machine may use, within the limits set for the job. */
-PetscReal CrispMemoryLimit(int ranks);
 /* Runs the reader that the file's content calls for. */
 PetscBool CrispRead(const CrispSource *source, CrispBuilder *builder);
 
@@ -91,8 +90,6 @@ PetscBool CrispIsLibsvmLine(const char *line);
 /* Which of a file's arrays is meant: its index, or −1 after a fault or after filling `builder->several`. */
 int CrispChooseArray(const CrispSource *source, const CrispNames *names, CrispBuilder *builder);
 
-/* realloc() of the array that `array` points to, which stays as it is on failure. */
-PetscBool CrispResize(void *array, size_t bytes, CrispFault *fault);
 /* Puts a place and a colon before the complaint, if there is one. Returns false. */
 PetscBool CrispFaultPrefix(CrispFault *fault, const char *format, ...) __attribute__((format(printf, 2, 3)));
 

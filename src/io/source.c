@@ -1,5 +1,6 @@
 /* FILE:NAME: which file, and which array in it. */
-#include "io/text/lines.h"
+#include "io/excerpt.h"
+#include "io/reader.h"
 #include <errno.h>
 #include <stdarg.h>
 #include <strings.h>

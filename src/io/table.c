@@ -1,5 +1,7 @@
 /* Makes a table of one array, or of several that stand side by side. */
-#include "io/text/lines.h"
+#include "io/table.h"
+#include "io/excerpt.h"
+#include "io/reader.h"
 
 static CrispColumns ColumnsOf(const CrispTable *table)
 {

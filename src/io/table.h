@@ -3,26 +3,16 @@
 #define CRISP_IO_TABLE_H
 
 #include "base/report.h"
-
-/* Describes the whole column, and is the same on every rank. All text is UTF-8. */
-typedef struct {
-  char    *name;             /* V1, V2, ... if the file has none; y, x1, x2, ... for LIBSVM */
-  PetscInt numbers, missing; /* how many cells are such; the others are text */
-  /* A column with any text in it has levels: its distinct cells, sorted. Its values are then indices of levels. */
-  PetscInt level_count;
-  char   **levels;
-  char    *first_text; /* for messages; NULL without text */
-  int64_t  first_text_line;
-} CrispColumn;
+#include "io/columns.h"
 
 typedef struct {
-  MPI_Comm     comm;
-  char        *source;
-  PetscInt     rows, columns;
-  PetscInt     first, local_rows; /* this rank's rows, divided as by PETSC_DECIDE */
-  PetscBool    named;             /* the names come from the file */
-  CrispColumn *column;
-  PetscReal   *values; /* local_rows × columns, column by column; NaN where a cell is missing, finite otherwise */
+  MPI_Comm      comm;
+  char         *source;
+  PetscInt      rows, columns;
+  PetscInt      first, local_rows; /* this rank's rows, divided as by PETSC_DECIDE */
+  PetscBool     named;             /* the names come from the file */
+  CrispColumn  *column;
+  PetscReal    *values;   /* local_rows × columns, column by column; NaN where a cell is missing, finite otherwise */
   CrispReporter reporter; /* silent, unless its user sets it */
 } CrispTable;
 

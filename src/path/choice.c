@@ -45,16 +45,17 @@ void CrispPathReportChoice(CrispPath path)
   for (PetscInt k = 0; k < path->done; k++) failures += path->points[k].figure[CRISP_PATH_CONVERGED] == 0;
   if (path->done > 1)
     CrispReport(&path->reporter, "path       %" PetscInt_FMT " values of beta from %.4g to %.4g\n", path->done,
-                          path->points[0].figure[CRISP_PATH_BETA],
-                          path->points[path->done - 1].figure[CRISP_PATH_BETA]);
+                path->points[0].figure[CRISP_PATH_BETA], path->points[path->done - 1].figure[CRISP_PATH_BETA]);
   if (path->done > 1 && failures > 0)
     CrispReport(&path->reporter, "note       %" PetscInt_FMT " of them did not converge\n", failures);
   if (path->done > 1 || path->rule != CRISP_CHOOSE_LAST)
     CrispReport(&path->reporter, "chosen     beta %.8g, by %s\n", best[CRISP_PATH_BETA], rule);
   if (doubt) CrispReport(&path->reporter, "note       %s\n", doubt);
   CrispReport(&path->reporter, "misfit     |Ax - b| = %.8g, with the penalty at %.8g\n", best[CRISP_PATH_MISFIT],
-                        best[CRISP_PATH_PENALTY]);
+              best[CRISP_PATH_PENALTY]);
   if (!isnan(best[CRISP_PATH_CV_ERROR]))
-    CrispReport(&path->reporter, "held out   cross-validated mean square error %.6g +- %.2g, RMSE %.6g (%" PetscInt_FMT " folds)\n",
-        best[CRISP_PATH_CV_ERROR], best[CRISP_PATH_CV_STANDARD_ERROR], sqrt(best[CRISP_PATH_CV_ERROR]), path->cv.done);
+    CrispReport(&path->reporter,
+                "held out   cross-validated mean square error %.6g +- %.2g, RMSE %.6g (%" PetscInt_FMT " folds)\n",
+                best[CRISP_PATH_CV_ERROR], best[CRISP_PATH_CV_STANDARD_ERROR], sqrt(best[CRISP_PATH_CV_ERROR]),
+                path->cv.done);
 }

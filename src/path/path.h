@@ -45,7 +45,7 @@ struct _n_CrispPath {
   PetscReal     ratio, *betas;
   PetscBool     keep, plotted; /* either makes every point stay whole */
   PetscErrorCode (*monitor)(CrispPath, PetscInt, void *);
-  void *context;
+  void         *context;
   CrispReporter reporter; /* is told of each solve */
 
   CrispValidation cv;

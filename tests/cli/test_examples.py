@@ -164,3 +164,21 @@ def test_petsc4py_gives_a_transform():
     jumps = differences(200) @ result.x
     assert list(np.flatnonzero(jumps)) == [49, 99, 149] and Path("steps.png").exists()
     assert result.objective == pytest.approx(np.sum((result.x - result.noisy) ** 2) / 2 + np.sum(np.abs(jumps) ** 0.5))
+
+
+@pytest.mark.parametrize("ranks", [1, pytest.param(3, marks=slow)])
+def test_restore_on_a_dmda(ranks):
+    printed = run(BUILD / "examples/restore", "-da_processors_x", ranks, ranks=ranks).stdout
+    before, after = map(float, re.findall(r"([\d.]+) (?:before|after)", printed))
+    assert after < before / 4
+
+
+@slow
+def test_control_model_is_the_command():
+    run(BUILD / "examples/control", ranks=2)
+    found = read_result("control.h5")
+    np.save("target.npy", found.target)
+    run(BUILD / "crisp", "control", "-target", "target.npy", "-beta", 1e-3, "-o", "command.h5", ranks=2)
+    assert found.objective == pytest.approx(read_result("command.h5").objective, rel=0.01)
+    run(BUILD / "examples/control", "-restart", "command.h5", "-o", "again.h5", "-tao_max_it", 1)
+    assert read_result("again.h5").objective <= 1.011 * found.objective

@@ -22,8 +22,8 @@ static const char help[] =
 
 static PetscErrorCode Run(PETSC_UNUSED const char *input, int *status)
 {
-  CrispModel model;
-  PetscBool certify = PETSC_FALSE, written;
+  CrispModel  model;
+  PetscBool   certify = PETSC_FALSE, written;
   const char *output, *beta;
 
   PetscFunctionBegin;

@@ -81,8 +81,9 @@ static PetscErrorCode Report(CrispModel model, Vec clean, Vec noisy, const char 
   PetscCall(DrawSideBySide((Vec[]){noisy, restored}, picture));
   PetscCall(VecAXPY(clean, -1, restored));
   PetscCall(VecNorm(clean, NORM_2, &error));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "picture    %s (before and after)\nPSNR       %.1f dB before, %.1f dB after\n", picture, -20 * log10(noise),
-                        -20 * log10(error / sqrt(3 * ROWS * COLUMNS))));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD,
+                        "picture    %s (before and after)\nPSNR       %.1f dB before, %.1f dB after\n", picture,
+                        -20 * log10(noise), -20 * log10(error / sqrt(3 * ROWS * COLUMNS))));
   PetscCall(VecDestroy(&restored));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -90,9 +91,9 @@ static PetscErrorCode Report(CrispModel model, Vec clean, Vec noisy, const char 
 static PetscErrorCode Run(PETSC_UNUSED const char *input, int *status)
 {
   const CrispGrid grid = CrispGridMake(PETSC_COMM_WORLD, ROWS, COLUMNS, 3);
-  CrispModel model;
-  PetscBool written;
-  Vec clean, noisy;
+  CrispModel      model;
+  PetscBool       written;
+  Vec             clean, noisy;
   const char     *folder;
   char            data[PETSC_MAX_PATH_LEN], picture[PETSC_MAX_PATH_LEN];
 

@@ -34,7 +34,7 @@ static const char help[] =
 
 static PetscErrorCode Run(const char *input, int *status)
 {
-  CrispModel model;
+  CrispModel  model;
   const char *output;
 
   PetscFunctionBegin;

@@ -24,7 +24,8 @@ static PetscErrorCode Run(const char *input, int *status)
   PetscCall(CrispOptionText(NULL, "-labels", PETSC_FALSE, &labels));
   if (!edges) edges = "";
   if (!labels) labels = "-";
-  CrispRequire(strcmp(edges, output) != 0 && strcmp(labels, output) != 0 && strcmp(edges, labels) != 0, PETSC_COMM_WORLD, "-o, -edges and -labels must name different files");
+  CrispRequire(strcmp(edges, output) != 0 && strcmp(labels, output) != 0 && strcmp(edges, labels) != 0,
+               PETSC_COMM_WORLD, "-o, -edges and -labels must name different files");
   PetscCall(CrispCommandRun(CRISP_MODEL_SEGMENT, "image", input, status));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -24,12 +24,13 @@ static const char help[] =
 
 static PetscErrorCode RequireBeta(void)
 {
-  static const char *const options[] = {"-beta",       "-joint_rho",  "-choose",     "-delta",     "-noise", "-nonzeros",
-                                        "-ebic_gamma", "-path_count", "-path_ratio", "-path_betas"};
-  PetscBool given = PETSC_FALSE;
+  static const char *const options[] = {"-beta",     "-joint_rho",  "-choose",     "-delta",      "-noise",
+                                        "-nonzeros", "-ebic_gamma", "-path_count", "-path_ratio", "-path_betas"};
+  PetscBool                given = PETSC_FALSE;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < CrispCount(options) && !given; k++) PetscCall(PetscOptionsHasName(NULL, NULL, options[k], &given));
+  for (PetscInt k = 0; k < CrispCount(options) && !given; k++)
+    PetscCall(PetscOptionsHasName(NULL, NULL, options[k], &given));
   CrispRequire(given, PETSC_COMM_WORLD,
                "The option -beta is required, unless -choose cv, -choose ebic, -delta, -noise or -nonzeros picks it");
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -37,8 +38,8 @@ static PetscErrorCode RequireBeta(void)
 
 static PetscErrorCode Run(PETSC_UNUSED const char *input, int *status)
 {
-  CrispModel model;
-  PetscBool certify = PETSC_TRUE, written;
+  CrispModel  model;
+  PetscBool   certify = PETSC_TRUE, written;
   const char *output;
 
   PetscFunctionBegin;

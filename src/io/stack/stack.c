@@ -126,8 +126,8 @@ static PetscBool DecodeFrame(CrispStack *stack, PetscInt frame, CrispDecoding *d
 
 PetscBool CrispStackRead(CrispStack *stack, PetscInt frame, float *pixels, CrispFault *fault)
 {
-  const size_t size = (size_t)stack->width * stack->height;
-  CrispDecoding   decoding;
+  const size_t  size = (size_t)stack->width * stack->height;
+  CrispDecoding decoding;
 
   if (stack->memory) {
     memcpy(pixels, stack->memory + frame * size, size * sizeof *pixels);
@@ -135,8 +135,7 @@ PetscBool CrispStackRead(CrispStack *stack, PetscInt frame, float *pixels, Crisp
   }
   const PetscBool good = DecodeFrame(stack, frame, &decoding, fault);
 
-  for (size_t k = 0; good && k < size; k++)
-    pixels[k] = (float)decoding.values[k * decoding.samples];
+  for (size_t k = 0; good && k < size; k++) pixels[k] = (float)decoding.values[k * decoding.samples];
   free(decoding.values);
   return good;
 }

@@ -13,7 +13,7 @@ typedef struct {
   char         **paths;
   PetscInt       current; /* the one that is open, or −1 */
   CrispStackFile file;
-  float *memory; /* all frames, if they are not in files */
+  float         *memory; /* all frames, if they are not in files */
 } CrispStack;
 
 /* Collective. `source` is FILE, FILE:NAME or a folder, and must outlive the stack. Fails unless the first frame can be

@@ -180,15 +180,3 @@ void CrispLinesClose(CrispLines *lines)
   free(lines->recoded.data);
   *lines = (CrispLines){0};
 }
-
-CrispExcerpt CrispQuote(const char *text)
-{
-  CrispExcerpt excerpt;
-  size_t       length = strnlen(text, sizeof excerpt.text - 8);
-
-  while (length > 0 && (text[length] & 0xC0) == 0x80) length--;
-  snprintf(excerpt.text, sizeof excerpt.text, "'%.*s%s'", (int)length, text, text[length] ? "..." : "");
-  for (char *c = excerpt.text; *c; c++)
-    if ((unsigned char)*c < ' ' || *c == '\x7F') *c = ' ';
-  return excerpt;
-}

@@ -2,6 +2,7 @@
 #ifndef CRISP_IO_TEXT_LINES_H
 #define CRISP_IO_TEXT_LINES_H
 
+#include "io/excerpt.h"
 #include "io/reader.h"
 #include <iconv.h>
 #include <zlib.h>
@@ -34,11 +35,5 @@ PetscBool CrispLinesOpen(const CrispSource *source, CrispFault *fault, CrispLine
 /* False at the end, and after a fault. */
 PetscBool CrispLinesNext(CrispLines *lines);
 void      CrispLinesClose(CrispLines *lines);
-
-/* The start of a text from a file, fit for a message. */
-typedef struct {
-  char text[72];
-} CrispExcerpt;
-CrispExcerpt CrispQuote(const char *text);
 
 #endif

@@ -13,7 +13,7 @@ typedef struct {
   PetscBool          curvelets;
   CrispPrediction    prediction;
   CrispColorScore    score;
-  PetscReal seconds; /* of the work in set-up */
+  PetscReal          seconds; /* of the work in set-up */
 } Job;
 
 static PetscErrorCode ReadAmount(CrispModel model, const char *name, PetscReal *value)

@@ -3,9 +3,9 @@
 
 static PetscErrorCode Fetch(CrispModel model, const char *name, PetscBool colour, CrispImage *image)
 {
-  MPI_Comm comm = CrispComm(model);
+  MPI_Comm    comm = CrispComm(model);
   const char *file;
-  PetscReal mean;
+  PetscReal   mean;
 
   PetscFunctionBegin;
   PetscCall(CrispInputSource(model, name, PETSC_TRUE, &file));
@@ -41,7 +41,7 @@ static PetscErrorCode CheckFrames(const CrispImage *grey, const char *grey_file,
 PetscErrorCode CrispPhotographsFetch(CrispModel model, CrispPhotographs *photographs, CrispImage *output)
 {
   const char *grey_file, *colour_file;
-  CrispImage grey, colour;
+  CrispImage  grey, colour;
 
   PetscFunctionBegin;
   PetscCall(CrispInputSource(model, "gray", PETSC_TRUE, &grey_file));
@@ -73,7 +73,7 @@ PetscErrorCode CrispPhotographsDestroy(CrispPhotographs *photographs)
 PetscErrorCode CrispFetchOriginal(CrispModel model, const CrispGrid *fine, Vec *chroma)
 {
   const char *file;
-  CrispImage image;
+  CrispImage  image;
 
   PetscFunctionBegin;
   PetscCall(CrispInputSource(model, "original", PETSC_FALSE, &file));

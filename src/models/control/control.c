@@ -40,8 +40,10 @@ static PetscErrorCode ReadTarget(CrispModel model, CrispDomain *domain, Vec *tar
                "-width and -height must lie between 1e-12 and 1e12, but are %g and %g", width, height);
   if (source) PetscCall(CrispInputField(model, "target", &grid, target));
   else PetscCall(ReadGridSize(model, size ? size : "63", &grid));
-  CrispRequire(grid.channels == 1, grid.comm, "%s: the image has %" PetscInt_FMT " channels, but must be grey", source, grid.channels);
-  CrispRequire((PetscReal)grid.rows * grid.columns <= CRISP_CONTROL_MAX_NODES, grid.comm, "%s: a grid of %" PetscInt_FMT " x %" PetscInt_FMT " is too large", source, grid.rows, grid.columns);
+  CrispRequire(grid.channels == 1, grid.comm, "%s: the image has %" PetscInt_FMT " channels, but must be grey", source,
+               grid.channels);
+  CrispRequire((PetscReal)grid.rows * grid.columns <= CRISP_CONTROL_MAX_NODES, grid.comm,
+               "%s: a grid of %" PetscInt_FMT " x %" PetscInt_FMT " is too large", source, grid.rows, grid.columns);
   *domain = CrispDomainMake(CrispComm(model), grid.rows, grid.columns, width, height);
   if (!source) PetscCall(CrispControlCreateTarget(domain, target));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -17,8 +17,8 @@ PetscErrorCode CrispInputSource(CrispModel model, const char *name, PetscBool re
   PetscFunctionBegin;
   PetscCall(CrispModelGetFile(model, name, source));
   if (CrispInputInMemory(model, name)) *source = CrispInputInMemory(model, name)->name;
-  CrispRequire(*source || !required, CrispComm(model),
-               "The option -%s is required. `crisp COMMAND -help` describes it", name);
+  CrispRequire(*source || !required, CrispComm(model), "The option -%s is required. `crisp COMMAND -help` describes it",
+               name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -228,8 +228,8 @@ PetscErrorCode CrispInputFieldOn(CrispModel model, const char *name, const Crisp
                "The sizes disagree: -%s %s is %" PetscInt_FMT " x %" PetscInt_FMT ", but the grid is %" PetscInt_FMT
                " x %" PetscInt_FMT,
                name, source, own.rows, own.columns, grid->rows, grid->columns);
-  CrispRequire(own.channels == 1, grid->comm, "%s: the image has %" PetscInt_FMT " channels, but must be grey%s", source,
-               own.channels, grid->channels > 1 ? ", or have those of the main image" : "");
+  CrispRequire(own.channels == 1, grid->comm, "%s: the image has %" PetscInt_FMT " channels, but must be grey%s",
+               source, own.channels, grid->channels > 1 ? ", or have those of the main image" : "");
   plane = *field;
   PetscCall(CrispGridCreateVec(grid, field));
   PetscCall(VecSetBlockSize(*field, grid->channels));

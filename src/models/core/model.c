@@ -367,7 +367,8 @@ PetscErrorCode CrispModelGetOutput(CrispModel model, const char *name, Vec v)
   PetscCall(VecGetSize((Vec)item->object, &own));
   PetscCall(VecGetSize(v, &size));
   CrispRequire(size == own, CrispComm(model),
-               "The sizes disagree: '%s' has %" PetscInt_FMT " entries, but the vector %" PetscInt_FMT, name, own, size);
+               "The sizes disagree: '%s' has %" PetscInt_FMT " entries, but the vector %" PetscInt_FMT, name, own,
+               size);
   PetscCall(VecGetDM(v, &dm));
   PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMDA, &gridded));
   /* What is not a field is in the order of the user's own matrices. */

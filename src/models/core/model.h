@@ -12,7 +12,8 @@
 typedef struct {
   const char *name;
   size_t      data_size;
-  /* Reads every option and input. It leaves the problem, the Tao and perhaps a path in the model, if the job has any. */
+  /* Reads every option and input. It leaves the problem, the Tao and perhaps a path in the model, if the job has any.
+   */
   PetscErrorCode (*set_up)(CrispModel model, void *data);
   PetscErrorCode (*solve)(CrispModel model, void *data); /* and adds the outputs */
   PetscErrorCode (*save)(CrispModel model, void *data);  /* may be NULL */

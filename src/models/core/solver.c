@@ -67,13 +67,13 @@ static const char *Outcome(TaoConvergedReason reason)
 
 static PetscErrorCode ReportSolve(CrispModel model)
 {
-  Tao tao = model->tao;
-  CrispPath path = model->path;
+  Tao             tao = model->tao;
+  CrispPath       path = model->path;
   const PetscBool out_of_reach = path && !path->stopped && !CrispPathAllows(path, &path->marks[CRISP_BEST]);
-  MPI_Comm     comm = CrispComm(tao);
-  CrispSolver *solver;
-  PetscInt     nonzeros;
-  PetscMPIInt  ranks;
+  MPI_Comm        comm = CrispComm(tao);
+  CrispSolver    *solver;
+  PetscInt        nonzeros;
+  PetscMPIInt     ranks;
 
   PetscFunctionBegin;
   PetscCall(CrispTaoGetSolver(tao, PETSC_TRUE, &solver));
@@ -81,15 +81,14 @@ static PetscErrorCode ReportSolve(CrispModel model)
 
   PetscCallMPI(MPI_Comm_size(comm, &ranks));
   PetscCall(CrispVecCountNonzeros(run->y, &nonzeros));
-  CrispSay(model, "problem    A %" PetscInt_FMT " x %" PetscInt_FMT ", penalty %s, beta %g\n",
-                        run->problem->m, run->problem->n, run->problem->penalty->hdr.type_name, run->problem->beta);
-  CrispSay(model, "solver     %s, %s (%" PetscInt_FMT " iterations, %.3g s, %d rank%s)\n",
-                        tao->hdr.type_name,
-                        out_of_reach ? "NOT converged: the bound is out of reach" : Outcome(tao->reason), tao->niter,
-                        run->seconds, ranks, ranks > 1 ? "s" : "");
+  CrispSay(model, "problem    A %" PetscInt_FMT " x %" PetscInt_FMT ", penalty %s, beta %g\n", run->problem->m,
+           run->problem->n, run->problem->penalty->hdr.type_name, run->problem->beta);
+  CrispSay(model, "solver     %s, %s (%" PetscInt_FMT " iterations, %.3g s, %d rank%s)\n", tao->hdr.type_name,
+           out_of_reach ? "NOT converged: the bound is out of reach" : Outcome(tao->reason), tao->niter, run->seconds,
+           ranks, ranks > 1 ? "s" : "");
   CrispSay(model, "objective  %.10g\n", run->objective);
   CrispSay(model, "nonzeros   %" PetscInt_FMT " of %" PetscInt_FMT " in %s\n", nonzeros, run->problem->r,
-                        run->problem->L ? "Lx" : "x");
+           run->problem->L ? "Lx" : "x");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -170,7 +170,8 @@ static PetscErrorCode CreateSolver(CrispModel model, const General *job)
   PetscCall(CrispModelChoosesBeta(model, has_beta || job->joint, &choose));
   PetscCall(CrispModelGetFile(model, "plot", &plot));
   PetscCall(CrispModelHasOption(model, "-path_betas", &listed));
-  CrispRequire(choose || !plot, CrispComm(model), "-plot draws a path: give -choose RULE or -path_count N, and no -beta");
+  CrispRequire(choose || !plot, CrispComm(model),
+               "-plot draws a path: give -choose RULE or -path_count N, and no -beta");
   CrispRequire(!choose || !job->start || listed, CrispComm(model),
                "A path starts from zero; -x0 goes with -beta or -path_betas only");
   PetscCall(choose ? CrispModelCreatePath(model, CRISP_CHOOSE_LAST) : CrispModelCreateSolver(model));

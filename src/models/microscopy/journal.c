@@ -131,7 +131,8 @@ PetscBool CrispJournalAdd(CrispJournal *journal, PetscInt frame, const CrispLoca
 
 PetscBool CrispJournalEndFrame(CrispJournal *journal)
 {
-  if (CrispFaulted(&journal->fault) || (journal->table && fflush(journal->table) != 0)) return Failed(journal, journal->partial);
+  if (CrispFaulted(&journal->fault) || (journal->table && fflush(journal->table) != 0))
+    return Failed(journal, journal->partial);
   journal->written.frames++;
   journal->written.seal = Seal(&journal->written);
   memcpy(&journal->done, &journal->written, sizeof journal->done);

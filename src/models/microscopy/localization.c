@@ -10,7 +10,7 @@ static const PetscReal edge_tolerance = 0.15;
 typedef struct {
   CrispLocalizeJob *job;
   CrispJournal      journal; /* on rank 0 */
-  double start;
+  double            start;
 } Run;
 
 /* What comes of a tile. A damaged frame has the text of its fault in place of the rows. */
@@ -110,7 +110,15 @@ static PetscErrorCode Keep(Run *run, PetscInt frame, const CrispLocalization *ro
   PetscReal *slot;
 
   PetscFunctionBegin;
-  const PetscReal cells[CRISP_TABLE_COLUMNS] = {++run->journal.written.rows, frame, row->x, row->y, row->sigma, row->intensity, row->offset, row->noise, row->uncertainty};
+  const PetscReal cells[CRISP_TABLE_COLUMNS] = {++run->journal.written.rows,
+                                                frame,
+                                                row->x,
+                                                row->y,
+                                                row->sigma,
+                                                row->intensity,
+                                                row->offset,
+                                                row->noise,
+                                                row->uncertainty};
 
   PetscCall(PetscSegBufferGet(run->job->rows, CRISP_TABLE_COLUMNS, &slot));
   PetscCall(PetscArraycpy(slot, cells, CRISP_TABLE_COLUMNS));
@@ -121,9 +129,10 @@ static void ReportProgress(const Run *run, int64_t done)
 {
   const CrispLocalizeJob *job = run->job;
   const int64_t all = (int64_t)job->movie.frames * job->movie.tiles, earlier = job->bookmark.frames * job->movie.tiles;
-  const long left = lround((MPI_Wtime() - run->start) * (double)(all - done) / (double)(done - earlier));
+  const long    left = lround((MPI_Wtime() - run->start) * (double)(all - done) / (double)(done - earlier));
 
-  CrispReport(&job->reporter, "%.1f%% done, %ld:%02ld:%02ld left", 100.0 * done / all, left / 3600, left / 60 % 60, left % 60);
+  CrispReport(&job->reporter, "%.1f%% done, %ld:%02ld:%02ld left", 100.0 * done / all, left / 3600, left / 60 % 60,
+              left % 60);
 }
 
 static PetscErrorCode Deliver(void *context, int64_t index, const void *result, PetscBool *stop)

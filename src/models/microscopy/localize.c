@@ -103,11 +103,11 @@ static PetscErrorCode OpenMovie(CrispModel model, CrispStack *stack, CrispLocali
   PetscCall(PetscOptionsGetInt(CrispOptionsOf(model), "-first_frame", &first, NULL));
   PetscCall(PetscOptionsGetInt(CrispOptionsOf(model), "-last_frame", &last, NULL));
   CrispRequire(1 <= first && first <= PetscMin(last, stack->frames), CrispComm(model),
-               "%s: it has the frames 1 to %" PetscInt_FMT ", so -first_frame and -last_frame select none", stack->source,
-               stack->frames);
+               "%s: it has the frames 1 to %" PetscInt_FMT ", so -first_frame and -last_frame select none",
+               stack->source, stack->frames);
   CrispRequire(PetscMin(stack->width, stack->height) >= 5, CrispComm(model),
-               "%s: frames of %" PetscInt_FMT " x %" PetscInt_FMT " pixels are too small; the least is 5 x 5", stack->source,
-               stack->height, stack->width);
+               "%s: frames of %" PetscInt_FMT " x %" PetscInt_FMT " pixels are too small; the least is 5 x 5",
+               stack->source, stack->height, stack->width);
   job->movie.stack = stack;
   job->movie.first = first - 1;
   job->movie.frames = PetscMin(last, stack->frames) - first + 1;
@@ -145,36 +145,35 @@ static PetscErrorCode ReportSummary(CrispModel model, const CrispLocalizeJob *jo
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(comm, &ranks));
   CrispSay(model, "frames     %" PetscInt64_FMT " of %" PetscInt_FMT ", %" PetscInt_FMT " x %" PetscInt_FMT " pixels\n",
-      mark->frames, job->movie.frames, job->movie.stack->height, job->movie.stack->width);
+           mark->frames, job->movie.frames, job->movie.stack->height, job->movie.stack->width);
   CrispSay(model, "camera     gain %.4g (%s), offset %.4g (%s)\n", CrispLocalizeGain(job),
-                        isnan(job->known.gain) ? "estimated" : "given", CrispLocalizeOffset(job),
-                        isnan(job->known.offset) ? "estimated" : "given");
+           isnan(job->known.gain) ? "estimated" : "given", CrispLocalizeOffset(job),
+           isnan(job->known.offset) ? "estimated" : "given");
   CrispSay(model, "psf        sigma %.4g nm\n", job->psf.sigma * job->pixel_nm);
   CrispSay(model, "solver     %s, %s %.4g (%.4g s, %d rank%s)\n", job->localizer.tao->hdr.type_name,
-                        job->localizer.delta > 0 ? "delta" : "beta",
-                        job->localizer.delta > 0 ? job->localizer.delta : job->localizer.beta, seconds,
-                        ranks, ranks > 1 ? "s" : "");
+           job->localizer.delta > 0 ? "delta" : "beta",
+           job->localizer.delta > 0 ? job->localizer.delta : job->localizer.beta, seconds, ranks, ranks > 1 ? "s" : "");
   if (mark->unconverged > 0)
-    CrispSay(model, "           NOT converged on %" PetscInt64_FMT " of %" PetscInt64_FMT " tiles\n",
-                          mark->unconverged, mark->frames * job->movie.tiles);
-  CrispSay(model, "emitters   %" PetscInt64_FMT ", %.1f a frame\n", mark->rows,
-                        (double)mark->rows / mark->frames);
-  if (job->output) CrispSay(model, job->kept ? "kept       %s, which holds the finished table\n" : "written    %s\n",
-                        job->output);
+    CrispSay(model, "           NOT converged on %" PetscInt64_FMT " of %" PetscInt64_FMT " tiles\n", mark->unconverged,
+             mark->frames * job->movie.tiles);
+  CrispSay(model, "emitters   %" PetscInt64_FMT ", %.1f a frame\n", mark->rows, (double)mark->rows / mark->frames);
+  if (job->output)
+    CrispSay(model, job->kept ? "kept       %s, which holds the finished table\n" : "written    %s\n", job->output);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Finish(CrispModel model, const CrispLocalizeJob *job, const Picture *picture, PetscReal seconds)
 {
   const PetscBool any = job->bookmark.frames > 0, all = job->bookmark.frames >= job->movie.frames;
-  PetscMPIInt rank;
-  CrispFault fault = {0};
+  PetscMPIInt     rank;
+  CrispFault      fault = {0};
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(CrispComm(model), &rank));
   if (any) PetscCall(ReportSummary(model, job, seconds));
   if (any && picture->path && rank == 0)
-    CrispCatch(CrispRenderTable(job->output, picture->rows, picture->columns, picture->pixel_nm, picture->path), &fault);
+    CrispCatch(CrispRenderTable(job->output, picture->rows, picture->columns, picture->pixel_nm, picture->path),
+               &fault);
   PetscCall(CrispFaultRaise(CrispComm(model), &fault));
   if (any && picture->path) CrispSay(model, "written    %s, with pixels of %g nm\n", picture->path, picture->pixel_nm);
   CrispRequire(!CrispFaulted(&job->damage), CrispComm(model), "%s%s%s", job->damage.text,

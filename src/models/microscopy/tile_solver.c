@@ -121,7 +121,8 @@ PetscErrorCode CrispLocalizerSetFromOptions(CrispLocalizer *localizer)
                : localizer->delta > 0  ? CRISP_REFINE_MOVE
                                        : CRISP_REFINE_SEARCH;
   PetscCall(PetscOptionsGetBool(CrispOptionsOf(localizer->tao), "-working_set", &localizer->working_set, NULL));
-  PetscCall(PetscOptionsGetEList(CrispOptionsOf(localizer->tao), "-refine", refinements, CrispCount(refinements), &refinement, NULL));
+  PetscCall(PetscOptionsGetEList(CrispOptionsOf(localizer->tao), "-refine", refinements, CrispCount(refinements),
+                                 &refinement, NULL));
   localizer->refinement = (CrispRefinement)refinement;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

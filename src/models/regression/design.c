@@ -34,12 +34,13 @@ static PetscErrorCode ReportRows(const CrispTable *table, const CrispRegression 
                table->source, used, table->rows, CrispShow(worst->name).text, worst->missing);
   CrispRequire(used >= FEWEST_ROWS, table->comm, "%s: a regression needs at least %d rows", table->source, FEWEST_ROWS);
   if (used < table->rows)
-    CrispReport(&table->reporter, "left out   %" PetscInt_FMT " row%s with missing cells, of %" PetscInt_FMT
-                          "; the column '%s' lacks the most, %" PetscInt_FMT "\n",
-                          table->rows - used, table->rows - used > 1 ? "s" : "", table->rows,
-                          CrispShow(worst->name).text, worst->missing);
-  CrispReport(&table->reporter, "table      %" PetscInt_FMT " rows, %" PetscInt_FMT " predictor%s, response '%s'\n", used,
-                        model->count, model->count > 1 ? "s" : "", CrispShow(model->response[0]).text);
+    CrispReport(&table->reporter,
+                "left out   %" PetscInt_FMT " row%s with missing cells, of %" PetscInt_FMT
+                "; the column '%s' lacks the most, %" PetscInt_FMT "\n",
+                table->rows - used, table->rows - used > 1 ? "s" : "", table->rows, CrispShow(worst->name).text,
+                worst->missing);
+  CrispReport(&table->reporter, "table      %" PetscInt_FMT " rows, %" PetscInt_FMT " predictor%s, response '%s'\n",
+              used, model->count, model->count > 1 ? "s" : "", CrispShow(model->response[0]).text);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

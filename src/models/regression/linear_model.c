@@ -89,7 +89,8 @@ CrispShown CrispShow(const char *text)
   return shown;
 }
 
-PetscErrorCode CrispRegressionReport(const CrispReporter *reporter, const CrispRegression *model, const PetscReal *sizes, PetscInt most)
+PetscErrorCode CrispRegressionReport(const CrispReporter *reporter, const CrispRegression *model,
+                                     const PetscReal *sizes, PetscInt most)
 {
   PetscReal *keys;
   PetscInt  *order, count = 0;
@@ -106,7 +107,7 @@ PetscErrorCode CrispRegressionReport(const CrispReporter *reporter, const CrispR
   CrispReport(reporter, "           %14.7g  (intercept)\n", model->intercept);
   for (PetscInt k = 0; k < PetscMin(count, most); k++)
     CrispReport(reporter, "           %14.7g  %s\n", model->coefficients[order[k]],
-                          CrispShow(model->texts[CRISP_FEATURE_NAME][order[k]]).text);
+                CrispShow(model->texts[CRISP_FEATURE_NAME][order[k]]).text);
   if (count > most) CrispReport(reporter, "           and %" PetscInt_FMT " more in the output\n", count - most);
   PetscCall(PetscFree2(keys, order));
   PetscFunctionReturn(PETSC_SUCCESS);

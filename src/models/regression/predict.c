@@ -97,7 +97,7 @@ static PetscErrorCode AddColumn(const CrispRegression *model, PetscInt first, Pe
   if (coded) PetscCall(CrispSum(table->comm, 1, &unknown));
   if (coded && unknown > 0)
     CrispReport(&table->reporter, "unknown    the column '%s' has a level that the fit never saw, in %.0f row%s\n",
-                          CrispShow(name).text, unknown, unknown > 1 ? "s" : "");
+                CrispShow(name).text, unknown, unknown > 1 ? "s" : "");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -120,11 +120,11 @@ static PetscErrorCode Report(const CrispRegression *model, const CrispTable *tab
   PetscCall(CrispSum(table->comm, 1, &compared));
   PetscCall(CrispSum(table->comm, 1, &squares));
   CrispReport(&table->reporter, "predicted  '%s' for %.0f of %" PetscInt_FMT " rows%s\n",
-                        CrispShow(model->response[0]).text, made, table->rows,
-                        made < table->rows ? "; the others have a missing cell or an unknown level" : "");
+              CrispShow(model->response[0]).text, made, table->rows,
+              made < table->rows ? "; the others have a missing cell or an unknown level" : "");
   if (compared > 0)
     CrispReport(&table->reporter, "error      mean square error %.6g, RMSE %.6g (%.0f rows)\n", squares / compared,
-                          sqrt(squares / compared), compared);
+                sqrt(squares / compared), compared);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

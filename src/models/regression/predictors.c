@@ -110,8 +110,7 @@ static PetscErrorCode Measure(CrispTable *table, PetscInt j, Role role, PetscInt
   *width = PetscMax(column->level_count - 1, 1);
   if (column->level_count > 1)
     CrispReport(&table->reporter, "coded      '%s' as %" PetscInt_FMT " indicator%s, against '%s'\n",
-                          CrispShow(column->name).text, *width, *width > 1 ? "s" : "",
-                          CrispShow(column->levels[0]).text);
+                CrispShow(column->name).text, *width, *width > 1 ? "s" : "", CrispShow(column->levels[0]).text);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

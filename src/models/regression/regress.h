@@ -29,7 +29,8 @@ PetscErrorCode CrispResultAddRegression(CrispResult result, const CrispRegressio
 PetscErrorCode CrispRegressionLoad(MPI_Comm comm, const char *path, CrispRegression *model);
 PetscErrorCode CrispRegressionWriteTable(MPI_Comm comm, const CrispRegression *model, const char *path);
 /* At most `most` nonzero coefficients, those first that are largest in `sizes`. */
-PetscErrorCode CrispRegressionReport(const CrispReporter *reporter, const CrispRegression *model, const PetscReal *sizes, PetscInt most);
+PetscErrorCode CrispRegressionReport(const CrispReporter *reporter, const CrispRegression *model,
+                                     const PetscReal *sizes, PetscInt most);
 
 /* A text for a terminal, without control characters. */
 typedef struct {
@@ -43,8 +44,8 @@ typedef struct {
   const char *response, *ignored, *categorical;
 } CrispRoles;
 
-/* predictors.c. Gives each column of the table its number of coefficients, 0 if it has none, and names them in the model.
-   Categorical columns of numbers get levels, which must be forgotten before the table is destroyed. */
+/* predictors.c. Gives each column of the table its number of coefficients, 0 if it has none, and names them in the
+   model. Categorical columns of numbers get levels, which must be forgotten before the table is destroyed. */
 PetscErrorCode CrispRegressionChooseColumns(CrispTable *table, const CrispRoles *named, PetscInt *widths,
                                             CrispRegression *model);
 PetscErrorCode CrispRegressionForgetLevels(CrispTable *table);

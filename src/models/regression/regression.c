@@ -1,4 +1,5 @@
-/* A sparse linear model with an intercept, for a table or for a matrix and a response; and predictions from a saved one. */
+/* A sparse linear model with an intercept, for a table or for a matrix and a response; and predictions from a saved
+ * one. */
 #include "base/hash.h"
 #include "io/atomic_file.h"
 #include "models/core/solver.h"
@@ -69,7 +70,9 @@ static PetscErrorCode FetchDesign(CrispModel model, Regression *job)
   if (rows == entries) PetscCall(CrispVecRedistribute(b, job->response));
   PetscCall(VecDestroy(&b));
   CrispRequire(rows == entries && rows >= 2, CrispComm(model),
-               "A regression needs 2 or more rows and a response for each, but A has %" PetscInt_FMT " rows and b %" PetscInt_FMT, rows, entries);
+               "A regression needs 2 or more rows and a response for each, but A has %" PetscInt_FMT
+               " rows and b %" PetscInt_FMT,
+               rows, entries);
   CrispRequire(!model->output || !CrispHasExtension(model->output, ".csv"), CrispComm(model),
                "%s: a .csv model needs the names of a table; write .h5", model->output);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -14,7 +14,8 @@ static PetscErrorCode Measure(DM grid, Vec truth, Vec data)
   PetscCall(DMDAGetLocalInfo(grid, &box));
   PetscCall(DMDAVecGetArray(grid, truth, &field));
   for (PetscInt i = box.ys; i < box.ys + box.ym; i++)
-    for (PetscInt j = box.xs; j < box.xs + box.xm; j++) field[i][j] = hypot(i - 0.4 * box.my, j - 0.6 * box.mx) < 0.3 * box.my;
+    for (PetscInt j = box.xs; j < box.xs + box.xm; j++)
+      field[i][j] = hypot(i - 0.4 * box.my, j - 0.6 * box.mx) < 0.3 * box.my;
   PetscCall(DMDAVecRestoreArray(grid, truth, &field));
   PetscCall(VecSetRandom(data, NULL));
   PetscCall(VecShift(data, -0.5));

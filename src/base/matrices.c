@@ -1,5 +1,5 @@
 /* Conversions and products that work for sparse, dense and matrix-free matrices alike. */
-#include "base/dense.h"
+#include "base/matrices.h"
 
 enum { COLUMN_PROBES = 24 };
 
@@ -227,6 +227,15 @@ static PetscErrorCode SquareColumnNorms(Mat A, Vec squares)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+CRISP_VECTORISED static PetscReal SumOfSquares(PetscInt n, const PetscReal *x)
+{
+  PetscReal sum = 0;
+
+#pragma omp simd reduction(+ : sum)
+  for (PetscInt i = 0; i < n; i++) sum += x[i] * x[i];
+  return sum;
+}
+
 static PetscErrorCode DenseColumnSquares(Mat A, Vec squares)
 {
   PetscInt         m, n, lda;
@@ -239,7 +248,7 @@ static PetscErrorCode DenseColumnSquares(Mat A, Vec squares)
   PetscCall(MatDenseGetLDA(A, &lda));
   PetscCall(PetscCalloc1(n + 1, &sums));
   PetscCall(MatDenseGetArrayRead(A, &entries));
-  for (size_t j = 0; m > 0 && j < (size_t)n; j++) sums[j] = CrispDot(m, entries + j * lda, entries + j * lda);
+  for (size_t j = 0; m > 0 && j < (size_t)n; j++) sums[j] = SumOfSquares(m, entries + j * lda);
   PetscCall(MatDenseRestoreArrayRead(A, &entries));
   PetscCall(CrispSum(CrispComm(A), n, sums));
   PetscCall(CrispVecFromAll(sums, squares));

@@ -219,8 +219,8 @@ static PetscErrorCode Localizes(void)
   Expect(ndims == 2 && dims[0] == FRAMES && dims[1] == 9, "The table has %" PetscInt_FMT " rows", dims[0]);
   PetscCall(TakeArray(model, "table", FRAMES * 9, &table[0][0]));
   for (PetscInt f = 0; f < FRAMES; f++)
-    Expect(table[f][1] == f + 1 && hypot(table[f][2] - 1230 + 400 * f, table[f][3] - 680) < 15, "An emitter is at %g, %g",
-           table[f][2], table[f][3]);
+    Expect(table[f][1] == f + 1 && hypot(table[f][2] - 1230 + 400 * f, table[f][3] - 680) < 15,
+           "An emitter is at %g, %g", table[f][2], table[f][3]);
   PetscCall(CrispModelDestroy(&model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -234,7 +234,8 @@ static PetscErrorCode ColorizesAnEvenTint(void)
   PetscFunctionBegin;
   for (PetscInt k = 0; k < FINE * FINE; k++) grey[k / FINE][k % FINE] = 0.3 + 0.01 * (k % FINE + 0.5);
   for (PetscInt k = 0; k < COARSE * COARSE; k++)
-    for (PetscInt c = 0; c < 3; c++) colour[k / COARSE][k % COARSE][c] = 0.3 + 0.04 * (k % COARSE + 0.5) + 0.1 * (1 - c);
+    for (PetscInt c = 0; c < 3; c++)
+      colour[k / COARSE][k % COARSE][c] = 0.3 + 0.04 * (k % COARSE + 0.5) + 0.1 * (1 - c);
   PetscCall(Create(CRISP_MODEL_COLORIZE, &model, "-psf_sigma", "1"));
   PetscCall(GiveArray(model, "gray", 2, (PetscInt[]){FINE, FINE}, &grey[0][0]));
   PetscCall(GiveArray(model, "color", 3, (PetscInt[]){COARSE, COARSE, 3}, &colour[0][0][0]));

@@ -70,7 +70,9 @@ static PetscErrorCode FetchColumns(CrispModel model, const General *job, const c
     PetscCall(MatGetSize(B, NULL, &n));
     PetscCall(CrispMatToRowMajor(B, v));
     PetscCall(MatDestroy(&B));
-    PetscCall(RequireSize(model, name, n, "columns", "b", job->channels, "columns"));
+    CrispRequire(n == job->channels, CrispComm(model),
+                 "The sizes disagree: -%s %s has %" PetscInt_FMT " columns, but b has %" PetscInt_FMT, name, source, n,
+                 job->channels);
   }
   PetscCall(MatGetSize(job->matrices[matrix], &m, &n));
   PetscCall(VecGetSize(*v, &size));

@@ -140,7 +140,7 @@ static PetscErrorCode Segments(void)
   PetscCall(GiveField(model, "image", PETSC_TRUE, 1, Step));
   PetscCall(CrispModelSolve(model));
   PetscCall(CrispModelGetReal(model, "regions", &regions));
-  ExpectClose(regions, 2, 0);
+  ExpectClose(regions, 2.0, 0);
   PetscCall(ExpectField(model, "labels", 1, Step, 0));
   PetscCall(CrispModelDestroy(&model));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -189,7 +189,7 @@ static PetscErrorCode RegressesInTheUnitsOfItsInput(void)
     PetscCall(CrispModelSolve(model));
     PetscCall(TakeArray(model, "x", 3, x));
     PetscCall(CrispModelGetReal(model, "intercept", &intercept));
-    ExpectClose(intercept, 7, 1e-7);
+    ExpectClose(intercept, 7.0, 1e-7);
     Expect(fabs(x[0] - 2) < 1e-7 && x[1] == 0 && fabs(x[2] + 0.03) < 1e-9, "x is %g %g %g", x[0], x[1], x[2]);
     PetscCall(CrispModelDestroy(&model));
   }

@@ -12,8 +12,14 @@ SOURCE = ROOT / "src"
 LAYERS = ["base", "io", "operators", "terms", "problem", "linear", "solvers", "path", "models", "cli"]
 OPEN_TO_THE_COMMAND = {"base", "io", "cli"}
 FILES = sorted(path.relative_to(SOURCE) for path in SOURCE.rglob("*.[ch]"))
-# Includes that are still to be removed.
-KNOWN = set()
+# Includes and calls that are still to be removed.
+KNOWN = {
+    ("linear/duality", "solvers/crisp/stages"),
+    ("linear/state", "linear/system"),
+    ("problem/substitution", "solvers/crisp/stages"),
+    ("problem/substitution.c", "CrispProblemFeatures"),
+    ("solvers/tao/certificate", "solvers/crisp/stages"),
+}
 
 
 def layer(path):

@@ -1,5 +1,5 @@
 /* Λ for a table of stencils. Along a row, the pixels between the two ends share their taps, and go through one loop. */
-#include "operators/stencils.h"
+#include "operators/differences.h"
 #include "base/sweep.h"
 #include "base/ends.h"
 #include "base/matrices.h"

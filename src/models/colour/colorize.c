@@ -63,15 +63,14 @@ static PetscErrorCode Predict(CrispModel model, Job *job)
 
   PetscFunctionBegin;
   PetscCall(CrispCalibrate(p));
-  PetscCall(PetscPrintf(CrispComm(model), "colour     %.4g x %.4g times coarser, blur %.3g%s, noise %.2g\n",
-                        (PetscReal)p->fine.rows / p->coarse.rows, (PetscReal)p->fine.columns / p->coarse.columns,
-                        p->sigma, estimated ? " (estimated)" : "", p->noise));
-  PetscCall(PetscPrintf(CrispComm(model), "tones      luminance = %s%.3f grey %+.3f\n",
-                        p->curved ? "a curve near " : "", p->gain, p->offset));
+  CrispSay(model, "colour     %.4g x %.4g times coarser, blur %.3g%s, noise %.2g\n",
+           (PetscReal)p->fine.rows / p->coarse.rows, (PetscReal)p->fine.columns / p->coarse.columns, p->sigma,
+           estimated ? " (estimated)" : "", p->noise);
+  CrispSay(model, "tones      luminance = %s%.3f grey %+.3f\n", p->curved ? "a curve near " : "", p->gain, p->offset);
   if (job->rounds == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CrispPredictChroma(p, job->rounds, job->smoothness, &job->prediction));
-  PetscCall(PetscPrintf(CrispComm(model), "prediction %s (%" PetscInt_FMT " iterations)\n",
-                        job->prediction.converged ? "converged" : "NOT converged", job->prediction.iterations));
+  CrispSay(model, "prediction %s (%" PetscInt_FMT " iterations)\n",
+           job->prediction.converged ? "converged" : "NOT converged", job->prediction.iterations);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -160,7 +159,7 @@ static PetscErrorCode ReportError(CrispModel model, const Job *job)
   PetscFunctionBegin;
   PetscCall(CrispToYiq(&job->output.grid, job->output.pixels, 1, 2, &chroma));
   PetscCall(CrispColorScoreMeasure(&job->score, chroma, &error));
-  PetscCall(PetscPrintf(CrispComm(model), "PSNR       %.3f dB in I and Q\n", -20 * log10(error)));
+  CrispSay(model, "PSNR       %.3f dB in I and Q\n", -20 * log10(error));
   PetscCall(VecDestroy(&chroma));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -178,8 +178,7 @@ static PetscErrorCode Finish(CrispModel model, const CrispLocalizeJob *job, cons
   if (any && picture->path) CrispSay(model, "written    %s, with pixels of %g nm\n", picture->path, picture->pixel_nm);
   CrispRequire(!CrispFaulted(&job->damage), CrispComm(model), "%s%s%s", job->damage.text,
                any ? ". The rows of the frames before it are in " : "", any ? job->output : "");
-  if (!all && job->output && !job->kept)
-    PetscCall(PetscPrintf(CrispComm(model), "interrupted: add -resume to the same command to go on\n"));
+  if (!all && job->output && !job->kept) CrispSay(model, "interrupted: add -resume to the same command to go on\n");
   if (!all || job->bookmark.unconverged > 0) model->converged = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

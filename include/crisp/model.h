@@ -35,7 +35,7 @@ CRISP_EXTERN PetscErrorCode CrispModelSetOptionsPrefix(CrispModel model, const c
 CRISP_EXTERN PetscErrorCode CrispModelSetInput(CrispModel model, const char *name, PetscObject object);
 CRISP_EXTERN PetscErrorCode CrispModelSetShape(CrispModel model, const char *name, PetscInt ndims,
                                                const PetscInt *dims);
-/* The file of an input, or of an output such as "o". It overrides the option of that name. */
+/* The file of an input, or of an output such as "o". It takes the place of the option of that name. */
 CRISP_EXTERN PetscErrorCode CrispModelSetFile(CrispModel model, const char *name, const char *file);
 
 /* Rank 0 is given what the command prints. A text without a final newline is progress, which the next one replaces. */

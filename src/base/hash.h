@@ -21,7 +21,7 @@ static inline uint64_t CrispHashEntry(uint64_t place, double value)
     uint64_t bits;
   } number = {value};
 
-  return CrispMix(CrispMix(place) ^ number.bits);
+  return CrispMix((place + 1) * 0xd1342543de82ef95U ^ number.bits);
 }
 
 /* Not collective. FNV-1a. Start from 0. */

@@ -132,8 +132,7 @@ static PetscErrorCode Solve(CrispRun *run, void *settings, Vec x)
     PetscCall(Balance(&it));
     due *= 2;
   }
-  if (run->satisfied) PetscCall(CrispRunKeep(run, it.step, it.y, residual));
-  if (!run->stopped) run->tao->reason = run->satisfied ? TAO_CONVERGED_GATOL : TAO_DIVERGED_LS_FAILURE;
+  PetscCall(CrispRunConclude(run, run->satisfied ? it.step : NULL, it.y, residual, run->satisfied));
   PetscCall(CrispWideDestroy(&it.wide));
   PetscCall(CrispSystemDestroy(&it.system));
   PetscCall(CrispCoordinatesDestroy(&it.coordinates));

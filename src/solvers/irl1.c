@@ -146,9 +146,7 @@ static PetscErrorCode Solve(CrispRun *run, void *ladder, Vec x)
       PetscCall(CrispRunStep(run, x, it.objective, it.residual));
     }
   } while (!run->stopped && CrispLadderNext(ladder, it.problem->beta, &it.rung));
-  PetscCall(CrispRunUntrack(run));
-  PetscCall(CrispRunKeep(run, x, it.y, it.residual));
-  if (!run->stopped) run->tao->reason = it.solved ? TAO_CONVERGED_GATOL : TAO_DIVERGED_LS_FAILURE;
+  PetscCall(CrispRunConclude(run, x, it.y, it.residual, it.solved));
   PetscCall(TaoDestroy(&it.inner));
   PetscCall(CrispPenaltyDestroy(&it.linear));
   PetscCall(PetscFree(ordered));

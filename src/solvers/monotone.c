@@ -146,7 +146,6 @@ static PetscErrorCode Continue(Iteration *it, const Settings *settings)
     it->eps = rung.eps;
     PetscCall(RunStage(it, rung.eps <= ladder.eps_end ? goal : INFINITY));
   } while (!it->run->stopped && CrispLadderNext(&ladder, it->problem->beta, &rung));
-  PetscCall(CrispRunUntrack(it->run));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -165,9 +164,7 @@ static PetscErrorCode Solve(CrispRun *run, void *settings, Vec x)
   if (!((const Settings *)settings)->keep_small)
     PetscCall(CrispPenaltyTruncate(it.problem->penalty, it.y, it.eps, it.y));
   if (!it.problem->L) PetscCall(VecCopy(it.y, x));
-  PetscCall(CrispRunKeep(run, x, it.y, it.residual));
-  /* The last step has been reported, with J_ε. */
-  if (!run->stopped) run->tao->reason = run->satisfied ? TAO_CONVERGED_GATOL : TAO_DIVERGED_LS_FAILURE;
+  PetscCall(CrispRunConclude(run, x, it.y, it.residual, run->satisfied));
   PetscCall(CrispWideDestroy(&it.wide));
   PetscCall(CrispSystemDestroy(&it.system));
   PetscCall(CrispVecsDestroy(&it.gradient, &it.step, &it.y, &it.weights));

@@ -21,9 +21,12 @@ static const char help[] =
 
 static PetscErrorCode Run(const char *input, int *status)
 {
+  PetscBool predicts;
+
   PetscFunctionBegin;
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-predict", &predicts));
   PetscCall(CrispOptionalOutput("-o", ".h5 .hdf5 .csv", input));
-  PetscCall(CrispPathOutputs(input));
+  if (!predicts) PetscCall(CrispPathOutputs(input));
   PetscCall(CrispCommandRun(CRISP_MODEL_REGRESS, "table", input, status));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

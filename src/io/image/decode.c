@@ -133,11 +133,6 @@ PetscErrorCode CrispImageLoadAs(MPI_Comm comm, const char *source_text, CrispIma
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispImageLoad(MPI_Comm comm, const char *source, CrispImage *image)
-{
-  return CrispImageLoadAs(comm, source, CRISP_IMAGE_PLAIN, image);
-}
-
 PetscErrorCode CrispImageDestroy(CrispImage *image)
 {
   return CrispVecsDestroy(&image->pixels, &image->alpha);

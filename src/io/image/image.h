@@ -18,15 +18,14 @@ typedef struct {
   PetscInt        orientation; /* the TIFF and Exif tag, or 0; rows stay as they are stored */
 } CrispImage;
 
-/* `source` is FILE, or FILE:NAME in an HDF5 file, where the name defaults to the only one, or x. The format is told
-   from the content. A palette becomes RGB. */
-PetscErrorCode CrispImageLoad(MPI_Comm comm, const char *source, CrispImage *image);
 typedef enum {
   CRISP_IMAGE_PLAIN,
   CRISP_IMAGE_WITH_GAPS, /* values that are not finite pass */
   CRISP_IMAGE_UNSCALED   /* integers stay as they are */
 } CrispImageReading;
 
+/* The source is FILE, or FILE:NAME in an HDF5 file, where the name defaults to the only one, or x. The format is told
+   from the content. A palette becomes RGB. */
 PetscErrorCode CrispImageLoadAs(MPI_Comm comm, const char *source_text, CrispImageReading reading, CrispImage *image);
 PetscErrorCode CrispImageDestroy(CrispImage *image);
 

@@ -161,8 +161,10 @@ PetscErrorCode CrispModelGetFile(CrispModel model, const char *name, const char 
   PetscCall(CrispItemProvide(&model->inputs, name, &item));
   item->used = PETSC_TRUE;
   PetscCall(PetscSNPrintf(option, sizeof option, "-%s", name));
-  PetscCall(CrispOptionText(model, option, PETSC_FALSE, file));
-  if (!item->text) PetscCall(SetText(item, *file));
+  if (!item->text && !item->object) {
+    PetscCall(CrispOptionText(model, option, PETSC_FALSE, file));
+    PetscCall(SetText(item, *file));
+  }
   *file = item->text;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

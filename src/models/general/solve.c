@@ -164,16 +164,18 @@ static PetscErrorCode ConfigureJointSparsity(CrispModel model, General *job)
 static PetscErrorCode CreateSolver(CrispModel model, const General *job)
 {
   PetscBool   has_beta, choose, listed;
-  const char *plot;
+  const char *plot, *table;
   Vec         start;
 
   PetscFunctionBegin;
   PetscCall(CrispModelHasOption(model, "-beta", &has_beta));
   PetscCall(CrispModelChoosesBeta(model, has_beta || job->joint, &choose));
   PetscCall(CrispModelGetFile(model, "plot", &plot));
+  PetscCall(CrispModelGetFile(model, "path_table", &table));
   PetscCall(CrispModelHasOption(model, "-path_betas", &listed));
-  CrispRequire(choose || !plot, CrispComm(model),
-               "-plot draws a path: give -choose RULE or -path_count N, and no -beta");
+  CrispRequire(choose || !(plot || table), CrispComm(model),
+               "%s a path: give -choose RULE or -path_count N, and no -beta",
+               plot ? "-plot draws" : "-path_table lists");
   CrispRequire(!choose || !job->start || listed, CrispComm(model),
                "A path starts from zero; -x0 goes with -beta or -path_betas only");
   PetscCall(choose ? CrispModelCreatePath(model, CRISP_CHOOSE_LAST) : CrispModelCreateSolver(model));

@@ -215,9 +215,7 @@ static PetscErrorCode Solve(CrispRun *run, void *settings, Vec x)
   PetscCall(CrispProblemTransform(run->problem, x, it.inner.y));
   do PetscCall(RunStage(&it, rung));
   while (!run->stopped && CrispLadderNext(&it.settings->ladder, run->problem->beta, &rung));
-  PetscCall(CrispRunUntrack(run));
-  PetscCall(CrispRunKeep(run, x, it.inner.y, it.inner.residual));
-  if (!run->stopped) run->tao->reason = run->satisfied ? TAO_CONVERGED_GATOL : TAO_DIVERGED_LS_FAILURE;
+  PetscCall(CrispRunConclude(run, x, it.inner.y, it.inner.residual, run->satisfied));
   PetscCall(CrispInactiveDestroy(&it.inner));
   PetscCall(CrispVecsDestroy(&it.proposal, &it.gains, &it.best_x, &it.best_y));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -46,6 +46,15 @@ PetscErrorCode CrispRidgeStart(CrispRun *run, const char *prefix, PetscReal beta
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode CrispRunConclude(CrispRun *run, Vec x, Vec y, PetscReal residual, PetscBool converged)
+{
+  PetscFunctionBegin;
+  PetscCall(CrispRunUntrack(run));
+  if (x) PetscCall(CrispRunKeep(run, x, y, residual));
+  if (!run->stopped) run->tao->reason = converged ? TAO_CONVERGED_GATOL : TAO_DIVERGED_LS_FAILURE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispExponentRange(CrispPenalty penalty, PetscReal *least, PetscReal *greatest)
 {
   PetscFunctionBegin;

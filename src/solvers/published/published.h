@@ -11,6 +11,9 @@ PetscErrorCode CrispTaoGetSettings(Tao tao, const char *type, void *settings);
 PetscErrorCode CrispStartIsGiven(Vec x, PetscBool *given);
 /* Unless a start is given, x = (AᵀA + ηP + 2βΛᵀΛ)⁻¹Aᵀb, from a KSP with this prefix. */
 PetscErrorCode CrispRidgeStart(CrispRun *run, const char *prefix, PetscReal beta, Vec x);
+/* Answers with the iterate x, or with the best point if that is NULL. Unless the run was stopped, the verdict is the
+ * method's own. */
+PetscErrorCode CrispRunConclude(CrispRun *run, Vec x, Vec y, PetscReal residual, PetscBool converged);
 /* The least and greatest exponent of the penalty. */
 PetscErrorCode CrispExponentRange(CrispPenalty penalty, PetscReal *least, PetscReal *greatest);
 /* Refuses, in this solver's name, a penalty that has no slope to weight by. */
@@ -40,7 +43,7 @@ typedef struct {
 PetscErrorCode CrispLadderSetFromOptions(CrispLadder *ladder, const char *type, CrispOptionItems PetscOptionsObject);
 PetscErrorCode CrispLadderView(const CrispLadder *ladder, PetscViewer viewer);
 CrispRung      CrispLadderFirst(const CrispLadder *ladder, PetscReal beta);
-/* Puts the rung into checkpoints until CrispRunUntrack(), and takes it from a restart. */
+/* Puts the rung into checkpoints until CrispRunConclude(), and takes it from a restart. */
 PetscErrorCode CrispLadderTrack(CrispRun *run, CrispRung *rung);
 /* Returns false, and leaves the rung, if it is the last. */
 PetscBool CrispLadderNext(const CrispLadder *ladder, PetscReal beta, CrispRung *rung);

@@ -39,16 +39,6 @@ PetscErrorCode CrispPenaltyTermValues(CrispPenalty penalty, Vec y, Vec values)
   return CrispPenaltyMap(penalty, y, TermValue, NULL, values);
 }
 
-static void Slope(const CrispPhi *phi, NormType norm, PetscInt n, PetscReal *y, void *shift)
-{
-  Fill(n, y, CrispPhiSlope(phi, CrispGroupNorm(norm, n, y) + *(PetscReal *)shift));
-}
-
-PetscErrorCode CrispPenaltySlopes(CrispPenalty penalty, Vec y, PetscReal shift, Vec slopes)
-{
-  return CrispPenaltyMap(penalty, y, Slope, &shift, slopes);
-}
-
 /* A power just above 1 has no kink, but its slope only vanishes where t underflows. */
 static PetscReal SlopeAtZero(const CrispPhi *phi)
 {

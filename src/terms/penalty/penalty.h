@@ -72,8 +72,6 @@ PetscErrorCode CrispPenaltyGroupSums(CrispPenalty penalty, Vec y, Vec sums);
 PetscErrorCode CrispPenaltyTermValues(CrispPenalty penalty, Vec y, Vec values);
 /* w φ'(t)/t with t = max(ε, the term's norm): the curvature of the parabola that majorises the smoothed penalty. */
 PetscErrorCode CrispPenaltyReweight(CrispPenalty penalty, Vec y, PetscReal eps, Vec weights);
-/* w φ'(t) with t = shift + the term's norm. */
-PetscErrorCode CrispPenaltySlopes(CrispPenalty penalty, Vec y, PetscReal shift, Vec slopes);
 /* Where the entry is zero and held there by a kink, the kink's slope (perhaps infinite); elsewhere 0. */
 PetscErrorCode CrispPenaltyKinks(CrispPenalty penalty, Vec y, Vec slopes);
 /* y with the terms that have a kink and a norm below ε set to zero. */

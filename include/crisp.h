@@ -3,6 +3,7 @@
 #define CRISP_H
 
 #include <crisp/library.h>
+#include <crisp/operator.h>
 #include <crisp/penalty.h>
 #include <crisp/problem.h>
 #include <crisp/solver.h>

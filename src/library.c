@@ -1,5 +1,7 @@
-/* Starts and stops the library, and registers its TAO types. */
+/* Starts and stops the library, and registers its TAO and PC types. */
 #include "base/events.h"
+#include "linear/pc_operator.h"
+#include "linear/pc_sketch.h"
 #include "registry.h"
 #include <dlfcn.h>
 #include <slepcsys.h>
@@ -26,6 +28,8 @@ PetscErrorCode CrispInitializePackage(void)
   PetscCall(CrispRegisterClasses());
 #define REGISTER(name) PetscCall(TaoRegister(#name, TaoCreate_##name));
   CRISP_SOLVERS(REGISTER)
+  PetscCall(PCRegister(PCOPERATOR, PCCreate_operator));
+  PetscCall(PCRegister(PCSKETCH, PCCreate_sketch));
   PetscCall(PetscRegisterFinalize(Forget));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -12,14 +12,6 @@ SOURCE = ROOT / "src"
 LAYERS = ["base", "io", "operators", "terms", "problem", "linear", "solvers", "path", "models", "cli"]
 OPEN_TO_THE_COMMAND = {"base", "io", "cli"}
 FILES = sorted(path.relative_to(SOURCE) for path in SOURCE.rglob("*.[ch]"))
-# Includes and calls that are still to be removed.
-KNOWN = {
-    ("linear/duality", "solvers/crisp/stages"),
-    ("linear/state", "linear/system"),
-    ("problem/substitution", "solvers/crisp/stages"),
-    ("problem/substitution.c", "CrispProblemFeatures"),
-    ("solvers/tao/certificate", "solvers/crisp/stages"),
-}
 
 
 def layer(path):
@@ -31,7 +23,7 @@ def includes():
     """Pairs of a unit, which is a .c file with its header, and another unit that it includes."""
     for path in FILES:
         for header in re.findall(r'#include "(\w+/[\w/]+)\.h"', (SOURCE / path).read_text()):
-            if Path(header) != path.with_suffix("") and (str(path.with_suffix("")), header) not in KNOWN:
+            if Path(header) != path.with_suffix(""):
                 yield path.with_suffix(""), Path(header)
 
 
@@ -51,8 +43,7 @@ def test_no_file_includes_a_header_from_above():
 
 
 def test_no_file_calls_a_function_from_above():
-    upward = [(a, name) for a, name, b in calls() if LAYERS.index(layer(b)) > LAYERS.index(layer(a))]
-    assert not [(a, name) for a, name in upward if (str(a), name) not in KNOWN]
+    assert not [(a, name) for a, name, b in calls() if LAYERS.index(layer(b)) > LAYERS.index(layer(a))]
 
 
 def test_the_command_reaches_the_library_through_the_public_api():

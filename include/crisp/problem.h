@@ -1,4 +1,4 @@
-/* The problem: minimise J(x) = ½‖Ax − b‖² + β·penalty(Λx) + ½η xᵀPx, optionally with x ≥ 0 or Cx = d.
+/* The problem: minimise J(x) = ½‖Ax − b‖² + β·penalty(Λx) + ½η xᵀPx, optionally with bounds on x, or Cx = d.
 
    A matrix may be dense, sparse or matrix-free; the last needs MatMult() and MatMultTranspose(). All of them divide
    their columns among the ranks as x divides its entries. */
@@ -27,6 +27,10 @@ CRISP_EXTERN PetscErrorCode CrispProblemGetBeta(CrispProblem problem, PetscReal 
 CRISP_EXTERN PetscErrorCode CrispProblemSetPenalty(CrispProblem problem, CrispPenalty penalty);
 CRISP_EXTERN PetscErrorCode CrispProblemGetPenalty(CrispProblem problem, CrispPenalty *penalty);
 CRISP_EXTERN PetscErrorCode CrispProblemSetNonnegative(CrispProblem problem, PetscBool nonnegative);
+/* lower ≤ x ≤ upper, in any parallel layout, beside x ≥ 0 if that is set. NULL removes a side, and an infinite entry
+   leaves one entry of x free on it. */
+CRISP_EXTERN PetscErrorCode CrispProblemSetBounds(CrispProblem problem, Vec lower, Vec upper);
+CRISP_EXTERN PetscErrorCode CrispProblemGetBounds(CrispProblem problem, Vec *lower, Vec *upper);
 /* Cx = d; NULL removes the constraints. */
 CRISP_EXTERN PetscErrorCode CrispProblemSetConstraints(CrispProblem problem, Mat C, Vec d);
 /* The term ½η xᵀPx, with P symmetric and positive semidefinite; NULL is the identity. */

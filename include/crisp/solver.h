@@ -20,6 +20,9 @@ CRISP_EXTERN PetscErrorCode TaoCrispGetResult(Tao tao, Vec *y, PetscReal *object
 /* Not collective. The wall time of the last TaoSolve(), set-up included. */
 CRISP_EXTERN PetscErrorCode TaoCrispGetSeconds(Tao tao, PetscReal *seconds);
 
+/* Not collective. The products with A or Aᵀ that the last TaoSolve() took, set-up included. */
+CRISP_EXTERN PetscErrorCode TaoCrispGetProducts(Tao tao, PetscInt64 *products);
+
 /* What can be proved about a result. Nothing here is a global claim unless the problem is convex. */
 typedef enum {
   CRISP_CERTIFICATE_RESIDUAL,             /* relative first-order residual on the support */

@@ -48,6 +48,13 @@ PetscErrorCode CrispBroadcast(MPI_Comm comm, size_t n, void *values, MPI_Datatyp
 /* Points *slot at a new PETSc object (or NULL), and moves the reference. */
 PetscErrorCode CrispReplace(void *slot, void *object);
 
+/* Not collective. Keeps data with a PETSc object, and destroys what had that name. Any of `data`, `destroy` and the
+   object that is asked may be NULL. */
+PetscErrorCode CrispAttach(void *object, const char *name, void *data, PetscErrorCode (*destroy)(void *));
+void          *CrispAttached(void *object, const char *name);
+/* PetscFree(), as a function. */
+PetscErrorCode CrispFree(void *memory);
+
 /* Not collective. A number that grows whenever the object changes; 0 for NULL. */
 PetscObjectState CrispState(void *object);
 

@@ -39,8 +39,17 @@
 
 #if PETSC_VERSION_LT(3, 23, 0)
 typedef PetscOptionItems *CrispOptionItems;
+typedef void             *CrispDestroyArgument;
+#define CrispDestroyedPointer(argument) (argument)
+#define PetscContainerSetCtxDestroy PetscContainerSetUserDestroy
 #else
 typedef PetscOptionItems CrispOptionItems;
+#if PETSC_VERSION_LT(3, 25, 0)
+typedef void           **CrispDestroyArgument;
+#else
+typedef void *CrispDestroyArgument;
+#endif
+#define CrispDestroyedPointer(argument) (*(void **)(argument))
 #endif
 
 #endif

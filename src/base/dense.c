@@ -139,3 +139,18 @@ PetscErrorCode CrispMatToAll(Mat M, PetscReal *entries)
   PetscCall(MatDestroy(&copy));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode CrispEigenvectors(PetscInt n, PetscReal *S, PetscReal *eigenvalues)
+{
+  PetscBLASInt order = (PetscBLASInt)n, length = 70 * order, info;
+  PetscReal   *work;
+
+  PetscFunctionBegin;
+  if (n == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(length, &work));
+  for (size_t k = 0; k < (size_t)n * n; k++) S[k] = -S[k];
+  LAPACKsyev_("V", "L", &order, S, &order, eigenvalues, work, &length, &info);
+  for (PetscInt k = 0; k < n; k++) eigenvalues[k] = info == 0 ? -eigenvalues[k] : 0;
+  PetscCall(PetscFree(work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -23,6 +23,9 @@ void      CrispCholeskySolve(PetscInt n, const PetscReal *factor, PetscReal *rhs
 /* Replaces the factor by the whole inverse. */
 void CrispCholeskyInvert(PetscInt n, PetscReal *factor);
 
+/* Replaces a symmetric matrix by its eigenvectors, in the order of falling eigenvalues. */
+PetscErrorCode CrispEigenvectors(PetscInt n, PetscReal *S, PetscReal *eigenvalues);
+
 /* These are collective, and give every rank the result. M is sparse or dense, with few columns. */
 PetscErrorCode CrispMatGram(Mat M, PetscReal *gram);
 PetscErrorCode CrispMatToAll(Mat M, PetscReal *entries);

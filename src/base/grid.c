@@ -138,7 +138,6 @@ static PetscErrorCode Destroy(Mat M)
   Shell *shell = ShellOf(M);
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectComposeFunction((PetscObject)M, CRISP_SQUARES_FUNCTION, NULL));
   PetscCall(shell->operations->destroy(shell->context));
   PetscCall(PetscFree(shell));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -157,6 +156,6 @@ PetscErrorCode CrispGridCreateMat(const CrispGrid *grid, PetscInt local_rows, co
   PetscCall(MatShellSetOperation(*M, MATOP_MULT, (void (*)(void))Mult));
   PetscCall(MatShellSetOperation(*M, MATOP_MULT_TRANSPOSE, (void (*)(void))MultTranspose));
   PetscCall(MatShellSetOperation(*M, MATOP_DESTROY, (void (*)(void))Destroy));
-  PetscCall(PetscObjectComposeFunction((PetscObject)*M, CRISP_SQUARES_FUNCTION, ColumnSquares));
+  PetscCall(CrispMatSetColumnSquares(*M, ColumnSquares));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,8 +1,6 @@
 /* Conversions and products that work for sparse, dense and matrix-free matrices alike. */
 #include "base/matrices.h"
 
-enum { COLUMN_PROBES = 24 };
-
 PetscErrorCode CrispMatGetKind(Mat A, CrispMatKind *kind)
 {
   PetscBool sparse, dense;
@@ -45,7 +43,7 @@ static PetscErrorCode FillFromProducts(Mat A, PetscReal *entries, PetscInt lda)
     PetscCall(VecGetArrayWrite(unit, &one));
     for (PetscInt i = first; i < last; i++) one[i - first] = i == j;
     PetscCall(VecRestoreArrayWrite(unit, &one));
-    PetscCall(MatMult(A, unit, column));
+    PetscCall(CrispMatApply(A, unit, column));
     PetscCall(VecGetArrayRead(column, &values));
     for (PetscInt i = 0; i < m; i++) entries[(size_t)j * lda + i] = values[i];
     PetscCall(VecRestoreArrayRead(column, &values));
@@ -137,10 +135,69 @@ static PetscErrorCode DenseTimesSparse(Mat A, Mat R, Mat *product)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+typedef struct {
+  Mat A, R;
+  Vec between;
+} Product;
+
+static PetscErrorCode MultiplyProduct(Mat shell, Vec u, Vec y)
+{
+  Product *product;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(shell, &product));
+  PetscCall(MatMult(product->R, u, product->between));
+  PetscCall(CrispMatApply(product->A, product->between, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MultiplyProductTranspose(Mat shell, Vec y, Vec u)
+{
+  Product *product;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(shell, &product));
+  PetscCall(CrispMatApplyTranspose(product->A, y, product->between));
+  PetscCall(MatMultTranspose(product->R, product->between, u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DestroyProduct(Mat shell)
+{
+  Product *product;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(shell, &product));
+  PetscCall(MatDestroy(&product->A));
+  PetscCall(MatDestroy(&product->R));
+  PetscCall(VecDestroy(&product->between));
+  PetscCall(PetscFree(product));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Unlike MATCOMPOSITE, it counts its products with A. */
+static PetscErrorCode CreateProductOperator(Mat A, Mat R, Mat *shell)
+{
+  Product *product;
+  PetscInt m, n;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&product));
+  PetscCall(CrispReplace(&product->A, A));
+  PetscCall(CrispReplace(&product->R, R));
+  PetscCall(MatCreateVecs(A, &product->between, NULL));
+  PetscCall(MatGetLocalSize(A, &m, NULL));
+  PetscCall(MatGetLocalSize(R, NULL, &n));
+  PetscCall(MatCreateShell(CrispComm(A), m, n, PETSC_DETERMINE, PETSC_DETERMINE, product, shell));
+  PetscCall(MatShellSetOperation(*shell, MATOP_MULT, (void (*)(void))MultiplyProduct));
+  PetscCall(MatShellSetOperation(*shell, MATOP_MULT_TRANSPOSE, (void (*)(void))MultiplyProductTranspose));
+  PetscCall(MatShellSetOperation(*shell, MATOP_DESTROY, (void (*)(void))DestroyProduct));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispMatTimesSparse(Mat A, Mat R, Mat *product)
 {
   CrispMatKind kind;
-  Mat          factors[] = {R, A};
 
   PetscFunctionBegin;
   PetscCall(CrispMatGetKind(A, &kind));
@@ -149,134 +206,14 @@ PetscErrorCode CrispMatTimesSparse(Mat A, Mat R, Mat *product)
   } else if (kind == CRISP_MAT_SPARSE) {
     PetscCall(MatMatMult(A, R, MAT_INITIAL_MATRIX, 1.0, product));
     PetscCall(MatProductClear(*product));
-  } else {
-    Vec x, y;
-
-    PetscCall(MatCreateComposite(CrispComm(A), 2, factors, product));
-    PetscCall(MatCompositeSetType(*product, MAT_COMPOSITE_MULTIPLICATIVE));
-    /* PETSc 3.18 gives its work vector the wrong length if the transpose is applied first. */
-    PetscCall(MatCreateVecs(*product, &x, &y));
-    PetscCall(VecZeroEntries(x));
-    PetscCall(MatMult(*product, x, y));
-    PetscCall(CrispVecsDestroy(&x, &y));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* E (Aᵀz)² is the diagonal of AᵀA when z holds independent signs. */
-static PetscErrorCode ProbeColumnSquares(Mat A, Vec squares)
-{
-  Vec signs, image;
-
-  PetscFunctionBegin;
-  PetscCall(MatCreateVecs(A, &image, &signs));
-  PetscCall(VecZeroEntries(squares));
-  for (PetscInt probe = 0; probe < COLUMN_PROBES; probe++) {
-    PetscCall(CrispVecSetRandomSigns(signs, probe));
-    PetscCall(MatMultTranspose(A, signs, image));
-    PetscCall(VecPointwiseMult(image, image, image));
-    PetscCall(VecAXPY(squares, 1.0 / COLUMN_PROBES, image));
-  }
-  PetscCall(VecDestroy(&signs));
-  PetscCall(VecDestroy(&image));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* MatGetColumnNorms() would put all n norms on every rank. */
-static PetscErrorCode SparseColumnSquares(Mat A, Vec squares)
-{
-  PetscInt first, last;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetOwnershipRange(A, &first, &last));
-  PetscCall(VecZeroEntries(squares));
-  for (PetscInt i = first; i < last; i++) {
-    PetscInt         length;
-    const PetscInt  *columns;
-    const PetscReal *values;
-    PetscReal        batch[64];
-
-    PetscCall(MatGetRow(A, i, &length, &columns, &values));
-    for (PetscInt done = 0; done < length; done += CrispCount(batch)) {
-      const PetscInt count = PetscMin(length - done, CrispCount(batch));
-
-      for (PetscInt k = 0; k < count; k++) batch[k] = PetscSqr(values[done + k]);
-      PetscCall(VecSetValues(squares, count, columns + done, batch, ADD_VALUES));
-    }
-    PetscCall(MatRestoreRow(A, i, &length, &columns, &values));
-  }
-  PetscCall(VecAssemblyBegin(squares));
-  PetscCall(VecAssemblyEnd(squares));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode SquareColumnNorms(Mat A, Vec squares)
-{
-  PetscInt   n, first, last;
-  PetscReal *norms, *values;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetSize(squares, &n));
-  PetscCall(VecGetOwnershipRange(squares, &first, &last));
-  PetscCall(PetscMalloc1(n + 1, &norms));
-  PetscCall(MatGetColumnNorms(A, NORM_2, norms));
-  PetscCall(VecGetArrayWrite(squares, &values));
-  for (PetscInt j = first; j < last; j++) values[j - first] = norms[j] * norms[j];
-  PetscCall(VecRestoreArrayWrite(squares, &values));
-  PetscCall(PetscFree(norms));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-CRISP_VECTORISED static PetscReal SumOfSquares(PetscInt n, const PetscReal *x)
-{
-  PetscReal sum = 0;
-
-#pragma omp simd reduction(+ : sum)
-  for (PetscInt i = 0; i < n; i++) sum += x[i] * x[i];
-  return sum;
-}
-
-static PetscErrorCode DenseColumnSquares(Mat A, Vec squares)
-{
-  PetscInt         m, n, lda;
-  PetscReal       *sums;
-  const PetscReal *entries;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetLocalSize(A, &m, NULL));
-  PetscCall(MatGetSize(A, NULL, &n));
-  PetscCall(MatDenseGetLDA(A, &lda));
-  PetscCall(PetscCalloc1(n + 1, &sums));
-  PetscCall(MatDenseGetArrayRead(A, &entries));
-  for (size_t j = 0; m > 0 && j < (size_t)n; j++) sums[j] = SumOfSquares(m, entries + j * lda);
-  PetscCall(MatDenseRestoreArrayRead(A, &entries));
-  PetscCall(CrispSum(CrispComm(A), n, sums));
-  PetscCall(CrispVecFromAll(sums, squares));
-  PetscCall(PetscFree(sums));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode CrispMatColumnSquares(Mat A, Vec squares)
-{
-  CrispMatKind kind;
-  PetscBool    has_norms;
-  PetscErrorCode (*own)(Mat, Vec);
-
-  PetscFunctionBegin;
-  PetscCall(CrispMatGetKind(A, &kind));
-  PetscCall(MatHasOperation(A, MATOP_GET_COLUMN_NORMS, &has_norms));
-  PetscCall(PetscObjectQueryFunction((PetscObject)A, CRISP_SQUARES_FUNCTION, &own));
-  if (own) PetscCall(own(A, squares));
-  else if (kind == CRISP_MAT_SPARSE) PetscCall(SparseColumnSquares(A, squares));
-  else if (kind == CRISP_MAT_DENSE) PetscCall(DenseColumnSquares(A, squares));
-  else if (has_norms) PetscCall(SquareColumnNorms(A, squares));
-  else PetscCall(ProbeColumnSquares(A, squares));
+  } else PetscCall(CreateProductOperator(A, R, product));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode CrispMatApply(Mat A, Vec x, Vec y)
 {
   PetscFunctionBegin;
+  CrispMatCountProduct(A);
   if (A) PetscCall(MatMult(A, x, y));
   else PetscCall(VecCopy(x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -285,6 +222,7 @@ PetscErrorCode CrispMatApply(Mat A, Vec x, Vec y)
 PetscErrorCode CrispMatApplyTranspose(Mat A, Vec x, Vec y)
 {
   PetscFunctionBegin;
+  CrispMatCountProduct(A);
   if (A) PetscCall(MatMultTranspose(A, x, y));
   else PetscCall(VecCopy(x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -293,7 +231,7 @@ PetscErrorCode CrispMatApplyTranspose(Mat A, Vec x, Vec y)
 PetscErrorCode CrispMatAddTranspose(Mat A, PetscReal scale, Vec x, Vec work, Vec y)
 {
   PetscFunctionBegin;
-  if (A) PetscCall(MatMultTranspose(A, x, work));
+  if (A) PetscCall(CrispMatApplyTranspose(A, x, work));
   PetscCall(VecAXPY(y, scale, A ? work : x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,7 +2,7 @@
 #ifndef CRISP_BASE_MATRICES_H
 #define CRISP_BASE_MATRICES_H
 
-#include "base/base.h"
+#include "base/abilities.h"
 
 typedef enum { CRISP_MAT_SPARSE, CRISP_MAT_DENSE, CRISP_MAT_OPERATOR } CrispMatKind;
 
@@ -28,11 +28,13 @@ PetscErrorCode CrispMatToDense(Mat A, Mat *dense);
 PetscErrorCode CrispMatToSparse(Mat A, Mat *sparse);
 /* A·R for a sparse R, of A's kind. */
 PetscErrorCode CrispMatTimesSparse(Mat A, Mat R, Mat *product);
-/* The diagonal of AᵀA. An operator may offer it by MatGetColumnNorms(), or by composing a function like this one under
-   the name below. Otherwise it is estimated from random probes. */
-#define CRISP_SQUARES_FUNCTION "CrispMatColumnSquares_C"
+/* The diagonal of AᵀA. For an operator that offers it neither as an ability nor by MatGetColumnNorms(), and that has no
+   grid, it is estimated from random probes. */
 PetscErrorCode CrispMatColumnSquares(Mat A, Vec squares);
-/* y = Ax and y = Aᵀx, where a NULL matrix is the identity. */
+/* The operations of one product: as declared, or from the entries. An operator that logs too few is taken to be dear.
+ */
+PetscErrorCode CrispMatCost(Mat A, PetscReal *flops);
+/* y = Ax and y = Aᵀx, where a NULL matrix is the identity. These count the products. */
 PetscErrorCode CrispMatApply(Mat A, Vec x, Vec y);
 PetscErrorCode CrispMatApplyTranspose(Mat A, Vec x, Vec y);
 /* y += scale·Aᵀx. `work` is shaped like y. */

@@ -1,5 +1,5 @@
 /* Assembles a system's preconditioning matrix as one sparse product of its stacked terms. */
-#include "linear/system.h"
+#include "linear/assembly.h"
 #include "base/dense.h"
 #include "base/events.h"
 
@@ -47,23 +47,34 @@ static PetscErrorCode GramRows(Mat M, Vec x, CrispRows *rows)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether MᵀM stays within a modest multiple of M's own storage. */
-static PetscErrorCode HasSparseGram(Mat M, const CrispRows *rows, PetscInt n, PetscBool *sparse)
+/* A sparse MᵀM must stay within a modest multiple of M's own storage. */
+PetscErrorCode CrispAssemblyHolds(Mat M, PetscBool *holds)
 {
-  PetscReal counts[2] = {0, rows->start[rows->count]};
+  CrispMatKind kind;
+  PetscInt     m, n, first, last, length;
+  PetscReal    counts[2] = {0, 0};
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < rows->count; i++) counts[0] += PetscSqr((PetscReal)(rows->start[i + 1] - rows->start[i]));
+  PetscCall(CrispMatGetKind(M, &kind));
+  PetscCall(MatGetSize(M, &m, &n));
+  *holds = kind != CRISP_MAT_OPERATOR && n <= (kind == CRISP_MAT_DENSE && m >= n ? TALL_GRAM : SMALL_GRAM);
+  if (*holds || kind != CRISP_MAT_SPARSE) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetOwnershipRange(M, &first, &last));
+  for (PetscInt i = first; i < last; i++) {
+    PetscCall(MatGetRow(M, i, &length, NULL, NULL));
+    counts[0] += PetscSqr((PetscReal)length);
+    counts[1] += length;
+    PetscCall(MatRestoreRow(M, i, &length, NULL, NULL));
+  }
   PetscCall(CrispSum(CrispComm(M), 2, counts));
-  *sparse = n <= SMALL_GRAM || counts[0] <= 40 * (counts[1] + n);
+  *holds = counts[0] <= 40 * (counts[1] + n);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Leaves the block empty if the term cannot be stored. */
 static PetscErrorCode BuildBlock(const CrispSystemTerm *term, Vec x, Block *block)
 {
-  CrispMatKind kind = CRISP_MAT_SPARSE;
-  PetscInt     m, n;
+  CrispMatKind kind;
   PetscBool    storable = PETSC_TRUE;
 
   PetscFunctionBegin;
@@ -72,24 +83,13 @@ static PetscErrorCode BuildBlock(const CrispSystemTerm *term, Vec x, Block *bloc
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(CrispMatGetKind(term->M, &kind));
-  PetscCall(MatGetSize(term->M, &m, &n));
-  if (kind == CRISP_MAT_OPERATOR || (kind == CRISP_MAT_DENSE && n > (m >= n ? TALL_GRAM : SMALL_GRAM)))
-    PetscFunctionReturn(PETSC_SUCCESS);
+  if (kind != CRISP_MAT_SPARSE || !term->symmetric) PetscCall(CrispAssemblyHolds(term->M, &storable));
+  if (!storable) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscBool as_gram = kind == CRISP_MAT_DENSE && !term->weights && !term->symmetric;
 
   PetscCall(as_gram ? GramRows(term->M, x, &block->right) : CrispRowsFromMat(term->M, &block->right));
   if (as_gram || term->symmetric) PetscCall(IdentityRows(x, &block->left));
-  else PetscCall(HasSparseGram(term->M, &block->right, n, &storable));
-  if (!storable) PetscCall(CrispRowsDestroy(&block->right));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
-static PetscErrorCode EstimateDiagonal(CrispSystemTerm *term, Vec x)
-{
-  PetscFunctionBegin;
-  PetscCall(VecDuplicate(x, &term->diagonal));
-  PetscCall(CrispMatColumnSquares(term->M, term->diagonal));
-  if (term->symmetric) PetscCall(VecSqrtAbs(term->diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -136,7 +136,8 @@ static PetscErrorCode BuildFactors(CrispSystem *system)
 
     PetscCall(BuildBlock(term, system->work, block));
     if (!block->right.start) {
-      PetscCall(EstimateDiagonal(term, system->work));
+      PetscCall(CrispSystemMeasureTerm(system, term));
+      term->first = -1;
       assembly->complete = PETSC_FALSE;
       continue;
     }
@@ -159,14 +160,15 @@ static PetscErrorCode BuildFactors(CrispSystem *system)
 
 static PetscErrorCode AddTermScales(const CrispSystemTerm *term, PetscReal *scales)
 {
-  Vec              source = term->diagonal ? term->diagonal : term->weights;
+  const PetscBool  by_diagonal = term->first < 0;
+  Vec              source = by_diagonal ? term->diagonal : term->weights;
   PetscInt         count = term->rows;
   PetscReal        scale = term->scale, mean = 1;
   const PetscReal *values = NULL;
 
   PetscFunctionBegin;
-  if (term->diagonal && term->weights) PetscCall(VecMean(term->weights, &mean));
-  if (term->diagonal) PetscCall(VecGetLocalSize(source, &count));
+  if (by_diagonal && term->weights) PetscCall(VecMean(term->weights, &mean));
+  if (by_diagonal) PetscCall(VecGetLocalSize(source, &count));
   else scales += term->first;
   if (source) PetscCall(VecGetArrayRead(source, &values));
   for (PetscInt i = 0; i < count; i++) scales[i] += scale * mean * (values ? values[i] : 1);
@@ -210,16 +212,5 @@ PetscErrorCode CrispAssemblyUpdate(CrispSystem *system)
   PetscCall(ShiftDiagonal(assembly->product, system->work));
   PetscCall(MatSetOption(assembly->product, MAT_SPD, PETSC_TRUE));
   PetscCall(CrispEventEnd("CrispAssemble"));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode CrispAssemblyDestroy(CrispAssembly *assembly)
-{
-  PetscFunctionBegin;
-  PetscCall(MatDestroy(&assembly->product));
-  PetscCall(MatDestroy(&assembly->left));
-  PetscCall(MatDestroy(&assembly->right));
-  PetscCall(MatDestroy(&assembly->scaled));
-  PetscCall(VecDestroy(&assembly->scales));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

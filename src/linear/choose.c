@@ -1,65 +1,10 @@
-/* The default KSP and PC for a system of a given size. Options override all of it. */
-#include "linear/system.h"
+/* Chooses by the size of the assembled matrix, unless the system or the user names a PC type. */
+#include "linear/choose.h"
+#include "linear/assembly.h"
+#include "linear/by_size.h"
+#include "linear/pc_operator.h"
 
-/* In nonzeros of the matrix: PETSc's own Cholesky up to the first, a copy on every rank up to the second, and a
-   factorisation at all up to the third. */
-enum { NATIVE_LIMIT = 60000, REDUNDANT_LIMIT = 200000, DIRECT_LIMIT = 1500000 };
-/* A matrix of this order is factorised however full it is. */
-enum { DENSE_ORDER = 4096, MAX_ITERATIONS = 500 };
-
-static PetscErrorCode UseCholesky(PC pc, PetscReal nonzeros, PetscInt n)
-{
-  PetscFunctionBegin;
-  PetscCall(PCSetType(pc, PCCHOLESKY));
-  if (PetscDefined(HAVE_SUITESPARSE) && (nonzeros > NATIVE_LIMIT || (nonzeros > 16.0 * n && n > 200))) {
-    PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERCHOLMOD));
-  } else {
-    PetscCall(PCFactorSetMatOrderingType(pc, PetscDefined(HAVE_SUITESPARSE) ? MATORDERINGAMD : MATORDERINGND));
-    PetscCall(PCFactorSetZeroPivot(pc, 0));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode UseFactorisation(PC pc, PetscReal nonzeros, PetscInt n)
-{
-  PetscMPIInt size;
-  KSP         copy;
-
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(CrispComm(pc), &size));
-  if (size > 1 && PetscDefined(HAVE_MUMPS) && nonzeros > REDUNDANT_LIMIT && n > DENSE_ORDER) {
-    PetscCall(PCSetType(pc, PCCHOLESKY));
-    PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  if (size > 1) {
-    PetscCall(PCSetType(pc, PCREDUNDANT));
-    PetscCall(PCRedundantGetKSP(pc, &copy));
-    PetscCall(KSPGetPC(copy, &pc));
-  }
-  PetscCall(UseCholesky(pc, nonzeros, n));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode UseMatrix(CrispSystem *system, PC pc, PetscBool user_pc)
-{
-  PetscInt n;
-  MatInfo  info;
-
-  PetscFunctionBegin;
-  PetscCall(CrispAssemblyUpdate(system));
-  PetscCall(KSPSetOperators(system->ksp, system->shell, system->assembly.product));
-  if (user_pc) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetSize(system->assembly.product, &n, NULL));
-  PetscCall(MatGetInfo(system->assembly.product, MAT_GLOBAL_SUM, &info));
-  const PetscBool diagonal = info.nz_used <= n, factorise = info.nz_used <= DIRECT_LIMIT || n <= DENSE_ORDER;
-
-  if (diagonal) PetscCall(PCSetType(pc, PCJACOBI));
-  else if (factorise) PetscCall(UseFactorisation(pc, info.nz_used, n));
-  else PetscCall(PCSetType(pc, PetscDefined(HAVE_HYPRE) ? PCHYPRE : PCBJACOBI));
-  system->direct = system->assembly.complete && (diagonal || factorise);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+enum { MAX_ITERATIONS = 500 };
 
 static PetscErrorCode ApplyInverse(PC pc, Vec r, Vec x)
 {
@@ -76,27 +21,58 @@ static PetscErrorCode UseInverse(CrispSystem *system, PC pc)
   PetscFunctionBegin;
   PetscCall(KSPSetOperators(system->ksp, system->shell, system->shell));
   PetscCall(PCSetType(pc, PCSHELL));
-  PetscCall(PCShellSetName(pc, "the problem's fast inverse"));
+  PetscCall(PCShellSetName(pc, "the method's own inverse"));
   PetscCall(PCShellSetContext(pc, system));
   PetscCall(PCShellSetApply(pc, ApplyInverse));
-  system->direct = system->inverse_is_exact;
+
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The diagonal of a system that asks for it comes from the operator. Otherwise it is the assembled matrix's. */
+static PetscErrorCode UseType(CrispSystem *system, PC pc, PCType type)
+{
+  const PetscBool by_diagonal = system->get_diagonal || (system->pc_type && strcmp(system->pc_type, PCJACOBI) == 0);
+  PetscBool       own, diagonal, factors;
+
+  PetscFunctionBegin;
+  PetscCall(PCSetType(pc, type));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &own, PCOPERATOR, PCSKETCH, PCNONE, ""));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCJACOBI, &diagonal));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factors, PCCHOLESKY, PCLU, PCREDUNDANT, ""));
+  const PetscBool assembles = !own && !(diagonal && by_diagonal);
+
+  if (assembles) PetscCall(CrispAssemblyUpdate(system));
+  PetscCall(KSPSetOperators(system->ksp, system->shell, assembles ? system->assembly.product : system->shell));
+  system->direct =
+      strcmp(type, PCOPERATOR) == 0 ? CrispOwnInverseIsExact(system) : factors && system->assembly.complete;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode UseMatrix(CrispSystem *system, PC pc)
+{
+  PetscFunctionBegin;
+  PetscCall(CrispAssemblyUpdate(system));
+  PetscCall(KSPSetOperators(system->ksp, system->shell, system->assembly.product));
+  PetscCall(CrispChooseForMatrix(pc, system->assembly.product, &system->direct));
+  system->direct = system->direct && system->assembly.complete;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode CrispSystemChooseSolver(CrispSystem *system)
 {
   PetscObject ksp = (PetscObject)system->ksp;
-  PetscBool   user_pc, factors;
+  PetscBool   user_pc;
+  char        named[256] = "";
   PC          pc;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(system->ksp, &pc));
-  PetscCall(PetscOptionsHasName(ksp->options, ksp->prefix, "-pc_type", &user_pc));
-  PetscCall(system->inverse && !user_pc ? UseInverse(system, pc) : UseMatrix(system, pc, user_pc));
+  PetscCall(PetscOptionsGetString(ksp->options, ksp->prefix, "-pc_type", named, sizeof named, &user_pc));
+  if (user_pc || system->pc_type) PetscCall(UseType(system, pc, user_pc ? named : system->pc_type));
+  else PetscCall(system->inverse ? UseInverse(system, pc) : UseMatrix(system, pc));
   PetscCall(KSPSetType(system->ksp, system->direct && system->trust_direct ? KSPPREONLY : KSPCG));
-  PetscCall(KSPSetTolerances(system->ksp, PETSC_DEFAULT, 0, PETSC_MAX_REAL, MAX_ITERATIONS));
+  PetscCall(KSPSetTolerances(system->ksp, PETSC_DEFAULT, 0, PETSC_MAX_REAL,
+                             system->most_iterations > 0 ? system->most_iterations : MAX_ITERATIONS));
   PetscCall(KSPSetFromOptions(system->ksp));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factors, PCCHOLESKY, PCLU, PCREDUNDANT, ""));
-  if (user_pc) system->direct = factors && system->assembly.complete;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,6 @@
 /* Checks that Cx = d has a solution, by least squares: a residual that is left, and that Cᵀ annuls, proves it has none.
  */
-#include "linear/system.h"
+#include "linear/checks.h"
 
 enum { PASSES = 8 };
 

@@ -1,7 +1,7 @@
 /* The duality gap of a convex problem.
 
    Any v and s with Aᵀv = βΛᵀs bound min J from below by bᵀv − ½‖v‖² − β·penalty*(s). Here v is a multiple of b − Ax. */
-#include "solvers/crisp/stages.h"
+#include "linear/duality.h"
 
 static const PetscReal balance_tolerance = 1e-9; /* on what is left of Aᵀv − βΛᵀs, relative to Aᵀb */
 

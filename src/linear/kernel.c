@@ -1,7 +1,8 @@
 /* Looks for a direction that changes no part of the objective, along which no minimiser would be unique.
 
    With S the sum of the matrices' Gram matrices, v − S⁺Sv is the part of a random v that lies in Ker S. */
-#include "linear/system.h"
+#include "linear/checks.h"
+#include "problem/regions.h"
 
 enum { PASSES = 3 };
 
@@ -75,7 +76,7 @@ static PetscErrorCode LinksSuffice(CrispProblem problem, PetscBool *suffice)
     PetscCall(MatCreateVecs(R, &level, NULL));
     PetscCall(VecSet(level, 1));
     PetscCall(MatMult(R, level, problem->work));
-    PetscCall(MatMult(problem->A, problem->work, problem->misfit));
+    PetscCall(CrispProblemApplyA(problem, problem->work, problem->misfit));
     PetscCall(VecNorm(problem->misfit, NORM_2, &norm));
     PetscCall(VecDestroy(&level));
   }
@@ -106,7 +107,7 @@ static PetscErrorCode Search(CrispProblem problem, PetscObject parent, PetscInt 
 
 PetscErrorCode CrispProblemCheckKernel(CrispProblem problem, PetscObject parent)
 {
-  PetscBool known = problem->kernel_checked || !problem->L || problem->fast.apply || (problem->eta > 0 && !problem->P);
+  PetscBool known = problem->kernel_checked || !problem->L || problem->inverse || (problem->eta > 0 && !problem->P);
   PetscInt  where = -1;
 
   PetscFunctionBegin;

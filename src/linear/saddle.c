@@ -8,6 +8,8 @@
    The diagonal D levels weights in S that span twenty decades, which would mislead a factorisation's pivoting. The
    operator applies S term by term, so that a Krylov method recovers the small weights that assembly rounds away. */
 #include "linear/saddle.h"
+#include "linear/assembly.h"
+#include "linear/saddle_solvers.h"
 
 /* Relative to the least eigenvalue of K⁻². */
 static const PetscReal relative_floor = 1e-3;
@@ -80,11 +82,7 @@ static PetscErrorCode Create(CrispSystem *system, Mat K)
   saddle->inverse = system->terms[0].M;
   PetscCall(MatNorm(K, NORM_INFINITY, &saddle->kappa));
   PetscCall(CrispVecsDuplicate(system->work, &saddle->scales, &saddle->work[0], &saddle->work[1], &saddle->work[2]));
-  PetscCall(CrispSystemCreate((PetscObject)system->ksp, "rest_", system->work, &saddle->rest));
-  for (PetscInt i = 1; i < system->count; i++) {
-    PetscCall(CrispSystemAddTerm(saddle->rest, system->terms[i].M, NULL));
-    saddle->rest->terms[i - 1].symmetric = system->terms[i].symmetric;
-  }
+  PetscCall(CrispSumCreateRest(system, &saddle->rest));
   PetscCall(CrispSystemAddTerm(saddle->rest, NULL, NULL));
   PetscCall(CreateStateBlock(K, saddle->kappa, &saddle->blocks[0]));
   PetscCall(CreateCoupling(system->work, saddle->kappa, &saddle->coupling));
@@ -102,8 +100,7 @@ static PetscErrorCode UpdateBlocks(CrispSystem *system)
   CrispSystem        *rest = saddle->rest;
 
   PetscFunctionBegin;
-  for (PetscInt i = 1; i < system->count; i++)
-    PetscCall(CrispSystemSetWeights(rest, i - 1, system->terms[i].scale, system->terms[i].weights));
+  PetscCall(CrispSumFollow(system, rest));
   PetscCall(CrispSystemSetWeights(rest, rest->count - 1, relative_floor / PetscSqr(saddle->kappa), NULL));
   PetscCall(CrispAssemblyUpdate(rest));
   PetscCall(CrispSystemSetWeights(rest, rest->count - 1, 0, NULL));
@@ -148,12 +145,11 @@ static PetscErrorCode CreateOperators(struct CrispSaddle *saddle, KSP ksp)
 
 PetscErrorCode CrispSaddleSetUp(CrispSystem *system)
 {
-  PetscObject K = NULL;
+  const PetscBool claimed = system->apply || system->inverse || system->pc_type || system->terms[0].scale != 1;
+  Mat             K = system->ready || claimed ? NULL : CrispMatAbilities(system->terms[0].M)->state_matrix;
 
   PetscFunctionBegin;
-  if (!system->ready && !system->apply && !system->inverse && system->terms[0].M && system->terms[0].scale == 1)
-    PetscCall(PetscObjectQuery((PetscObject)system->terms[0].M, CRISP_STATE_MATRIX, &K));
-  if (K) PetscCall(Create(system, (Mat)K));
+  if (K) PetscCall(Create(system, K));
   struct CrispSaddle *saddle = system->saddle;
 
   if (!saddle || (system->ready && !system->stale)) PetscFunctionReturn(PETSC_SUCCESS);
@@ -195,7 +191,7 @@ PetscErrorCode CrispSaddleDestroy(struct CrispSaddle **saddle)
   PetscCall(MatDestroy(&s->assembled));
   PetscCall(MatDestroy(&s->nest));
   PetscCall(CrispVecsDestroy(&s->scales, &s->work[0], &s->work[1], &s->work[2], &s->rhs, &s->solution));
-  PetscCall(CrispSystemDestroy(&s->rest));
+  PetscCall(CrispSumDestroy(&s->rest));
   PetscCall(PetscFree(*saddle));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,26 +1,14 @@
-/* What saddle.c and saddle_solvers.c share. */
+/* Systems whose A is the inverse of a sparse, symmetric positive definite K, as when Ax is the state that a control x
+   produces. AᵀA = K⁻² is dense and so ill-conditioned that its diagonal is no preconditioner. */
 #ifndef CRISP_LINEAR_SADDLE_H
 #define CRISP_LINEAR_SADDLE_H
 
-#include "linear/state.h"
+#include "linear/sum.h"
 
-struct CrispSaddle {
-  Mat          inverse; /* K⁻¹ */
-  PetscReal    kappa;
-  CrispSystem *rest;      /* S: the system's other terms, and last a floor for the assembled matrix */
-  Mat          blocks[4]; /* of the preconditioning matrix, row by row; z and p alternate in the first */
-  Mat          coupling;  /* blocks[2] without D */
-  Mat          assembled; /* all four in one, unless the preconditioner works by blocks */
-  Mat          nest;
-  IS           fields[2];
-  PetscBool    by_blocks;
-  Vec          scales, work[3]; /* shaped like u */
-  Vec          rhs, solution;
-};
-
-/* For n controls. `by_blocks` tells whether the choice, or the user's, is PCFIELDSPLIT. */
-PetscErrorCode CrispSaddleChooseSolver(KSP ksp, PetscInt n, PetscBool *by_blocks);
-/* If it is, call this once the KSP has its operators. */
-PetscErrorCode CrispSaddleChooseBlockSolvers(struct CrispSaddle *saddle, KSP ksp);
+/* Sets up or updates system->ksp for the saddle form, if the system's first term is an A with a state matrix and
+   nothing else has claimed its operator or preconditioner. Otherwise system->saddle stays NULL. */
+PetscErrorCode CrispSaddleSetUp(CrispSystem *system);
+PetscErrorCode CrispSaddleSolve(CrispSystem *system, Vec rhs, Vec x);
+PetscErrorCode CrispSaddleDestroy(struct CrispSaddle **saddle);
 
 #endif

@@ -1,5 +1,5 @@
 /* The default KSP and PC for the saddle system. Options override all of it; see petsc-options/. */
-#include "linear/saddle.h"
+#include "linear/saddle_solvers.h"
 
 /* Up to this many controls the system is factorised. */
 enum { DIRECT_LIMIT = 10000, DIRECTIONS = 50, MAX_ITERATIONS = 300 };

@@ -1,5 +1,6 @@
 /* Builds a subspace and projects onto it. */
 #include "linear/subspace.h"
+#include "linear/active_bounds.h"
 
 enum { MAX_PROJECTIONS = 20 };
 
@@ -38,7 +39,10 @@ static PetscErrorCode AddPinSet(CrispSubspace *subspace, Mat M, const CrispOpera
   PetscCall(CrispVecsDuplicate(mask ? mask : target, &pins->weights, &pins->excess));
   PetscCall(InverseRowSquares(M, operand, pins->weights));
   if (mask) PetscCall(VecPointwiseMult(pins->weights, pins->weights, mask));
-  pins->target = target;
+  if (!target && !subspace->offset) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CrispVecsDuplicate(pins->excess, &pins->target));
+  if (subspace->offset) PetscCall(MatMult(M, subspace->offset, pins->target));
+  PetscCall(target ? VecAYPX(pins->target, -1, target) : VecScale(pins->target, -1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -57,47 +61,71 @@ static PetscErrorCode PinOtherRows(CrispSubspace *subspace, Vec held)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode MarkBound(Vec x, Vec *at_bound)
-{
-  PetscInt   n;
-  PetscReal *flags;
-
-  PetscFunctionBegin;
-  PetscCall(VecDuplicate(x, at_bound));
-  PetscCall(VecCopy(x, *at_bound));
-  PetscCall(VecGetLocalSize(x, &n));
-  PetscCall(VecGetArray(*at_bound, &flags));
-  for (PetscInt i = 0; i < n; i++) flags[i] = flags[i] <= 0;
-  PetscCall(VecRestoreArray(*at_bound, &flags));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode CrispSubspaceFindHeld(CrispProblem problem, Vec x, Vec y, Vec *held, Vec *at_bound)
+PetscErrorCode CrispSubspaceFindHeld(CrispProblem problem, Vec y, Vec *held)
 {
   PetscFunctionBegin;
-  *at_bound = NULL;
   PetscCall(CrispVecsDuplicate(y, held));
   if (problem->beta > 0) PetscCall(CrispPenaltyKinks(problem->penalty, y, *held));
-  if (problem->nonnegative) PetscCall(MarkBound(x, at_bound));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispSubspaceCreate(CrispProblem problem, PetscObject parent, Vec x, Vec y, CrispSubspace **subspace)
+static PetscErrorCode Create(CrispProblem problem, PetscObject parent, Vec x, Vec y, Vec gradient,
+                             CrispSubspace **subspace)
 {
-  Vec held, at_bound;
+  Vec held, resting = NULL;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(subspace));
   (*subspace)->problem = problem;
   (*subspace)->parent = parent;
-  PetscCall(CrispSubspaceFindHeld(problem, x, y, &held, &at_bound));
-  PetscCall(CrispLinksMerge(&problem->links, held, at_bound, &(*subspace)->R));
+  PetscCall(CrispSubspaceFindHeld(problem, y, &held));
+  if (problem->lower) PetscCall(CrispFindRestingRegions(problem, held, x, gradient, &resting, &(*subspace)->offset));
+  PetscCall(CrispLinksMerge(&problem->links, held, resting, &(*subspace)->R));
   PetscCall(MatGetSize((*subspace)->R, NULL, &(*subspace)->dimension));
   PetscCall(MatCreateVecs((*subspace)->R, &(*subspace)->u, NULL));
   if ((*subspace)->dimension > 0 && !problem->links.all) PetscCall(PinOtherRows(*subspace, held));
   if ((*subspace)->dimension > 0 && problem->C)
     PetscCall(AddPinSet(*subspace, problem->C, &problem->c, NULL, problem->d));
-  PetscCall(CrispVecsDestroy(&held, &at_bound));
+  PetscCall(CrispVecsDestroy(&held, &resting));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispSubspaceCreate(CrispProblem problem, PetscObject parent, Vec x, Vec y, CrispSubspace **subspace)
+{
+  return Create(problem, parent, x, y, NULL, subspace);
+}
+
+/* The gradient of J in x, with the zeros held, and the norm of its smooth part. */
+static PetscErrorCode FullGradient(CrispProblem problem, Vec x, Vec y, CrispDerivatives *derivatives, Vec full,
+                                   PetscReal *smooth_norm)
+{
+  PetscFunctionBegin;
+  PetscCall(CrispProblemSmoothPart(problem, x, NULL, full));
+  PetscCall(VecNorm(full, NORM_2, smooth_norm));
+  PetscCall(CrispPenaltyDifferentiate(problem->penalty, y, derivatives));
+  PetscCall(CrispMatAddTranspose(problem->L, problem->beta, derivatives->gradient, problem->work, full));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispSubspaceRelease(CrispSubspace **subspace, Vec x, Vec y, PetscBool *released)
+{
+  CrispProblem     problem = (*subspace)->problem;
+  CrispDerivatives derivatives = {0};
+  CrispSubspace   *larger;
+  PetscReal        norm;
+  Vec              gradient;
+
+  PetscFunctionBegin;
+  *released = PETSC_FALSE;
+  if (!problem->lower || (*subspace)->pin_sets) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicate(x, &gradient));
+  PetscCall(FullGradient(problem, x, y, &derivatives, gradient, &norm));
+  PetscCall(Create(problem, (*subspace)->parent, x, y, gradient, &larger));
+  *released = larger->dimension > (*subspace)->dimension;
+  PetscCall(CrispSubspaceDestroy(*released ? subspace : &larger));
+  if (*released) *subspace = larger;
+  PetscCall(CrispDerivativesDestroy(&derivatives));
+  PetscCall(VecDestroy(&gradient));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -107,11 +135,11 @@ PetscErrorCode CrispSubspaceDestroy(CrispSubspace **subspace)
   if (!*subspace) PetscFunctionReturn(PETSC_SUCCESS);
   for (CrispPins *pins = (*subspace)->pins; pins < (*subspace)->pins + (*subspace)->pin_sets; pins++) {
     PetscCall(MatDestroy(&pins->M));
-    PetscCall(CrispVecsDestroy(&pins->weights, &pins->excess));
+    PetscCall(CrispVecsDestroy(&pins->weights, &pins->excess, &pins->target));
   }
   for (PetscInt k = 0; k < CRISP_PROJECTORS; k++) PetscCall(CrispSystemDestroy(&(*subspace)->projectors[k]));
   PetscCall(MatDestroy(&(*subspace)->R));
-  PetscCall(VecDestroy(&(*subspace)->u));
+  PetscCall(CrispVecsDestroy(&(*subspace)->u, &(*subspace)->offset));
   PetscCall(PetscFree(*subspace));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -206,16 +234,23 @@ static PetscErrorCode MeetPins(CrispSubspace *subspace, Vec u, PetscBool homogen
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Expand(const CrispSubspace *subspace, Vec x)
+{
+  return subspace->offset ? MatMultAdd(subspace->R, subspace->u, subspace->offset, x)
+                          : MatMult(subspace->R, subspace->u, x);
+}
+
 PetscErrorCode CrispSubspaceProject(CrispSubspace *subspace, Vec x, PetscBool *reached)
 {
-  PetscReal d_norm = 0;
+  PetscReal infeasibility = 0;
 
   PetscFunctionBegin;
-  if (subspace->dimension == 0 && subspace->problem->C) PetscCall(VecNorm(subspace->problem->d, NORM_2, &d_norm));
-  *reached = d_norm == 0;
+  *reached = PETSC_TRUE;
   PetscCall(MatMultTranspose(subspace->R, x, subspace->u));
   if (subspace->pin_sets) PetscCall(MeetPins(subspace, subspace->u, PETSC_FALSE, reached));
-  PetscCall(MatMult(subspace->R, subspace->u, x));
+  PetscCall(Expand(subspace, x));
+  if (subspace->dimension == 0) PetscCall(CrispProblemInfeasibility(subspace->problem, x, &infeasibility));
+  if (infeasibility > pin_tolerance) *reached = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -233,7 +268,7 @@ PetscErrorCode CrispSubspaceAverage(CrispSubspace *subspace, Vec weights, Vec x)
   PetscCall(VecSet(x, 1));
   PetscCall(MatMultTranspose(subspace->R, x, sums));
   PetscCall(VecPointwiseMult(subspace->u, subspace->u, sums));
-  PetscCall(MatMult(subspace->R, subspace->u, x));
+  PetscCall(Expand(subspace, x));
   PetscCall(VecDestroy(&sums));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -256,11 +291,8 @@ PetscErrorCode CrispSubspaceGradient(CrispSubspace *subspace, Vec x, Vec y, Cris
 
   PetscFunctionBegin;
   PetscCall(VecDuplicate(x, &full));
-  PetscCall(CrispProblemSmoothPart(problem, x, NULL, full));
-  PetscCall(VecNorm(full, NORM_2, &smooth_scale));
+  PetscCall(FullGradient(problem, x, y, derivatives, full, &smooth_scale));
   PetscCall(VecNorm(problem->Atb, NORM_2, &data_scale));
-  PetscCall(CrispPenaltyDifferentiate(problem->penalty, y, derivatives));
-  PetscCall(CrispMatAddTranspose(problem->L, problem->beta, derivatives->gradient, problem->work, full));
   if (problem->C) PetscCall(VecNorm(full, NORM_2, residual));
   if (problem->C) smooth_scale = PetscMax(smooth_scale, *residual);
   PetscCall(MatMultTranspose(subspace->R, full, gradient));

@@ -1,6 +1,6 @@
 /* The subspace of a point: all x that keep its zeros and meet Cx = d.
 
-   Zeros in links, and entries at the bound x = 0, are built into the unknowns: x = Ru. Other zeros, and the
+   Zeros in links, and regions that rest on a bound, are built into the unknowns: x = Ru + offset. Other zeros, and the
    constraints, are pins: rows that a stiff quadratic term holds in place, and that a projection then makes exact. */
 #ifndef CRISP_LINEAR_SUBSPACE_H
 #define CRISP_LINEAR_SUBSPACE_H
@@ -12,7 +12,7 @@ enum { CRISP_PROJECTORS = 3 };
 typedef struct {
   Mat M;       /* ΛR or CR */
   Vec weights; /* 1/‖row‖² where the row is pinned, else 0 */
-  Vec target;  /* d, or NULL for 0 */
+  Vec target;  /* what Mu must be; NULL for 0 */
   Vec excess;
 } CrispPins;
 
@@ -20,6 +20,7 @@ typedef struct {
   CrispProblem problem;
   PetscObject  parent;
   Mat          R;
+  Vec          offset;    /* NULL for 0 */
   PetscInt     dimension; /* columns of R */
   Vec          u;         /* scratch shaped like the unknowns */
   PetscInt     pin_sets;
@@ -27,11 +28,13 @@ typedef struct {
   CrispSystem *projectors[CRISP_PROJECTORS]; /* ever stiffer, and made when they are needed */
 } CrispSubspace;
 
-/* New vectors that are nonzero on the rows of Λ that a kink holds, and on the entries at their bound (NULL if x has
- * none). */
-PetscErrorCode CrispSubspaceFindHeld(CrispProblem problem, Vec x, Vec y, Vec *held, Vec *at_bound);
+/* A new vector that is nonzero on the rows of Λ that a kink holds. */
+PetscErrorCode CrispSubspaceFindHeld(CrispProblem problem, Vec y, Vec *held);
 /* The zeros are those of y at which the penalty has a kink; y need not equal Λx. */
 PetscErrorCode CrispSubspaceCreate(CrispProblem problem, PetscObject parent, Vec x, Vec y, CrispSubspace **subspace);
+/* Replaces the subspace of x, with y = Λx, by a larger one if the gradient lifts regions off their bounds. It does
+   nothing where there are pins, whose multipliers are not known. */
+PetscErrorCode CrispSubspaceRelease(CrispSubspace **subspace, Vec x, Vec y, PetscBool *released);
 PetscErrorCode CrispSubspaceDestroy(CrispSubspace **subspace);
 /* Moves x to the nearest point of the subspace. `reached` is false if the pins could not be met. */
 PetscErrorCode CrispSubspaceProject(CrispSubspace *subspace, Vec x, PetscBool *reached);

@@ -175,6 +175,9 @@ PetscErrorCode CrispMatCreateBlur(const CrispGrid *grid, const CrispPsf *psf, Ve
       PetscMalloc3(width, &blur->line, width + 2 * psf->across * grid->channels, &blur->padded, width, &blur->sum));
   PetscCall(Separate(blur));
   PetscCall(CrispGridCreateMat(grid, (PetscInt)LocalSize(blur), &operations, blur, M));
+  const PetscReal height = 2 * psf->down + 1, breadth = 2 * psf->across + 1;
+
+  PetscCall(CrispMatSetCost(*M, 2.0 * grid->rows * width * (blur->multiples ? height + breadth : height * breadth)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -202,5 +205,6 @@ PetscErrorCode CrispMatCreateMask(const CrispGrid *grid, Vec mask, Mat *M)
   blur->grid = *grid;
   PetscCall(CrispReplace(&blur->mask, mask));
   PetscCall(CrispGridCreateMat(grid, (PetscInt)LocalSize(blur), &operations, blur, M));
+  PetscCall(CrispMatSetCost(*M, (PetscReal)grid->rows * CrispGridWidth(grid)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

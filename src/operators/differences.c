@@ -1,7 +1,5 @@
 /* Λ for a table of stencils. Along a row, the pixels between the two ends share their taps, and go through one loop. */
 #include "operators/differences.h"
-#include "base/sweep.h"
-#include "base/ends.h"
 #include "base/matrices.h"
 
 typedef struct {
@@ -118,13 +116,13 @@ static void AddSquares(const Differences *d, const Run *run, PETSC_UNUSED const 
 }
 
 /* A second difference is no link on its own, but it is one in a term whose other entries are zero too. */
-static void NameEndpoints(const Differences *d, const Run *run, PETSC_UNUSED const void *unused, void *ends)
+static void NameEndpoints(const Differences *d, const Run *run, PETSC_UNUSED const void *unused, void *endpoints)
 {
   const PetscInt channels = d->grid.channels, from = GlobalIndex(d, run, 0), to = GlobalIndex(d, run, 1);
 
   for (PetscInt c = 0; c < channels; c++) {
     for (PetscInt j = 0; j < run->pixels; j++) {
-      PetscInt *pair = (PetscInt *)ends + 2 * (run->at + j * run->stride + c);
+      PetscInt *pair = (PetscInt *)endpoints + 2 * (run->at + j * run->stride + c);
 
       pair[0] = run->taps.count ? from + j * channels + c : CRISP_GROUND;
       pair[1] = run->taps.count ? to + j * channels + c : CRISP_GROUND;
@@ -177,7 +175,7 @@ static PetscErrorCode Squares(void *context, PetscReal *squares)
   return Accumulate(context, AddSquares, NULL, squares);
 }
 
-static PetscErrorCode Sweep(Mat L, const CrispSweep *sweep, PetscBool *done)
+static PetscErrorCode MultiplyFused(Mat L, const CrispFusedProduct *fused, PetscBool *done)
 {
   Differences     *d = CrispGridMatContext(L);
   const size_t     width = CrispGridWidth(&d->grid), count = d->grid.count;
@@ -185,30 +183,30 @@ static PetscErrorCode Sweep(Mat L, const CrispSweep *sweep, PetscBool *done)
   PetscReal       *out;
 
   PetscFunctionBegin;
-  *done = d->table->per_term * d->grid.channels % sweep->unit == 0;
+  *done = d->table->per_term * d->grid.channels % fused->unit == 0;
   if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecGetArrayRead(sweep->x, &x));
-  PetscCall(VecGetArrayRead(sweep->base, &base));
-  PetscCall(VecGetArrayWrite(sweep->out, &out));
+  PetscCall(VecGetArrayRead(fused->x, &x));
+  PetscCall(VecGetArrayRead(fused->base, &base));
+  PetscCall(VecGetArrayWrite(fused->out, &out));
   PetscCall(CrispHaloFetch(&d->halo, x));
   CrispHaloClear(&d->spill);
   if (count > 0) memcpy(out, base, width * sizeof *out);
   for (size_t i = 0, first = 0, n; i < count; i++, first += n) {
     n = VisitRow(d, d->grid.first + (PetscInt)i, 0, Differentiate, x, d->terms);
-    sweep->map(sweep->context, first, (PetscInt)n, d->terms);
+    fused->map(fused->context, first, (PetscInt)n, d->terms);
     if (i + 1 < count) memcpy(out + (i + 1) * width, base + (i + 1) * width, width * sizeof *out);
     VisitRow(d, d->grid.first + (PetscInt)i, 0, Spread, d->terms, out);
   }
   PetscCall(CrispHaloReturn(&d->spill, out));
-  PetscCall(VecRestoreArrayWrite(sweep->out, &out));
-  PetscCall(VecRestoreArrayRead(sweep->base, &base));
-  PetscCall(VecRestoreArrayRead(sweep->x, &x));
+  PetscCall(VecRestoreArrayWrite(fused->out, &out));
+  PetscCall(VecRestoreArrayRead(fused->base, &base));
+  PetscCall(VecRestoreArrayRead(fused->x, &x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode DescribeLinks(Mat L, PetscInt *ends)
+static PetscErrorCode DescribeLinks(Mat L, PetscInt *endpoints)
 {
-  VisitRuns(CrispGridMatContext(L), NameEndpoints, NULL, ends);
+  VisitRuns(CrispGridMatContext(L), NameEndpoints, NULL, endpoints);
   return PETSC_SUCCESS;
 }
 
@@ -257,7 +255,8 @@ PetscErrorCode CrispMatCreateDifferences(const CrispGrid *grid, CrispPrior prior
   PetscCall(CrispHaloCreate(grid, 1, &d->spill));
   PetscCall(PetscMalloc2(CrispGridWidth(grid), &d->line, (size_t)CrispGridWidth(grid) * d->table->count, &d->terms));
   PetscCall(CrispGridCreateMat(grid, rows, &operations, d, L));
-  PetscCall(PetscObjectComposeFunction((PetscObject)*L, CRISP_LINKS_FUNCTION, DescribeLinks));
-  PetscCall(PetscObjectComposeFunction((PetscObject)*L, CRISP_SWEEP_FUNCTION, Sweep));
+  PetscCall(CrispMatSetLinks(*L, DescribeLinks));
+  PetscCall(CrispMatSetFusedProduct(*L, MultiplyFused));
+  PetscCall(CrispMatSetCost(*L, 3.0 * grid->rows * CrispGridWidth(grid) * plan.table->count));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

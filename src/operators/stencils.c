@@ -9,17 +9,17 @@ static const CrispStencils priors[] = {
     [CRISP_DIAGONAL] = {4,
                         1,
                         {2, 0, -0.5},
-                        {{.to = {0, 1}, .scale = 1, .ends = {0.5, 0.5}},
-                         {.to = {1, 0}, .scale = 1, .ends = {0.5, 0.5}},
+                        {{.to = {0, 1}, .scale = 1, .at_border = {0.5, 0.5}},
+                         {.to = {1, 0}, .scale = 1, .at_border = {0.5, 0.5}},
                          {.to = {1, 1}, .scale = HALF_ROOT},
                          {.to = {1, -1}, .scale = HALF_ROOT}}},
     [CRISP_PHOTO] = {6,
                      3,
                      {2, 0.5, 0},
-                     {{.to = {0, 1}, .scale = 1, .ends = {1, 0}},
+                     {{.to = {0, 1}, .scale = 1, .at_border = {1, 0}},
                       {.from = {1, 0}, .to = {1, 1}, .scale = 1},
                       {.from = {0, -1}, .to = {0, 1}, .second = PETSC_TRUE, .scale = HALF_ROOT},
-                      {.to = {1, 0}, .scale = 1, .ends = {1, 0}},
+                      {.to = {1, 0}, .scale = 1, .at_border = {1, 0}},
                       {.from = {0, 1}, .to = {1, 1}, .scale = 1},
                       {.from = {-1, 0}, .to = {1, 0}, .second = PETSC_TRUE, .scale = HALF_ROOT}}},
 };
@@ -51,7 +51,7 @@ void CrispStencilTaps(const CrispStencil *stencil, const CrispGrid *grid, PetscI
   const PetscInt  to[2] = {row + stencil->to[0], column + stencil->to[1]};
   const PetscBool along = stencil->to[0] == 0, has_from = Inside(grid, from), has_to = Inside(grid, to);
   const PetscInt  line = along ? row : column, last = (along ? grid->rows : grid->columns) - 1;
-  const PetscReal extra = (line == 0 ? stencil->ends[0] : 0) + (line == last ? stencil->ends[1] : 0);
+  const PetscReal extra = (line == 0 ? stencil->at_border[0] : 0) + (line == last ? stencil->at_border[1] : 0);
   const PetscReal w = extra > 0 ? sqrt(PetscSqr(stencil->scale) + extra) : stencil->scale;
   const PetscInt *other = has_from ? from : to;
 

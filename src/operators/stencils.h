@@ -34,7 +34,7 @@ typedef struct {
   PetscReal scale;
   /* Added to scale² on the first and on the last of the lines that the difference runs along. They make up for the
      terms that a line at the border lacks, so that the cosine transform diagonalises ΛᵀΛ. */
-  PetscReal ends[2];
+  PetscReal at_border[2];
 } CrispStencil;
 
 typedef struct {

@@ -1,6 +1,6 @@
 /* Solves single points, and stores them by their nonzeros. */
 #include "path/path.h"
-#include "solvers/crisp/stages.h"
+#include "solvers/crisp/polish/polish.h"
 
 PetscErrorCode CrispPackedAllocate(PetscInt count, CrispPacked *packed)
 {

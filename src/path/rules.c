@@ -1,5 +1,6 @@
 /* Which of two points each rule prefers. */
 #include "path/path.h"
+#include "problem/regions.h"
 
 /* The number of unknowns that the zeros of y = Λx leave free. Rows other than links are taken to be independent. */
 static PetscErrorCode Freedom(CrispPath path, const CrispPoint *point, PetscInt *freedom)

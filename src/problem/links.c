@@ -39,23 +39,47 @@ static PetscErrorCode NumberNodes(PetscLayout layout, CrispLinks *links)
   }
   PetscCall(PetscSFCreate(layout->comm, &links->sf));
   PetscCall(PetscSFSetGraphLayout(links->sf, layout, links->ghosts, NULL, PETSC_COPY_VALUES, ghosts));
-  PetscCall(PetscFree(ghosts));
+  links->ghost_entry = ghosts;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A link to the ground may name it first or second. From here on it is second. */
+static PetscErrorCode CheckEndpoints(Mat L, CrispLinks *links)
+{
+  CrispFault fault = {0};
+  PetscInt   n;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(L, NULL, &n));
+  for (PetscInt *pair = links->endpoints; pair < links->endpoints + 2 * (size_t)links->rows; pair += 2) {
+    const PetscInt low = PetscMin(pair[0], pair[1]), high = PetscMax(pair[0], pair[1]);
+
+    if (high >= n || low < CRISP_NO_LINK || (low == CRISP_NO_LINK && high != low))
+      CrispFaultSet(
+          &fault, "The links of L name the columns %" PetscInt_FMT " and %" PetscInt_FMT ", but it has %" PetscInt_FMT,
+          pair[0], pair[1], n);
+    if (low != CRISP_GROUND) continue;
+    pair[0] = high;
+    pair[1] = low;
+  }
+  PetscCall(CrispFaultRaise(CrispComm(L), &fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode FindEndpoints(Mat L, CrispLinks *links)
 {
-  CrispLinksFunction describe;
-  CrispMatKind       kind;
+  const CrispLinksFunction describe = CrispMatAbilities(L)->links;
+  CrispMatKind             kind;
 
   PetscFunctionBegin;
   PetscCall(MatGetLocalSize(L, &links->rows, NULL));
   PetscCall(PetscMalloc1(2 * (size_t)links->rows + 1, &links->endpoints));
   for (size_t k = 0; k < 2 * (size_t)links->rows; k++) links->endpoints[k] = CRISP_NO_LINK;
-  PetscCall(PetscObjectQueryFunction((PetscObject)L, CRISP_LINKS_FUNCTION, &describe));
+
   PetscCall(CrispMatGetKind(L, &kind));
   if (describe) PetscCall(describe(L, links->endpoints));
   else if (kind != CRISP_MAT_OPERATOR) PetscCall(ReadEndpoints(L, links->endpoints));
+  if (describe) PetscCall(CheckEndpoints(L, links));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -80,6 +104,7 @@ PetscErrorCode CrispLinksDestroy(CrispLinks *links)
 {
   PetscFunctionBegin;
   PetscCall(PetscFree(links->endpoints));
+  PetscCall(PetscFree(links->ghost_entry));
   PetscCall(PetscSFDestroy(&links->sf));
   *links = (CrispLinks){0};
   PetscFunctionReturn(PETSC_SUCCESS);

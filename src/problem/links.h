@@ -2,26 +2,21 @@
 #ifndef CRISP_PROBLEM_LINKS_H
 #define CRISP_PROBLEM_LINKS_H
 
-#include "base/ends.h"
 #include "base/matrices.h"
 #include <petscsf.h>
 
 /* Nodes are this rank's entries of x, from 0, and then the ghosts: other ranks' entries that its rows touch. */
 typedef struct {
   PetscInt  rows, owned, ghosts;
-  PetscInt *endpoints; /* two for each row: a node or CRISP_GROUND, or CRISP_NO_LINK twice. NULL for Λ = I */
-  PetscSF   sf;        /* from the entries of x to the ghosts */
-  PetscBool all;       /* every row on every rank is a link */
+  PetscInt *endpoints;   /* two for each row: a node or CRISP_GROUND, or CRISP_NO_LINK twice. NULL for Λ = I */
+  PetscInt *ghost_entry; /* the global index of each ghost */
+  PetscSF   sf;          /* from the entries of x to the ghosts */
+  PetscBool all;         /* every row on every rank is a link */
 } CrispLinks;
 
 /* L may be NULL. x gives the layout. */
 PetscErrorCode CrispLinksFind(Mat L, Vec x, CrispLinks *links);
 PetscErrorCode CrispLinksDestroy(CrispLinks *links);
 #define CrispRowIsLink(links, row) (!(links)->endpoints || (links)->endpoints[2 * (size_t)(row)] != CRISP_NO_LINK)
-
-/* Joins the endpoints of the links where `held` is nonzero, and grounds the entries where `grounded` (may be NULL) is.
-   R has one column of unit length for each region that is left, constant on it, so x = Ru makes those links exactly
-   zero. */
-PetscErrorCode CrispLinksMerge(const CrispLinks *links, Vec held, Vec grounded, Mat *R);
 
 #endif

@@ -21,6 +21,8 @@ PetscErrorCode CrispProblemCreate(Mat A, Vec b, CrispProblem *problem)
   (*problem)->beta = 1;
   (*problem)->explicit_limit = DEFAULT_EXPLICIT_LIMIT;
   PetscCall(SetOperand(*problem, &(*problem)->a, A));
+  PetscCall(CrispMatStartCounting(A));
+  (*problem)->products_reported = CrispMatAbilities(A)->products;
   PetscCall(CrispProblemSetData(*problem, b));
   PetscCall(CrispPenaltyCreate(CrispComm(A), &(*problem)->penalty));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -37,9 +39,10 @@ PetscErrorCode CrispProblemDestroy(CrispProblem *problem)
                      &gone->a.given, &gone->l.given, &gone->c.given, &gone->noise};
 
   PetscCall(CrispProblemForget(gone));
-  PetscCall(CrispProblemSetFastInverse(gone, &(CrispFastInverse){0}));
+  PetscCall(CrispVecsDestroy(&gone->lower, &gone->upper, &gone->given_bounds.lower, &gone->given_bounds.upper));
   for (PetscInt i = 0; i < CrispCount(matrices); i++) PetscCall(MatDestroy(matrices[i]));
   PetscCall(CrispVecsDestroy(&gone->b, &gone->d, &gone->Atb, &gone->squares, &gone->misfit, &gone->work, &gone->y));
+  PetscCall(PetscContainerDestroy(&gone->a.notes));
   PetscCall(CrispProbesClear(&gone->a.probes));
   PetscCall(CrispProbesClear(&gone->l.probes));
   PetscCall(CrispProbesClear(&gone->c.probes));
@@ -101,12 +104,6 @@ PetscErrorCode CrispProblemGetPenalty(CrispProblem problem, CrispPenalty *penalt
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode CrispProblemSetNonnegative(CrispProblem problem, PetscBool nonnegative)
-{
-  problem->nonnegative = nonnegative;
-  return PETSC_SUCCESS;
-}
-
 PetscErrorCode CrispProblemSetConstraints(CrispProblem problem, Mat C, Vec d)
 {
   PetscFunctionBegin;
@@ -127,14 +124,6 @@ PetscErrorCode CrispProblemSetQuadratic(CrispProblem problem, PetscReal eta, Mat
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispProblemSetFastInverse(CrispProblem problem, const CrispFastInverse *fast)
-{
-  PetscFunctionBegin;
-  if (problem->fast.destroy) PetscCall(problem->fast.destroy(problem->fast.context));
-  problem->fast = *fast;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode CrispProblemSetOptionsPrefix(CrispProblem problem, const char *prefix)
 {
   PetscFunctionBegin;
@@ -146,17 +135,18 @@ PetscErrorCode CrispProblemSetOptionsPrefix(CrispProblem problem, const char *pr
 PetscErrorCode CrispProblemSetFromOptions(CrispProblem problem)
 {
   PetscReal beta = problem->beta, eta = problem->eta;
+  PetscBool nonnegative = problem->given_bounds.nonnegative;
 
   PetscFunctionBegin;
   PetscObjectOptionsBegin((PetscObject)problem);
   PetscCall(PetscOptionsReal("-beta", "The weight of the penalty", NULL, beta, &beta, NULL));
   PetscCall(PetscOptionsReal("-eta", "The weight of the quadratic term", NULL, eta, &eta, NULL));
-  PetscCall(
-      PetscOptionsBool("-nonnegative", "Ask for x >= 0", NULL, problem->nonnegative, &problem->nonnegative, NULL));
+  PetscCall(PetscOptionsBool("-nonnegative", "Ask for x >= 0", NULL, nonnegative, &nonnegative, NULL));
   PetscCall(PetscOptionsReal("-problem_explicit_limit", "Store a matrix-free operator of up to this many entries", NULL,
                              problem->explicit_limit, &problem->explicit_limit, NULL));
   PetscOptionsEnd();
   PetscCall(CrispProblemSetBeta(problem, beta));
+  PetscCall(CrispProblemSetNonnegative(problem, nonnegative));
   PetscCall(CrispProblemSetQuadratic(problem, eta, problem->P));
   PetscCall(CrispPenaltySetFromOptions(problem->penalty));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -185,7 +175,9 @@ PetscErrorCode CrispProblemView(CrispProblem problem, PetscViewer viewer)
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerASCIIPrintf(viewer, "CrispProblem Object: beta = %g, eta = %g%s\n", problem->beta, problem->eta,
-                                   problem->nonnegative ? ", x >= 0" : ""));
+                                   problem->nonnegative ? ", x >= 0"
+                                   : problem->lower     ? ", with bounds"
+                                                        : ""));
   PetscCall(PetscViewerASCIIPushTab(viewer));
   PetscCall(ViewMatrix(viewer, "A", problem->a.given));
   PetscCall(ViewMatrix(viewer, "L", problem->l.given));
@@ -205,4 +197,17 @@ PetscErrorCode CrispProblemCreateVecs(CrispProblem problem, Vec *x, Vec *y)
   if (x) PetscCall(VecZeroEntries(*x));
   if (y) PetscCall(VecZeroEntries(*y));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+unsigned CrispProblemFeatures(CrispProblem problem)
+{
+  unsigned features = 0;
+
+  if (problem->L) features |= CRISP_TRANSFORM;
+  if (problem->lower) features |= problem->nonnegative ? CRISP_NONNEGATIVE : CRISP_BOUNDS;
+  if (problem->C) features |= CRISP_CONSTRAINTS;
+  if (problem->eta > 0) features |= problem->P ? CRISP_QUADRATIC : CRISP_RIDGE;
+  if (CrispPenaltyHasGroups(problem->penalty)) features |= CRISP_GROUPS;
+  if (!CrispPenaltyHasDerivatives(problem->penalty)) features |= CRISP_MAXIMUM_NORM;
+  return features;
 }

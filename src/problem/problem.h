@@ -8,14 +8,6 @@
 #include "problem/probes.h"
 #include <crisp/problem.h>
 
-/* x = (shift·I + AᵀA + ρΛᵀΛ)⁻¹r, or an approximation, from someone who knows the operators' structure. */
-typedef struct {
-  PetscErrorCode (*apply)(void *context, PetscReal shift, PetscReal rho, Vec r, Vec x);
-  PetscErrorCode (*destroy)(void *context); /* may be NULL */
-  void     *context;
-  PetscBool exact;
-} CrispFastInverse;
-
 /* What a solver keeps between solves. It is dropped when A or b changes. */
 typedef struct {
   void *context;
@@ -30,24 +22,37 @@ typedef struct {
   PetscObjectState state;  /* 0 until it is studied */
   CrispMatKind     kind;   /* of the matrix that the solvers use */
   PetscReal        trace;  /* of MᵀM */
+  PetscReal        cost;   /* of a product, in operations */
+  PetscContainer   notes;  /* what the solvers learn of it is composed with this, and goes when it changes */
   CrispProbes      probes; /* of a given matrix that is an operator */
 } CrispOperand;
+
+typedef struct {
+  Vec              lower, upper;
+  PetscBool        nonnegative, from_tao;
+  PetscObjectState state; /* 0 until they are studied */
+} CrispGivenBounds;
 
 struct _p_CrispProblem {
   PETSCHEADER(int);
   /* Valid after set-up: the given matrices, or stored copies of small operators. NULL is the identity for L and P. */
-  Mat              A, L, C, P;
-  Vec              b, d;
-  PetscReal        beta, eta;
-  PetscBool        nonnegative;
-  CrispPenalty     penalty;
-  CrispFastInverse fast;
-  PetscReal        explicit_limit;
+  Mat                 A, L, C, P;
+  Vec                 b, d;
+  PetscReal           beta, eta;
+  CrispPenalty        penalty;
+  Vec                 lower, upper;     /* both NULL, or both there, with infinities where x is free */
+  PetscBool           nonnegative;      /* they are exactly x ≥ 0 */
+  PetscBool           zero_is_feasible; /* within them */
+  const CrispInverse *inverse;          /* that A offers for this Λ, or NULL */
+  PetscReal           explicit_limit;
   /* While this is positive, set-up takes the operators to be sound and unchanged, and does not probe them. A solve or a
      path raises it for its duration, and whoever builds a problem from operators of Crisp's own raises it for good. */
   PetscInt trusted;
 
   CrispOperand     a, l, c;
+  CrispGivenBounds given_bounds;
+  PetscBool3       diagonal_gram;
+  PetscInt64       products_reported;         /* with A, by the solves so far */
   PetscObjectState b_state, consistent_state; /* the second is of C and d when they were found consistent */
 
   CrispColumnBlocks column_blocks;   /* of a very wide sparse A */
@@ -64,11 +69,37 @@ struct _p_CrispProblem {
 
 PetscErrorCode CrispProblemForget(CrispProblem problem);
 
-/* The problem takes the context over. Its author vouches for Ker A ∩ Ker Λ = {0}. */
-PetscErrorCode CrispProblemSetFastInverse(CrispProblem problem, const CrispFastInverse *fast);
+/* For set-up. */
+PetscErrorCode CrispProblemStudyBounds(CrispProblem problem);
 
 /* The rest needs a problem that is set up. */
 #define CrispProblemIsConvex(problem) ((problem)->penalty->terms.convex || (problem)->beta == 0)
+
+/* What a problem may have beyond ½‖Ax − b‖² and a penalty on single entries of x. */
+enum {
+  CRISP_TRANSFORM = 1 << 0,
+  CRISP_NONNEGATIVE = 1 << 1,
+  CRISP_CONSTRAINTS = 1 << 2,
+  CRISP_RIDGE = 1 << 3,     /* η > 0 with P = I */
+  CRISP_QUADRATIC = 1 << 4, /* η > 0 with another P */
+  CRISP_GROUPS = 1 << 5,
+  CRISP_MAXIMUM_NORM = 1 << 6,
+  CRISP_BOUNDS = 1 << 7, /* other than x ≥ 0 */
+  CRISP_EVERYTHING = (1 << 8) - 1,
+  CRISP_ALL_BUT_BOUNDS = CRISP_EVERYTHING & ~CRISP_BOUNDS
+};
+unsigned CrispProblemFeatures(CrispProblem problem);
+
+/* Moves x to the nearest point within the bounds, and says whether there is a need to. */
+PetscErrorCode CrispProblemClip(CrispProblem problem, Vec x);
+PetscErrorCode CrispProblemBreaksBounds(CrispProblem problem, Vec x, PetscBool *outside);
+/* For Λ = I: the proximal map of τ·penalty within the bounds, in place. With groups they may only be x ≥ 0. */
+PetscErrorCode CrispProblemProx(CrispProblem problem, PetscReal tau, Vec x);
+
+/* Whether AᵀA is its own diagonal. The first call takes a pair of products. */
+PetscErrorCode CrispProblemHasDiagonalGram(CrispProblem problem, PetscBool *diagonal);
+/* If it is, and P = I: the smooth part is Σ ½·stiffness·(x − target)² and a constant. The arrays are local. */
+PetscErrorCode CrispProblemGetDiagonalForm(CrispProblem problem, PetscReal *stiffness, PetscReal *target);
 
 /* Ax, at a cost that falls with the nonzeros of x where that can be had, and Aᵀv. */
 PetscErrorCode CrispProblemApplyA(CrispProblem problem, Vec x, Vec product);

@@ -41,14 +41,16 @@ PetscErrorCode CrispProblemApplyA(CrispProblem problem, Vec x, Vec product)
     if (!done && problem->memory.apply)
       PetscCall(problem->memory.apply(problem->memory.context, x, nonzeros, product, &done));
   }
-  if (!done) PetscCall(MatMult(problem->A, x, product));
+  if (done) CrispMatCountProduct(problem->A);
+  else PetscCall(CrispMatApply(problem->A, x, product));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode CrispProblemApplyAt(CrispProblem problem, Vec v, Vec product)
 {
-  return problem->column_blocks.own.start ? CrispColumnBlocksSum(&problem->column_blocks, v, product)
-                                          : MatMultTranspose(problem->A, v, product);
+  if (!problem->column_blocks.own.start) return CrispMatApplyTranspose(problem->A, v, product);
+  CrispMatCountProduct(problem->A);
+  return CrispColumnBlocksSum(&problem->column_blocks, v, product);
 }
 
 PetscErrorCode CrispProblemStudyDense(CrispProblem problem)

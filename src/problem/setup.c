@@ -1,7 +1,7 @@
 /* Checks a problem and studies its matrices. */
 #include "problem/problem.h"
 #include "base/dense.h"
-#include "base/events.h"
+#include "problem/discover.h"
 
 /* Half of the 1e-10·|Λ||x| to which a zero of a general row is promised. */
 static const PetscReal row_noise = 5e-11;
@@ -100,34 +100,45 @@ static PetscErrorCode StudyColumns(CrispProblem problem, Vec squares)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets *used, the kind and the trace, and leaves the diagonal of MᵀM in `squares`. */
-static PetscErrorCode Study(CrispProblem problem, CrispOperand *operand, const char *name, Mat *used, Vec squares)
+/* A small operator is stored, and so is one whose entries a few products reveal, unless it has abilities that serve. */
+static PetscErrorCode Store(CrispProblem problem, CrispOperand *operand, const char *name, Mat *stored)
 {
-  PetscInt rows;
+  const CrispAbilities *abilities = CrispMatAbilities(operand->given);
+  PetscInt              rows;
 
   PetscFunctionBegin;
-  PetscCall(CrispReplace(used, operand->given));
+  *stored = NULL;
+  PetscCall(MatGetSize(operand->given, &rows, NULL));
+  const PetscBool small = (PetscReal)rows * problem->n <= problem->explicit_limit && !problem->inverse;
+
+  PetscCall(CheckBlasSizes(operand->given, small));
+  if (!problem->trusted) PetscCall(CrispProbesTake(operand->given, name, !small, &operand->probes));
+  if (small) PetscCall((operand == &problem->a ? CrispMatToDense : CrispMatToSparse)(operand->given, stored));
+  else if (operand != &problem->a && !abilities->links && problem->explicit_limit > 0)
+    PetscCall(CrispMatDiscoverEntries(operand->given, stored));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets *used, the kind, the trace and the cost, and leaves the diagonal of MᵀM in `squares`. */
+static PetscErrorCode Study(CrispProblem problem, CrispOperand *operand, const char *name, Mat *used, Vec squares)
+{
+  PetscFunctionBegin;
+  PetscCall(MatDestroy(used));
+  PetscCall(PetscContainerDestroy(&operand->notes));
+  if (operand == &problem->a) PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &operand->notes));
   PetscCall(CrispProbesClear(&operand->probes));
   problem->kernel_checked = PETSC_FALSE;
   operand->kind = CRISP_MAT_SPARSE;
-  operand->trace = problem->n;
-  if (*used) {
+  operand->cost = operand->trace = problem->n;
+  if (operand->given) {
+    PetscCall(CrispMatGetKind(operand->given, &operand->kind));
+    if (operand->kind == CRISP_MAT_OPERATOR) PetscCall(Store(problem, operand, name, used));
+    else PetscCall(CheckBlasSizes(operand->given, operand->kind == CRISP_MAT_DENSE));
+    if (!*used) PetscCall(CrispReplace(used, operand->given));
     PetscCall(CrispMatGetKind(*used, &operand->kind));
-    PetscCall(MatGetSize(*used, &rows, NULL));
-    const PetscBool matrix_free = operand->kind == CRISP_MAT_OPERATOR;
-    const PetscBool stores =
-        matrix_free && (PetscReal)rows * problem->n <= problem->explicit_limit && !problem->fast.apply;
-
-    PetscCall(CheckBlasSizes(*used, stores || operand->kind == CRISP_MAT_DENSE));
-    if (matrix_free && !problem->trusted) PetscCall(CrispProbesTake(*used, name, !stores, &operand->probes));
-    if (stores) {
-      PetscCall(MatDestroy(used));
-      PetscCall(operand == &problem->a ? CrispMatToDense(operand->given, used)
-                                       : CrispMatToSparse(operand->given, used));
-      PetscCall(CrispMatGetKind(*used, &operand->kind));
-    }
     PetscCall(operand == &problem->a ? StudyColumns(problem, squares) : CrispMatColumnSquares(*used, squares));
     PetscCall(VecSum(squares, &operand->trace));
+    PetscCall(CrispMatCost(*used, &operand->cost));
   }
   CrispRequire(isfinite(operand->trace), CrispComm(problem),
                "%s holds a value that is not finite, or too large to square", name);
@@ -179,6 +190,7 @@ static PetscErrorCode StudyData(CrispProblem problem)
   }
   const PetscBool new_matrix = Changed(&problem->a);
 
+  if (new_matrix) problem->diagonal_gram = PETSC_BOOL3_UNKNOWN;
   if (new_matrix) PetscCall(Study(problem, &problem->a, "A", &problem->A, problem->squares));
   if (!new_matrix || problem->a.kind != CRISP_MAT_DENSE)
     PetscCall(CrispProblemApplyAt(problem, problem->b, problem->Atb));
@@ -202,9 +214,12 @@ static PetscErrorCode StudyTransform(CrispProblem problem)
 
 PetscErrorCode CrispProblemSetUp(CrispProblem problem)
 {
-  CrispOperand *operands[] = {&problem->a, &problem->l, &problem->c};
+  CrispOperand         *operands[] = {&problem->a, &problem->l, &problem->c};
+  const CrispAbilities *abilities = CrispMatAbilities(problem->a.given);
 
   PetscFunctionBegin;
+  problem->inverse =
+      abilities->inverse.apply && abilities->inverse_transform == problem->l.given ? &abilities->inverse : NULL;
   for (PetscInt i = 0; i < CrispCount(operands) && !problem->trusted; i++)
     PetscCall(NoticeHiddenChange(problem, operands[i]));
   if (Changed(&problem->a) || problem->b_state != CrispState(problem->b) + 1) PetscCall(StudyData(problem));
@@ -214,5 +229,6 @@ PetscErrorCode CrispProblemSetUp(CrispProblem problem)
   if (problem->d) PetscCall(RequireFinite(problem->d, "d"));
   PetscCall(CheckShape(problem->A, problem->P, problem->work, "P", "columns in A"));
   PetscCall(CrispPenaltySetUp(problem->penalty, problem->y));
+  PetscCall(CrispProblemStudyBounds(problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

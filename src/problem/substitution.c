@@ -1,5 +1,5 @@
-/* The change of variables that turns a small Λ of full row rank into the identity. */
-#include "solvers/crisp/stages.h"
+/* Finds the new variables from the singular value decomposition of Λ. */
+#include "problem/substitution.h"
 #include "base/dense.h"
 #include <petscblaslapack.h>
 

@@ -1,7 +1,7 @@
 /* The model on which borders move, against J of the whole problem. */
 #include "support/check.h"
 #include "models/control/control_problem.h"
-#include "solvers/crisp/borders/descent.h"
+#include "solvers/crisp/moves/borders/descent.h"
 
 enum { ROWS = 9, COLUMNS = 11, NODES = ROWS * COLUMNS };
 
@@ -25,6 +25,7 @@ static PetscErrorCode CreateProblem(PetscBool stored, CrispProblem *problem)
   PetscCall(CrispPenaltySetWeights((*problem)->penalty, weights));
   PetscCall(CrispProblemSetQuadratic(*problem, 1e-7, NULL));
   PetscCall(CrispProblemSetBeta(*problem, 1e-3));
+  (*problem)->explicit_limit = 0;
   PetscCall(CrispProblemSetUp(*problem));
   PetscCall(MatDestroy(&A));
   PetscCall(MatDestroy(&dense));

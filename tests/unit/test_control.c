@@ -1,8 +1,9 @@
 /* The operators of the control problem, against each other's definitions and closed forms. */
 #include "support/check.h"
+#include "problem/regions.h"
 #include "models/control/control_problem.h"
-#include "linear/state.h"
-#include "problem/gram.h"
+#include "linear/region_gram.h"
+#include "linear/system.h"
 
 /* Some leave ranks without a row or without a column of modes. */
 static const PetscInt shapes[][2] = {{1, 1}, {1, 6}, {5, 1}, {2, 3}, {7, 7}, {10, 13}};
@@ -78,21 +79,19 @@ static PetscErrorCode CheckOperators(const CrispDomain *domain, CrispProblem pro
 
 static PetscErrorCode CheckEntries(PETSC_UNUSED const CrispDomain *domain, CrispProblem problem, Vec x, Vec result)
 {
-  CrispGramEntriesFunction offer;
-  CrispGramEntries         entries;
-  PetscInt                 first, last, columns[130];
-  PetscReal                whole[130], row[130], *sums;
+  const CrispGramEntriesFunction entries = CrispMatAbilities(problem->A)->gram_entries;
+  PetscInt                       first, last, columns[130];
+  PetscReal                      whole[130], row[130], *sums;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectQueryFunction((PetscObject)problem->A, CRISP_GRAM_ENTRIES_FUNCTION, &offer));
-  PetscCall(offer(problem->A, &entries));
+
   PetscCall(CrispVecToAll(x, whole));
   PetscCall(VecGetOwnershipRange(x, &first, &last));
   for (PetscInt j = 0; j < problem->n; j++) columns[j] = j;
   PetscCall(VecZeroEntries(result));
   PetscCall(VecGetArray(result, &sums));
   for (PetscInt i = first; i < last; i++) {
-    entries.get(entries.context, i, problem->n, columns, row);
+    PetscCall(entries(problem->A, i, problem->n, columns, row));
     for (PetscInt j = 0; j < problem->n; j++) sums[i - first] += row[j] * whole[j];
   }
   PetscCall(VecRestoreArray(result, &sums));
@@ -115,7 +114,7 @@ static PetscErrorCode CheckFastInverse(PETSC_UNUSED const CrispDomain *domain, C
     PetscCall(VecAXPY(rhs, shift, x));
     PetscCall(MatMult(problem->L, x, problem->y));
     PetscCall(CrispMatAddTranspose(problem->L, rho, problem->y, problem->work, rhs));
-    PetscCall(problem->fast.apply(problem->fast.context, shift, rho, rhs, result));
+    PetscCall(problem->inverse->apply(problem->inverse->context, shift, rho, rhs, result));
     PetscCall(ExpectSame(result, x, 1e-8));
   }
   PetscCall(VecDestroy(&rhs));
@@ -164,7 +163,7 @@ static PetscErrorCode CheckGram(PETSC_UNUSED const CrispDomain *domain, CrispPro
     PetscCall(VecShift(problem->y, -levels[round]));
     PetscCall(CrispVecClipNegative(problem->y));
     PetscCall(CrispLinksMerge(&problem->links, problem->y, NULL, &R));
-    PetscCall(CrispStateGram(problem, R, &gram));
+    PetscCall(CrispRegionGram(problem, R, &gram));
     if (gram) {
       PetscCall(MatCreateVecs(R, &u, NULL));
       PetscCall(CrispVecsDuplicate(u, &product, &expected));

@@ -150,9 +150,9 @@ static PetscErrorCode ExpectInverse(CrispImageModel model)
   PetscCall(CrispVecsDuplicate(model.pixels, &r, &x));
   PetscCall(CrispImageProblemCreate(&model, &problem));
   PetscCall(CrispProblemSetUp(problem));
-  Expect(problem->fast.exact, "The inverse should be exact");
+  Expect(problem->inverse->exact, "The inverse should be exact");
   for (PetscInt k = 0; k < CrispCount(rhos); k++) {
-    PetscCall(problem->fast.apply(problem->fast.context, shift, rhos[k], model.pixels, x));
+    PetscCall(problem->inverse->apply(problem->inverse->context, shift, rhos[k], model.pixels, x));
     PetscCall(CrispProblemSmoothHessian(problem, x, r));
     PetscCall(VecAXPY(r, shift, x));
     PetscCall(MatMult(problem->L, x, problem->y));

@@ -30,8 +30,8 @@ PetscErrorCode CrispControlCreateTarget(const CrispDomain *domain, Vec *target)
 
 PetscErrorCode CrispControlCreateProblem(const CrispDomain *domain, Vec target, CrispProblem *problem)
 {
-  CrispFastInverse inverse;
-  Mat              A, L;
+  CrispInverse inverse;
+  Mat          A, L;
 
   PetscFunctionBegin;
   PetscCall(CrispMatCreateInverseLaplacian(domain, &A));
@@ -40,7 +40,7 @@ PetscErrorCode CrispControlCreateProblem(const CrispDomain *domain, Vec target, 
   PetscCall(CrispProblemCreate(A, target, problem));
   (*problem)->trusted++;
   PetscCall(CrispProblemSetTransform(*problem, L));
-  PetscCall(CrispProblemSetFastInverse(*problem, &inverse));
+  PetscCall(CrispMatSetInverse(A, L, &inverse));
   PetscCall(CrispPenaltySetExponent((*problem)->penalty, 0.1));
   PetscCall(MatDestroy(&A));
   PetscCall(MatDestroy(&L));

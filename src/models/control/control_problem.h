@@ -27,10 +27,10 @@ PetscErrorCode CrispDomainEigenvalues(const CrispDomain *domain, PetscInt axis, 
 PetscErrorCode CrispMatCreateLaplacian(const CrispDomain *domain, Mat *K);
 /* Λ, as an AIJ matrix: for each node its backward difference across, then the one down, with u = 0 before the grid. */
 PetscErrorCode CrispMatCreateBackwardGradient(const CrispDomain *domain, Mat *L);
-/* K⁻¹, applied by sine transforms. It carries K (linear/state.h) and offers the entries of K⁻² (problem/gram.h). */
+/* K⁻¹, applied by sine transforms. It offers K, its cost and the entries of K⁻². */
 PetscErrorCode CrispMatCreateInverseLaplacian(const CrispDomain *domain, Mat *A);
 /* The exact inverse of shift·I + K⁻² + ρΛᵀΛ. */
-PetscErrorCode CrispControlInverseCreate(const CrispDomain *domain, CrispFastInverse *inverse);
+PetscErrorCode CrispControlInverseCreate(const CrispDomain *domain, CrispInverse *inverse);
 
 /* The paper's target: the state of a control that is 1000 on the middle 0.4 of each side, and falls linearly to 0
    outside the middle 0.6. */

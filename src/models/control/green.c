@@ -4,9 +4,7 @@
    table, taken at the offsets from the first node to the second and to its three mirror images. */
 #include "base/dense.h"
 #include "models/control/control_problem.h"
-#include "linear/state.h"
 #include "operators/cosine.h"
-#include "problem/gram.h"
 
 /* Every rank holds the table, so it is kept to 16 MB. */
 enum { MAX_TABLE = 2 << 20, MAX_TABLE_SIDE = 2048 };
@@ -73,10 +71,9 @@ static PetscErrorCode CreateTable(Green *green)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-CRISP_VECTORISED static void GetEntries(const void *context, PetscInt row, PetscInt count, const PetscInt *columns,
-                                        PetscReal *values)
+CRISP_VECTORISED static void LookUp(const Green *green, PetscInt row, PetscInt count, const PetscInt *columns,
+                                    PetscReal *values)
 {
-  const Green     *green = context;
   const PetscReal *table = green->table;
   const int        height = (int)green->domain.grid.rows, width = (int)green->domain.grid.columns;
   const int        i = (int)(row / width), j = (int)(row % width);
@@ -92,28 +89,28 @@ CRISP_VECTORISED static void GetEntries(const void *context, PetscInt row, Petsc
   }
 }
 
-static PetscErrorCode OfferEntries(Mat A, CrispGramEntries *entries)
+static PetscErrorCode GramEntries(Mat A, PetscInt row, PetscInt count, const PetscInt *columns, PetscReal *values)
 {
   Green *green;
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(A, &green));
   if (!green->table) PetscCall(CreateTable(green));
-  *entries = (CrispGramEntries){GetEntries, green};
+  LookUp(green, row, count, columns, values);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ColumnSquares(Mat A, Vec squares)
 {
-  CrispGramEntries entries;
-  PetscInt         first, last;
-  PetscReal       *values;
+
+  PetscInt   first, last;
+  PetscReal *values;
 
   PetscFunctionBegin;
-  PetscCall(OfferEntries(A, &entries));
+
   PetscCall(VecGetOwnershipRange(squares, &first, &last));
   PetscCall(VecGetArrayWrite(squares, &values));
-  for (PetscInt i = first; i < last; i++) entries.get(entries.context, i, 1, &i, &values[i - first]);
+  for (PetscInt i = first; i < last; i++) PetscCall(GramEntries(A, i, 1, &i, &values[i - first]));
   PetscCall(VecRestoreArrayWrite(squares, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -124,8 +121,6 @@ static PetscErrorCode Destroy(Mat A)
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(A, &green));
-  PetscCall(PetscObjectComposeFunction((PetscObject)A, CRISP_GRAM_ENTRIES_FUNCTION, NULL));
-  PetscCall(PetscObjectComposeFunction((PetscObject)A, CRISP_SQUARES_FUNCTION, NULL));
   PetscCall(CrispSpectrumDestroy(&green->spectrum));
   PetscCall(PetscFree(green->eigenvalues[CRISP_ACROSS]));
   PetscCall(PetscFree(green->eigenvalues[CRISP_DOWN]));
@@ -152,11 +147,12 @@ PetscErrorCode CrispMatCreateInverseLaplacian(const CrispDomain *domain, Mat *A)
   PetscCall(MatShellSetOperation(*A, MATOP_MULT_TRANSPOSE, (void (*)(void))Mult));
   PetscCall(MatShellSetOperation(*A, MATOP_DESTROY, (void (*)(void))Destroy));
   PetscCall(CrispMatCreateLaplacian(domain, &K));
-  PetscCall(PetscObjectCompose((PetscObject)*A, CRISP_STATE_MATRIX, (PetscObject)K));
+  PetscCall(CrispMatSetStateMatrix(*A, K));
+  PetscCall(CrispMatSetCost(*A, 10.0 * all * log2(all + 1.0)));
   PetscCall(MatDestroy(&K));
   if (all <= MAX_TABLE && PetscMax(grid->rows, grid->columns) <= MAX_TABLE_SIDE) {
-    PetscCall(PetscObjectComposeFunction((PetscObject)*A, CRISP_GRAM_ENTRIES_FUNCTION, OfferEntries));
-    PetscCall(PetscObjectComposeFunction((PetscObject)*A, CRISP_SQUARES_FUNCTION, ColumnSquares));
+    PetscCall(CrispMatSetGramEntries(*A, GramEntries));
+    PetscCall(CrispMatSetColumnSquares(*A, ColumnSquares));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -173,7 +173,7 @@ static PetscErrorCode Destroy(void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispControlInverseCreate(const CrispDomain *domain, CrispFastInverse *inverse)
+PetscErrorCode CrispControlInverseCreate(const CrispDomain *domain, CrispInverse *inverse)
 {
   const size_t rows = domain->grid.rows;
   Inverse     *s;
@@ -195,6 +195,6 @@ PetscErrorCode CrispControlInverseCreate(const CrispDomain *domain, CrispFastInv
       PetscMalloc3(rows * s->count + 1, &s->gain, rows * s->count + 1, &s->coefficients, s->count + 1, &s->end_gain));
   PetscCall(
       PetscMalloc5(rows, &s->side_gain, rows, &s->force, rows, &s->residual, rows, &s->direction, rows, &s->product));
-  *inverse = (CrispFastInverse){.apply = Apply, .destroy = Destroy, .context = s, .exact = PETSC_TRUE};
+  *inverse = (CrispInverse){.apply = Apply, .destroy = Destroy, .context = s, .exact = PETSC_TRUE};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -114,7 +114,7 @@ static PetscErrorCode PrepareSpectrum(const CrispImageModel *model, Inverse *inv
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispImageInverseCreate(const CrispImageModel *model, CrispSymbol symbol, CrispFastInverse *fast)
+PetscErrorCode CrispImageInverseCreate(const CrispImageModel *model, CrispSymbol symbol, CrispInverse *fast)
 {
   Inverse *inverse;
 
@@ -124,9 +124,9 @@ PetscErrorCode CrispImageInverseCreate(const CrispImageModel *model, CrispSymbol
   if (model->mask) PetscCall(VecMean(model->mask, &inverse->known));
   if (model->psf || symbol.second != 0 || symbol.mixed != 0) PetscCall(PrepareSpectrum(model, inverse));
   else PetscCall(CrispScreenedCreate(&model->grid, &inverse->screened));
-  *fast = (CrispFastInverse){.apply = Apply,
-                             .destroy = Destroy,
-                             .context = inverse,
-                             .exact = !model->mask && (!model->psf || CrispPsfIsSymmetric(model->psf))};
+  *fast = (CrispInverse){.apply = Apply,
+                         .destroy = Destroy,
+                         .context = inverse,
+                         .exact = !model->mask && (!model->psf || CrispPsfIsSymmetric(model->psf))};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -15,19 +15,20 @@ static PetscErrorCode CreateDegradation(const CrispImageModel *model, Mat *A)
 
 PetscErrorCode CrispImageProblemCreate(const CrispImageModel *model, CrispProblem *problem)
 {
-  CrispFastInverse inverse;
-  Mat              A, L;
+  CrispInverse inverse;
+  Mat          A, L;
 
   PetscFunctionBegin;
   PetscCall(CreateDegradation(model, &A));
   PetscCall(CrispMatCreateDifferences(&model->grid, model->prior, model->stored, &L));
+  PetscCall(CrispImageInverseCreate(model, CrispPriorSymbol(model->prior), &inverse));
+  PetscCall(CrispMatSetInverse(A, L, &inverse));
   PetscCall(CrispProblemCreate(A, model->pixels, problem));
   (*problem)->trusted++;
   PetscCall(CrispProblemSetTransform(*problem, L));
   PetscCall(MatDestroy(&A));
   PetscCall(MatDestroy(&L));
   PetscCall(CrispPenaltySetGroupSize((*problem)->penalty, CrispPriorGroupSize(model->prior, &model->grid)));
-  PetscCall(CrispImageInverseCreate(model, CrispPriorSymbol(model->prior), &inverse));
-  PetscCall(CrispProblemSetFastInverse(*problem, &inverse));
+
   PetscFunctionReturn(PETSC_SUCCESS);
 }

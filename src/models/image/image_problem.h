@@ -19,6 +19,6 @@ typedef struct {
 /* The penalty gets the prior's groups, and is otherwise new. */
 PetscErrorCode CrispImageProblemCreate(const CrispImageModel *model, CrispProblem *problem);
 /* (shift·I + AᵀA + ρΛᵀΛ)⁻¹ by cosine transforms. It is exact without a mask, for a symmetric PSF or none. */
-PetscErrorCode CrispImageInverseCreate(const CrispImageModel *model, CrispSymbol symbol, CrispFastInverse *fast);
+PetscErrorCode CrispImageInverseCreate(const CrispImageModel *model, CrispSymbol symbol, CrispInverse *fast);
 
 #endif

@@ -50,7 +50,6 @@ static PetscErrorCode Destroy(Mat T)
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(T, &s));
-  PetscCall(PetscObjectComposeFunction((PetscObject)T, CRISP_SQUARES_FUNCTION, NULL));
   PetscCall(MatDestroy(&s->D));
   PetscCall(MatDestroy(&s->C));
   PetscCall(VecDestroy(&s->image));
@@ -74,7 +73,7 @@ PetscErrorCode CrispMatCreateSynthesis(Mat D, Mat C, Mat *T)
   PetscCall(MatShellSetOperation(*T, MATOP_MULT, (void (*)(void))Multiply));
   PetscCall(MatShellSetOperation(*T, MATOP_MULT_TRANSPOSE, (void (*)(void))MultiplyTranspose));
   PetscCall(MatShellSetOperation(*T, MATOP_DESTROY, (void (*)(void))Destroy));
-  PetscCall(PetscObjectComposeFunction((PetscObject)*T, CRISP_SQUARES_FUNCTION, ColumnSquares));
+  PetscCall(CrispMatSetColumnSquares(*T, ColumnSquares));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

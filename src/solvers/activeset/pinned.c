@@ -4,6 +4,7 @@
    makes H positive definite, and brings the Schur complement near 1/γ. Inactive rows keep a dummy multiplier, so that
    the size is fixed. */
 #include "solvers/activeset/pinned.h"
+#include "problem/regions.h"
 
 /* Puts a pivot on the zero block, for the preconditioner alone. */
 static const PetscReal relative_pivot = 1e-6;

@@ -1,56 +1,46 @@
-/* The stages from which the default solver and its simpler relatives are made.
+/* The stages from which the default solver is made, as the rows of a plan.
 
-   Each improves x in place, reports its steps to the run, and returns early when the run is stopped. Where a stage
-   takes a problem too, that may be another than the run's own, with the same objective in other variables. */
+   Each works on the iterate, reports its steps to the run, and returns early when the run is stopped. None asks which
+   model it serves, or calls the plan. */
 #ifndef CRISP_SOLVERS_CRISP_STAGES_H
 #define CRISP_SOLVERS_CRISP_STAGES_H
 
-#include "solvers/tao/method.h"
+#include "problem/substitution.h"
+#include "solvers/crisp/splitting/grow.h"
 
-/* Newton's method on the subspace that the zeros of y name, merging the entries that reach zero. Offers its result, and
-   leaves it in x and y. y need not equal Λx on entry. */
-PetscErrorCode CrispPolish(CrispRun *run, Vec x, Vec y);
-/* The same with the zeros that x has. */
-PetscErrorCode CrispPolishPoint(CrispRun *run, Vec x);
+typedef struct CrispStage CrispStage;
 
-/* Polishes the run's best point if it was offered without a residual, as x = 0 is. x is scratch. */
-PetscErrorCode CrispMeasureBest(CrispRun *run, Vec x);
-
-/* Zero leaves a setting to be chosen from the problem. */
 typedef struct {
-  PetscReal rho;       /* the first coupling weight */
-  PetscReal growth;    /* its factor from one value to the next */
-  PetscInt  steps;     /* for each value */
-  PetscReal tolerance; /* on ‖Λx − z‖/‖z‖, at which the zeros are frozen */
-} CrispSchedule;
+  const char *name;
+  PetscErrorCode (*run)(CrispRun *run, const CrispStage *stage, CrispIterate *iterate);
+} CrispStageType;
 
-PetscErrorCode CrispScheduleSetFromOptions(CrispSchedule *schedule, CrispOptionItems PetscOptionsObject);
-PetscErrorCode CrispScheduleView(const CrispSchedule *schedule, PetscViewer viewer);
-/* Splitting and then the polish. `effort` 1 is normal; more buys further schedules. */
-PetscErrorCode CrispSplitAndPolish(CrispRun *run, const CrispSchedule *schedule, PetscReal effort, Vec x);
+struct CrispStage {
+  const CrispStageType *type;
+  char                  reason[320];
+  /* NULL, or whether the stage is still needed when its turn comes. */
+  PetscErrorCode (*needed)(const CrispRun *run, const CrispStage *stage, PetscBool *needed);
 
-/* The rest are for Λ = I without constraints. */
-/* Accelerated proximal gradient steps, until one moves x by less than this relative tolerance. */
-PetscErrorCode CrispProximalDescent(CrispRun *run, CrispProblem problem, PetscReal tolerance, Vec x);
-/* A coordinate-wise minimiser near x. This and the next polish and offer their result, if the problem is the run's. */
-PetscErrorCode CrispCoordinateDescent(CrispRun *run, CrispProblem problem, Vec x);
-/* The lowest of descent from x and continuation from the convex penalty, improved by a search over supports. */
-PetscErrorCode CrispContinueAndSearch(CrispRun *run, CrispProblem problem, PetscReal effort, Vec x);
+  /* What the plan has chosen for it. */
+  CrispSchedule            schedule;
+  PetscReal                effort;
+  PetscInt                 passes, channels;
+  PetscBool                alone;
+  const CrispSubstitution *substitution;
 
-/* A problem with a small Λ of full row rank, in the variables u = (Λx, the part of x in Ker Λ), so that x = Tu. */
-typedef struct {
-  CrispProblem problem; /* NULL if there are no such variables */
-  PetscInt     n;
-  PetscReal   *T, *inverse; /* n × n, on every rank */
-} CrispSubstitution;
+  /* What came of it. */
+  PetscBool ran;
+  PetscReal objective, seconds; /* the first is the run's lowest afterwards */
+};
 
-PetscErrorCode CrispSubstitutionCreate(CrispProblem problem, CrispSubstitution *substitution);
-PetscErrorCode CrispSubstitutionDestroy(CrispSubstitution *substitution);
-/* y = Λx supplies u's exact zeros, and receives them. */
-PetscErrorCode CrispSubstitutionForward(const CrispSubstitution *substitution, Vec x, Vec y, Vec u);
-PetscErrorCode CrispSubstitutionBack(const CrispSubstitution *substitution, Vec u, Vec x, Vec y);
+/* These start from the iterate. */
+extern const CrispStageType CrispPolishStage, CrispSupportStage, CrispDescentStage;
+/* These start afresh. */
+extern const CrispStageType CrispChainStage, CrispSplitStage, CrispFurtherSplitStage, CrispConvexSplitStage;
+/* These start from the iterate if that has yet to meet its zeros, and otherwise from the run's lowest point. */
+extern const CrispStageType CrispMovesStage, CrispBordersStage, CrispSubstitutionStage;
 
-/* A bound on (J − min J)/J at x with y = Λx, or NaN if none can be given. `dual` may be NULL. */
-PetscErrorCode CrispDualityGap(CrispProblem problem, PetscObject parent, Vec x, Vec y, Vec dual, PetscReal *gap);
+/* Polishes the iterate if it needs that, and the run's lowest point if that was offered without a residual. */
+PetscErrorCode CrispFinishStages(CrispRun *run, CrispIterate *iterate);
 
 #endif

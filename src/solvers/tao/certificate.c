@@ -1,7 +1,9 @@
 /* What can be proved about a result. */
 #include "base/events.h"
 #include "linear/subspace.h"
-#include "solvers/crisp/stages.h"
+#include "linear/duality.h"
+#include "problem/substitution.h"
+#include "solvers/tao/method.h"
 #include <slepceps.h>
 
 enum { DENSE_ORDER = 400, MAX_RESTARTS = 60 };

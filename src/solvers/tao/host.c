@@ -30,19 +30,17 @@ PetscErrorCode TaoGetCrispProblem(Tao tao, CrispProblem *problem)
 
 static PetscErrorCode ReadBounds(Tao tao, CrispProblem problem)
 {
-  PetscReal lowest = PETSC_NINFINITY, highest = PETSC_NINFINITY, upper = PETSC_INFINITY;
+  CrispGivenBounds *given = &problem->given_bounds;
 
   PetscFunctionBegin;
   if (tao->ops->computebounds) PetscCall(TaoComputeVariableBounds(tao));
-  if (tao->XL) PetscCall(VecMin(tao->XL, NULL, &lowest));
-  if (tao->XL) PetscCall(VecMax(tao->XL, NULL, &highest));
-  if (tao->XU) PetscCall(VecMin(tao->XU, NULL, &upper));
-  const PetscBool nonnegative = lowest == 0 && highest == 0;
+  const PetscBool own = (given->lower || given->upper) && !given->from_tao;
 
-  CrispRequire(
-      upper >= PETSC_INFINITY && (nonnegative || highest <= PETSC_NINFINITY), CrispComm(tao),
-      "The only bound that Crisp's solvers handle is x >= 0; TAO's bqnls and bntr handle others, on smooth problems");
-  if (nonnegative) PetscCall(CrispProblemSetNonnegative(problem, PETSC_TRUE));
+  CrispRequire(!own || (!tao->XL && !tao->XU), CrispComm(tao),
+               "The problem has bounds, and TaoSetVariableBounds() gives others: put them in one place");
+  if (own || (given->lower == tao->XL && given->upper == tao->XU)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CrispProblemSetBounds(problem, tao->XL, tao->XU));
+  given->from_tao = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

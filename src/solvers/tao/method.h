@@ -8,19 +8,6 @@
 #include "linear/system.h"
 #include <crisp/solver.h>
 
-/* What a problem may have beyond ½‖Ax − b‖² and a penalty on single entries of x. */
-enum {
-  CRISP_TRANSFORM = 1 << 0,
-  CRISP_NONNEGATIVE = 1 << 1,
-  CRISP_CONSTRAINTS = 1 << 2,
-  CRISP_RIDGE = 1 << 3,     /* η > 0 with P = I */
-  CRISP_QUADRATIC = 1 << 4, /* η > 0 with another P */
-  CRISP_GROUPS = 1 << 5,
-  CRISP_MAXIMUM_NORM = 1 << 6,
-  CRISP_EVERYTHING = (1 << 7) - 1
-};
-unsigned CrispProblemFeatures(CrispProblem problem);
-
 /* One TaoSolve(). It outlives the solve, as the result. */
 typedef struct {
   Tao          tao;
@@ -32,8 +19,13 @@ typedef struct {
   PetscBool    satisfied; /* the last step met TAO's tolerances */
   PetscBool    stopped;   /* a limit or the user ended the solve: offer the current point and return */
   PetscBool    cut_short; /* a descent ran out of steps while zeros could still move */
+  PetscBool    global;    /* the point is proved to be a global minimiser */
   PetscInt     steps;
+  PetscInt64   products; /* with A or its transpose */
   PetscReal    seconds;
+  /* How the polish works. A plan may set them. */
+  PetscBool contracts; /* it makes a problem of its own from the regions */
+  PetscBool iterates;  /* it forms no matrix, but iterates with a diagonal preconditioner */
 } CrispRun;
 
 /* Reports one iteration to TAO's monitors and convergence test, and sets `satisfied` and `stopped`. x may be NULL. */

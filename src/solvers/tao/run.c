@@ -76,13 +76,14 @@ PetscErrorCode CrispRunKeep(CrispRun *run, Vec x, Vec y, PetscReal residual)
 
 PetscErrorCode CrispRunOffer(CrispRun *run, Vec x, Vec y, PetscReal residual, PetscReal *objective)
 {
-  PetscReal J, infeasibility, lowest = 0;
+  PetscReal J, infeasibility;
+  PetscBool outside;
 
   PetscFunctionBegin;
   PetscCall(CrispProblemObjective(run->problem, x, y, &J));
   PetscCall(CrispProblemInfeasibility(run->problem, x, &infeasibility));
-  if (run->problem->nonnegative) PetscCall(VecMin(x, NULL, &lowest));
-  if (infeasibility > feasibility_tolerance || lowest < 0 || !isfinite(J)) J = INFINITY;
+  PetscCall(CrispProblemBreaksBounds(run->problem, x, &outside));
+  if (infeasibility > feasibility_tolerance || outside || !isfinite(J)) J = INFINITY;
   const PetscReal margin = same_objective * J;
 
   if (isfinite(J) && (J < run->objective - margin || (J <= run->objective + margin && residual < run->residual)))
@@ -91,18 +92,18 @@ PetscErrorCode CrispRunOffer(CrispRun *run, Vec x, Vec y, PetscReal residual, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Moves x to where the zeros of the run's y hold. Says whether it got there, and whether it kept the bound. */
+/* Moves x to where the zeros of the run's y hold. Says whether it got there, and whether it kept the bounds. */
 static PetscErrorCode MeetZeros(CrispRun *run, Vec x, PetscBool *reached, PetscBool *allowed)
 {
   CrispSubspace *subspace;
-  PetscReal      lowest = 0;
+  PetscBool      outside;
 
   PetscFunctionBegin;
   PetscCall(CrispSubspaceCreate(run->problem, (PetscObject)run->tao, x, run->y, &subspace));
   PetscCall(CrispSubspaceProject(subspace, x, reached));
   PetscCall(CrispSubspaceDestroy(&subspace));
-  if (run->problem->nonnegative) PetscCall(VecMin(x, NULL, &lowest));
-  *allowed = lowest >= 0 && (*reached || !run->problem->C);
+  PetscCall(CrispProblemBreaksBounds(run->problem, x, &outside));
+  *allowed = !outside && (*reached || !run->problem->C);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -136,6 +137,7 @@ PetscErrorCode CrispRunFinish(CrispRun *run)
   Tao tao = run->tao;
 
   PetscFunctionBegin;
+  if (!isfinite(run->objective)) PetscCall(CrispProblemClip(run->problem, tao->solution));
   if (!isfinite(run->objective)) PetscCall(CrispRunKeep(run, tao->solution, NULL, 1));
   if (isfinite(run->objective)) PetscCall(Reconcile(run));
   PetscCall(VecCopy(run->x, tao->solution));

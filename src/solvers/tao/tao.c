@@ -1,20 +1,8 @@
 /* The TAO operations that all of Crisp's types share. */
 #include "solvers/tao/checkpoint.h"
 #include "base/events.h"
+#include "linear/checks.h"
 #include <petsctime.h>
-
-unsigned CrispProblemFeatures(CrispProblem problem)
-{
-  unsigned features = 0;
-
-  if (problem->L) features |= CRISP_TRANSFORM;
-  if (problem->nonnegative) features |= CRISP_NONNEGATIVE;
-  if (problem->C) features |= CRISP_CONSTRAINTS;
-  if (problem->eta > 0) features |= problem->P ? CRISP_QUADRATIC : CRISP_RIDGE;
-  if (CrispPenaltyHasGroups(problem->penalty)) features |= CRISP_GROUPS;
-  if (!CrispPenaltyHasDerivatives(problem->penalty)) features |= CRISP_MAXIMUM_NORM;
-  return features;
-}
 
 static PetscErrorCode RefuseFeatures(Tao tao, unsigned features)
 {
@@ -24,7 +12,8 @@ static PetscErrorCode RefuseFeatures(Tao tao, unsigned features)
                                       "a quadratic term",
                                       "a quadratic term with a matrix P",
                                       "groups",
-                                      "groups in the maximum norm"};
+                                      "groups in the maximum norm",
+                                      "bounds other than x >= 0"};
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < CrispCount(names); i++)
@@ -131,6 +120,8 @@ static PetscErrorCode Solve(Tao tao)
   PetscCall(PetscTime(&end));
   run->seconds = solver->setup_seconds + end - start;
   solver->setup_seconds = 0;
+  run->products = CrispMatAbilities(problem->a.given)->products - problem->products_reported;
+  problem->products_reported += run->products;
   PetscCall(CrispMax(CrispComm(tao), 1, &run->seconds));
   PetscCall(CrispRestartEnd(tao));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -159,6 +150,9 @@ static PetscErrorCode View(Tao tao, PetscViewer viewer)
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
   if (solver->method->view) PetscCall(solver->method->view(solver->settings, viewer));
   PetscCall(TaoGetCrispProblem(tao, &problem));
+  if (solver->run.x)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "products with A or its transpose: %" PetscInt64_FMT "\n",
+                                     solver->run.products));
   if (problem) PetscCall(CrispProblemView(problem, viewer));
   PetscCall(CrispSystemViewAll((PetscObject)tao, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -228,5 +222,15 @@ PetscErrorCode TaoCrispGetSeconds(Tao tao, PetscReal *seconds)
   PetscFunctionBegin;
   PetscCall(CrispTaoGetSolver(tao, PETSC_TRUE, &solver));
   *seconds = solver->run.seconds;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TaoCrispGetProducts(Tao tao, PetscInt64 *products)
+{
+  CrispSolver *solver;
+
+  PetscFunctionBegin;
+  PetscCall(CrispTaoGetSolver(tao, PETSC_TRUE, &solver));
+  *products = solver->run.products;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -96,6 +96,16 @@ PetscReal CrispSearchProxBetween(const CrispPhi *phi, PetscReal v, PetscReal tau
   return s.sample_cost < s.root_cost - 1e-14 * v * s.sample ? s.sample : s.root;
 }
 
+PetscReal CrispPhiProxWithin(const CrispPhi *phi, PetscReal v, PetscReal tau, PetscReal lower, PetscReal upper)
+{
+  if (v < 0) return 0 - CrispPhiProxWithin(phi, -v, tau, -upper, -lower);
+  if (upper <= 0) return upper;
+  const PetscReal t = CrispPhiProx(phi, v, tau);
+
+  if ((t >= lower && t <= upper) || CrispPhiIsConvex(phi)) return PetscClipInterval(t, lower, upper);
+  return CrispSearchProxBetween(phi, v - tau * phi->linear, tau * phi->scale, PetscMax(lower, 0), upper);
+}
+
 PetscReal CrispSearchProx(const CrispPhi *phi, PetscReal v, PetscReal tau)
 {
   return CrispSearchProxBetween(phi, v, tau, 0, v);

@@ -15,6 +15,9 @@ PetscReal CrispConvexProx(const CrispPhi *phi, PetscReal v, PetscReal tau);
 PetscReal CrispConcaveProx(const CrispPhi *phi, PetscReal v, PetscReal tau);
 PetscReal CrispConcaveThreshold(const CrispPhi *phi, PetscReal tau);
 
+/* CrispPhiProx() with its result confined to an interval. Unlike the rest, it takes φ's scale and linear part. */
+PetscReal CrispPhiProxWithin(const CrispPhi *phi, PetscReal v, PetscReal tau, PetscReal lower, PetscReal upper);
+
 /* ½(t − v)² + τφ(t), less its value at t = 0. */
 PetscReal CrispProxCost(const CrispPhi *phi, PetscReal t, PetscReal v, PetscReal tau);
 

@@ -2,30 +2,10 @@
 #include "solvers/crisp/polish/contraction.h"
 #include "base/events.h"
 #include "solvers/crisp/polish/fusion.h"
+#include "linear/active_bounds.h"
 #include "problem/region_graph.h"
 
-enum { LARGE = 10000 }; /* unknowns, from which a problem with stored matrices is worth contracting */
-
 static const PetscReal agreement = 1e-9;
-
-/* Whether AᵀA is its own diagonal, judged by one product. */
-static PetscErrorCode HasDiagonalGram(CrispProblem problem, PetscBool *diagonal)
-{
-  Vec       probe;
-  PetscReal error;
-
-  PetscFunctionBegin;
-  PetscCall(VecDuplicate(problem->work, &probe));
-  PetscCall(CrispVecSetRandomSigns(probe, 1));
-  PetscCall(MatMult(problem->A, probe, problem->misfit));
-  PetscCall(MatMultTranspose(problem->A, problem->misfit, problem->work));
-  PetscCall(VecPointwiseMult(probe, probe, problem->squares));
-  PetscCall(VecAXPY(probe, -1, problem->work));
-  PetscCall(VecNorm(probe, NORM_1, &error));
-  PetscCall(VecDestroy(&probe));
-  *diagonal = error <= 1e-14 * problem->a.trace;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 static PetscErrorCode CreateDiagonal(Vec entries, Mat *D)
 {
@@ -72,7 +52,6 @@ static PetscErrorCode ContractSmoothPart(CrispProblem problem, PetscBool diagona
   c->problem->explicit_limit = 0;
   c->problem->trusted++;
   c->problem->beta = problem->beta;
-  c->problem->nonnegative = problem->nonnegative;
   if (problem->eta == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CreateDiagonal(c->sizes, &M));
   PetscCall(CrispProblemSetQuadratic(c->problem, problem->eta, M));
@@ -91,6 +70,39 @@ static PetscErrorCode Average(CrispProblem problem, Vec x, Vec sizes, CrispContr
   PetscCall(VecPointwiseMult(problem->work, problem->work, x));
   PetscCall(MatMultTranspose(c->R, problem->work, c->x));
   PetscCall(VecPointwiseDivide(c->x, c->x, c->sizes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each region takes its tightest bounds. They cross if its entries cannot all be equal. */
+static PetscErrorCode ContractBounds(CrispProblem problem, const CrispRegions *regions, CrispContraction *c,
+                                     PetscBool *crossed)
+{
+  const PetscInt n = problem->links.owned;
+  PetscReal     *lower, *upper, *small[2];
+  PetscInt       first;
+  Vec            bounds[2];
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(n, &lower, n, &upper));
+  PetscCall(CrispRegionsGetBounds(problem, regions, lower, upper));
+  PetscCall(CrispVecsDuplicate(c->x, &bounds[0], &bounds[1]));
+  PetscCall(VecGetOwnershipRange(c->x, &first, NULL));
+  for (PetscInt side = 0; side < 2; side++) PetscCall(VecGetArray(bounds[side], &small[side]));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscInt number = regions->number[i];
+
+    *crossed = *crossed || (number == CRISP_GROUND ? lower[i] > 0 || upper[i] < 0 : lower[i] > upper[i]);
+    if (number < first) continue;
+    small[0][number - first] = lower[i];
+    small[1][number - first] = upper[i];
+  }
+  for (PetscInt side = 0; side < 2; side++) PetscCall(VecRestoreArray(bounds[side], &small[side]));
+  PetscCall(CrispAny(CrispComm(problem), crossed));
+  PetscCall(CrispProblemSetBounds(c->problem, bounds[0], bounds[1]));
+  if (!*crossed) PetscCall(CrispProblemSetUp(c->problem));
+  if (!*crossed) PetscCall(CrispProblemClip(c->problem, c->x));
+  PetscCall(CrispVecsDestroy(&bounds[0], &bounds[1]));
+  PetscCall(PetscFree2(lower, upper));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -121,7 +133,7 @@ static PetscErrorCode Contract(CrispProblem problem, const CrispRegions *regions
 {
   CrispPenalty penalty;
   Mat          L;
-  PetscBool    same = PETSC_FALSE;
+  PetscBool    same = PETSC_FALSE, crossed = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(CrispRegionsIndicators(&problem->links, regions, &c->R));
@@ -132,7 +144,8 @@ static PetscErrorCode Contract(CrispProblem problem, const CrispRegions *regions
   PetscCall(CrispProblemSetPenalty(c->problem, penalty));
   PetscCall(MatDestroy(&L));
   PetscCall(CrispPenaltyDestroy(&penalty));
-  PetscCall(Compare(problem, c, &same));
+  if (problem->lower) PetscCall(ContractBounds(problem, regions, c, &crossed));
+  if (!crossed) PetscCall(Compare(problem, c, &same));
   if (!same) PetscCall(CrispContractionDestroy(c));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -141,13 +154,13 @@ static PetscErrorCode Contract(CrispProblem problem, const CrispRegions *regions
 static PetscErrorCode ContractZeros(CrispProblem problem, Vec x, Vec y, Vec sizes, PetscReal share, CrispContraction *c)
 {
   CrispRegions regions;
-  Vec          held, at_bound;
+  Vec          held;
 
   PetscFunctionBegin;
   PetscCall(CrispEventBegin("CrispContract"));
-  PetscCall(CrispSubspaceFindHeld(problem, x, y, &held, &at_bound));
-  PetscCall(CrispRegionsFind(&problem->links, held, at_bound, &regions));
-  PetscCall(CrispVecsDestroy(&held, &at_bound));
+  PetscCall(CrispSubspaceFindHeld(problem, y, &held));
+  PetscCall(CrispRegionsFind(&problem->links, held, NULL, &regions));
+  PetscCall(VecDestroy(&held));
   PetscReal count = regions.count;
 
   PetscCall(CrispSum(CrispComm(x), 1, &count));
@@ -159,15 +172,10 @@ static PetscErrorCode ContractZeros(CrispProblem problem, Vec x, Vec y, Vec size
 
 PetscErrorCode CrispContractionCreate(CrispProblem problem, Vec x, Vec y, CrispContraction *c)
 {
-  const PetscBool matrix_free = CrispProblemIsMatrixFreeGraph(problem);
-
   PetscFunctionBegin;
   *c = (CrispContraction){0};
-  if (!problem->L || !problem->links.all || problem->C || (problem->P && problem->eta > 0) ||
-      problem->penalty->terms.sf || !problem->penalty->terms.kinked || !(matrix_free || problem->n >= LARGE))
-    PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(HasDiagonalGram(problem, &c->diagonal));
-  if (matrix_free || c->diagonal) PetscCall(ContractZeros(problem, x, y, NULL, 0.7, c));
+  PetscCall(CrispProblemHasDiagonalGram(problem, &c->diagonal));
+  PetscCall(ContractZeros(problem, x, y, NULL, 0.7, c));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

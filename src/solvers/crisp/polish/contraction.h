@@ -9,7 +9,7 @@
 #include "linear/subspace.h"
 
 typedef struct {
-  CrispProblem problem;  /* NULL where contraction is not possible, or would not pay */
+  CrispProblem problem;  /* NULL where contraction would not pay */
   Mat          R, joins; /* x = R·joins·u, where the second may be NULL */
   Vec          x, y;     /* the regions' means, and their differences */
   Vec          sizes;    /* of the regions */
@@ -18,11 +18,7 @@ typedef struct {
   PetscBool    diagonal; /* AᵀA is */
 } CrispContraction;
 
-/* Not collective. Λ is an operator made of links, and the problem's fast inverse takes the place of factorisations. */
-#define CrispProblemIsMatrixFreeGraph(problem)                                                                         \
-  ((problem)->fast.apply && (problem)->l.kind == CRISP_MAT_OPERATOR && (problem)->links.all && !(problem)->C)
-
-/* The zeros are as in CrispSubspaceCreate(). */
+/* The zeros are as in CrispSubspaceCreate(). Λ must be all links, and the terms must lie in place. */
 PetscErrorCode CrispContractionCreate(CrispProblem problem, Vec x, Vec y, CrispContraction *c);
 /* Joins the regions that J is lower without a border between, if AᵀA is diagonal. The small problem may
    then be a new one. */

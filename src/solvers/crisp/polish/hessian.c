@@ -1,5 +1,7 @@
 /* Applies and preconditions Newton's system. */
 #include "solvers/crisp/polish/hessian.h"
+#include "linear/assembly.h"
+#include "linear/sketch.h"
 
 /* product = (the penalty's blended Hessian)·v. Both are shaped like Λx, and may not be the same. */
 static PetscErrorCode Bend(CrispHessian *hessian, Vec v, Vec product)
@@ -51,6 +53,12 @@ static PetscErrorCode AddTerms(CrispHessian *hessian)
 
   PetscCall(CrispSubspaceAddPins(subspace, (stored ? 1e10 : 1e4) * typical, hessian->system));
   hessian->system->apply = ApplyTerms;
+  const CrispSystemTerm *smooth = &hessian->system->terms[0];
+  PetscBool              held = smooth->symmetric, smooths = PETSC_FALSE;
+
+  if (!held) PetscCall(CrispAssemblyHolds(smooth->M, &held));
+  if (!held) PetscCall(CrispSmooths(problem, &smooths));
+  if (smooths && !subspace->pin_sets) hessian->system->pc_type = PCSKETCH;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -72,9 +80,9 @@ static PetscErrorCode ApplyInX(void *context, Vec v, Vec product)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode DivideByDiagonal(void *context, Vec r, Vec step)
+static PetscErrorCode GetPivots(void *context, PETSC_UNUSED Vec unused, Vec diagonal)
 {
-  return VecPointwiseMult(step, r, ((CrispHessian *)context)->pivot);
+  return VecCopy(((CrispHessian *)context)->pivot, diagonal);
 }
 
 /* Adds each link's positive bend to its two ends, as if all rows of Λ were equally long. */
@@ -116,7 +124,8 @@ static PetscErrorCode FindPivots(CrispHessian *hessian)
   PetscCall(MatMultTranspose(subspace->R, hessian->x, subspace->u));
   PetscCall(VecSet(hessian->x, 1));
   PetscCall(MatMultTranspose(subspace->R, hessian->x, hessian->pivot));
-  PetscCall(VecPointwiseDivide(hessian->pivot, hessian->pivot, subspace->u));
+  PetscCall(VecPointwiseDivide(hessian->pivot, subspace->u, hessian->pivot));
+  hessian->system->stale = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -127,7 +136,7 @@ static PetscErrorCode CreateSystem(CrispHessian *hessian)
 
   PetscFunctionBegin;
   PetscCall(CrispSystemCreate(subspace->parent, "newton_", subspace->u, &hessian->system));
-  hessian->system->apply_context = hessian->system->inverse_context = hessian;
+  hessian->system->apply_context = hessian;
   PetscCall(PetscOptionsHasName(subspace->parent->options, subspace->parent->prefix, "-newton_pc_type", &user_pc));
   if (user_pc) hessian->matrix_free = PETSC_FALSE;
   if (!hessian->bend) PetscCall(CrispVecsDuplicate(subspace->problem->y, &hessian->bend, &hessian->scratch));
@@ -135,7 +144,8 @@ static PetscErrorCode CreateSystem(CrispHessian *hessian)
     if (!hessian->x) PetscCall(CrispVecsDuplicate(subspace->problem->work, &hessian->x, &hessian->product));
     PetscCall(VecDuplicate(subspace->u, &hessian->pivot));
     hessian->system->apply = ApplyInX;
-    hessian->system->inverse = DivideByDiagonal;
+    hessian->system->get_diagonal = GetPivots;
+    hessian->system->pc_type = PCJACOBI;
   } else PetscCall(AddTerms(hessian));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -16,7 +16,7 @@ typedef struct {
   PetscInt       penalty_term;
   PetscReal      blend;
   Vec            bend, scratch;     /* shaped like Λx; the first is the blended diagonal */
-  Vec            x, product, pivot; /* two shaped like x, and the reciprocal diagonal in the subspace's unknowns */
+  Vec            x, product, pivot; /* two shaped like x, and the diagonal in the subspace's unknowns */
 } CrispHessian;
 
 /* Call it when the derivatives have changed. */

@@ -3,12 +3,13 @@
    The Hessian is blended with the reweighted matrix, which majorises J and always gives descent, as far as it takes to
    be positive definite and to lower J. The reweighted matrix also preconditions it. Entries that a step carries to zero
    or past it are set to zero, and the subspace shrinks. A large problem is first contracted to its regions. */
-#include "solvers/crisp/stages.h"
+#include "solvers/crisp/polish/polish.h"
 #include "base/events.h"
+#include "problem/regions.h"
 #include "solvers/crisp/polish/contraction.h"
 #include "solvers/crisp/polish/hessian.h"
 
-enum { MAX_STEPS = 200, MAX_REFITS = 8, MAX_IDLE_STEPS = 3, MAX_FUSIONS = 8 };
+enum { MAX_STEPS = 200, MAX_REFITS = 8, MAX_IDLE_STEPS = 3, MAX_FUSIONS = 8, MAX_RELEASES = 30 };
 
 static const PetscReal blends[] = {0, 0.15, 0.5, 1};
 static const PetscReal vanishing = 0.2; /* an entry that one step shrinks to this fraction is tried at zero */
@@ -27,6 +28,7 @@ typedef struct {
   Point                   now, trial;
   CrispHessian            hessian;
   PetscInt                blend;
+  PetscBool               settled;         /* the last step kept the subspace */
   Vec                     gradient, step;  /* in the subspace's unknowns */
   Vec                     direction;       /* the step in x */
   Vec                     kinked, scratch; /* shaped like y; the first is nonzero where an entry can be held at zero */
@@ -35,22 +37,24 @@ typedef struct {
 /* Gives a point a subspace of its own, from the zeros of its y, and moves it there. J is infinite if that fails. */
 static PetscErrorCode EnterSubspace(Polish *polish, Point *point)
 {
-  PetscReal lowest = -1;
-  PetscBool reached = PETSC_TRUE;
+  PetscBool reached = PETSC_TRUE, outside = PETSC_TRUE;
 
   PetscFunctionBegin;
   point->objective = INFINITY;
-  for (PetscInt k = 0; k < MAX_REFITS && reached && lowest < 0; k++) {
+  for (PetscInt k = 0; k < MAX_REFITS && reached && outside; k++) {
+    /* A region whose entries' bounds have no value in common must break up. */
+    if (k >= MAX_REFITS / 2) PetscCall(CrispProblemClip(polish->problem, point->x));
+    if (k >= MAX_REFITS / 2 && polish->problem->links.all)
+      PetscCall(CrispProblemTransform(polish->problem, point->x, point->y));
     PetscCall(CrispSubspaceDestroy(&point->subspace));
     PetscCall(
         CrispSubspaceCreate(polish->problem, (PetscObject)polish->run->tao, point->x, point->y, &point->subspace));
     if (polish->contraction) PetscCall(CrispSubspaceAverage(point->subspace, polish->contraction->sizes, point->x));
     else PetscCall(CrispSubspaceProject(point->subspace, point->x, &reached));
-    lowest = 0;
-    if (polish->problem->nonnegative) PetscCall(VecMin(point->x, NULL, &lowest));
+    PetscCall(CrispProblemBreaksBounds(polish->problem, point->x, &outside));
   }
   PetscCall(CrispProblemTransform(polish->problem, point->x, point->y));
-  if (reached && lowest >= 0) PetscCall(CrispProblemObjective(polish->problem, point->x, point->y, &point->objective));
+  if (reached && !outside) PetscCall(CrispProblemObjective(polish->problem, point->x, point->y, &point->objective));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -84,6 +88,14 @@ static PetscErrorCode ZeroVanishing(Polish *polish, PetscReal fraction, PetscBoo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ForgetSubspace(Polish *polish)
+{
+  PetscFunctionBegin;
+  PetscCall(CrispHessianReset(&polish->hessian));
+  PetscCall(CrispVecsDestroy(&polish->gradient, &polish->step));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Accept(Polish *polish)
 {
   const Point old = polish->now;
@@ -91,9 +103,9 @@ static PetscErrorCode Accept(Polish *polish)
   PetscFunctionBegin;
   polish->now = polish->trial;
   polish->trial = old;
+  polish->settled = !polish->now.subspace;
   if (polish->now.subspace) {
-    PetscCall(CrispHessianReset(&polish->hessian));
-    PetscCall(CrispVecsDestroy(&polish->gradient, &polish->step));
+    PetscCall(ForgetSubspace(polish));
     PetscCall(CrispSubspaceDestroy(&polish->trial.subspace));
   } else polish->now.subspace = old.subspace;
   polish->trial.subspace = NULL;
@@ -104,15 +116,14 @@ static PetscErrorCode Accept(Polish *polish)
 static PetscErrorCode TryStep(Polish *polish, PetscReal length, PetscReal fraction, PetscBool *accepted)
 {
   Point    *trial = &polish->trial;
-  PetscReal lowest = 0;
-  PetscBool shrinks = PETSC_FALSE;
+  PetscBool shrinks = PETSC_FALSE, outside;
 
   PetscFunctionBegin;
   PetscCall(VecWAXPY(trial->x, -length, polish->direction, polish->now.x));
   PetscCall(CrispProblemTransform(polish->problem, trial->x, trial->y));
   if (isfinite(fraction)) PetscCall(ZeroVanishing(polish, fraction, &shrinks));
-  if (polish->problem->nonnegative) PetscCall(VecMin(trial->x, NULL, &lowest));
-  if (shrinks || lowest < 0) PetscCall(EnterSubspace(polish, trial));
+  PetscCall(CrispProblemBreaksBounds(polish->problem, trial->x, &outside));
+  if (shrinks || outside) PetscCall(EnterSubspace(polish, trial));
   else PetscCall(CrispProblemObjective(polish->problem, trial->x, trial->y, &trial->objective));
   *accepted = trial->objective <= polish->now.objective * (1 + (polish->now.subspace->pin_sets ? drift : rounding));
   if (*accepted) PetscCall(Accept(polish));
@@ -120,10 +131,11 @@ static PetscErrorCode TryStep(Polish *polish, PetscReal length, PetscReal fracti
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A blended step converges linearly at best, so where iterations are dear it is not worth solving for closely. */
+/* A blended step converges linearly at best, and a changing subspace spoils any step. So where iterations are
+   dear, neither is worth solving for closely. */
 static PetscReal InnerTolerance(const Polish *polish, PetscReal residual)
 {
-  if (polish->hessian.matrix_free && polish->blend > 0) return 0.1;
+  if (polish->hessian.matrix_free && (polish->blend > 0 || !polish->settled)) return 0.1;
   return PetscClipInterval(fmax(residual, 0.3 * polish->run->tao->gatol / residual), 1e-5, 1e-2);
 }
 
@@ -178,6 +190,21 @@ static PetscErrorCode Iterate(Polish *polish, PetscInt steps, PetscReal *residua
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The last round only measures the residual, which then counts the regions that are still pressed off their bounds. */
+static PetscErrorCode IterateAndRelease(Polish *polish, PetscInt steps, PetscReal *residual)
+{
+  PetscBool released = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  for (PetscInt round = 0; released; round++) {
+    PetscCall(Iterate(polish, round < MAX_RELEASES ? steps : 0, residual));
+    if (polish->run->stopped || round == MAX_RELEASES || steps < MAX_STEPS) break;
+    PetscCall(CrispSubspaceRelease(&polish->now.subspace, polish->now.x, polish->now.y, &released));
+    if (released) PetscCall(ForgetSubspace(polish));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Descend(CrispRun *run, const CrispContraction *contraction, PetscInt steps, Vec x, Vec y,
                               PetscReal *residual)
 {
@@ -185,7 +212,7 @@ static PetscErrorCode Descend(CrispRun *run, const CrispContraction *contraction
   Polish       polish = {.run = run, .problem = problem, .contraction = contraction};
 
   PetscFunctionBegin;
-  polish.hessian.matrix_free = contraction || CrispProblemIsMatrixFreeGraph(problem);
+  polish.hessian.matrix_free = contraction || run->iterates;
   PetscCall(CrispVecsDuplicate(x, &polish.now.x, &polish.trial.x, &polish.direction));
   PetscCall(CrispVecsDuplicate(y, &polish.now.y, &polish.trial.y, &polish.kinked, &polish.scratch));
   if (problem->beta > 0) PetscCall(CrispPenaltyKinks(problem->penalty, polish.kinked, polish.kinked));
@@ -195,11 +222,12 @@ static PetscErrorCode Descend(CrispRun *run, const CrispContraction *contraction
   if (!isfinite(polish.now.objective)) {
     /* The zeros cannot all be met. Keep only those that x has already. */
     PetscCall(VecCopy(x, polish.now.x));
-    PetscCall(CrispProblemTransform(problem, x, polish.now.y));
+    PetscCall(CrispProblemClip(problem, polish.now.x));
+    PetscCall(CrispProblemTransform(problem, polish.now.x, polish.now.y));
     PetscCall(EnterSubspace(&polish, &polish.now));
   }
   if (isfinite(polish.now.objective) && CrispPenaltyHasDerivatives(problem->penalty))
-    PetscCall(Iterate(&polish, steps, residual));
+    PetscCall(IterateAndRelease(&polish, steps, residual));
   PetscCall(VecCopy(polish.now.x, x));
   PetscCall(VecCopy(polish.now.y, y));
   PetscCall(CrispHessianDestroy(&polish.hessian));
@@ -225,12 +253,12 @@ static PetscErrorCode DescendAndFuse(CrispRun *run, CrispContraction *c, PetscRe
 
 PetscErrorCode CrispPolish(CrispRun *run, Vec x, Vec y)
 {
-  CrispContraction contraction;
+  CrispContraction contraction = {0};
   PetscReal        residual = 1;
 
   PetscFunctionBegin;
   PetscCall(CrispEventBegin("CrispPolish"));
-  PetscCall(CrispContractionCreate(run->problem, x, y, &contraction));
+  if (run->contracts) PetscCall(CrispContractionCreate(run->problem, x, y, &contraction));
   if (contraction.problem) {
     PetscCall(DescendAndFuse(run, &contraction, &residual));
     PetscCall(CrispContractionExpand(&contraction, x));
@@ -251,5 +279,28 @@ PetscErrorCode CrispPolishPoint(CrispRun *run, Vec x)
   PetscCall(CrispProblemTransform(run->problem, x, y));
   PetscCall(CrispPolish(run, x, y));
   PetscCall(VecDestroy(&y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispSnap(CrispProblem problem, Vec x, Vec y)
+{
+  const PetscInt n = problem->links.owned;
+  CrispRegions   regions;
+  PetscReal     *values, *sizes;
+  Vec            held;
+
+  PetscFunctionBegin;
+  PetscCall(CrispSubspaceFindHeld(problem, y, &held));
+  PetscCall(CrispRegionsFind(&problem->links, held, NULL, &regions));
+  PetscCall(VecDestroy(&held));
+  PetscCall(VecSet(problem->work, 1));
+  PetscCall(VecGetArray(problem->work, &sizes));
+  PetscCall(VecGetArray(x, &values));
+  PetscCall(CrispRegionsCombine(&problem->links, &regions, MPI_SUM, 2, (PetscReal *[]){values, sizes}));
+  for (PetscInt i = 0; i < n; i++) values[i] = regions.number[i] == CRISP_GROUND ? 0 : values[i] / sizes[i];
+  PetscCall(VecRestoreArray(x, &values));
+  PetscCall(VecRestoreArray(problem->work, &sizes));
+  PetscCall(PetscFree(regions.number));
+  PetscCall(CrispProblemClip(problem, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

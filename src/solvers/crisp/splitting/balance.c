@@ -1,6 +1,9 @@
 /* The splitting for a convex penalty. ρ balances the two residuals, and the duality gap decides when to stop. */
-#include "solvers/crisp/polish/contraction.h"
-#include "solvers/crisp/splitting/splitting.h"
+#include "solvers/crisp/splitting/balance.h"
+#include "base/events.h"
+#include "linear/duality.h"
+#include "solvers/crisp/polish/polish.h"
+#include "solvers/crisp/splitting/splitter.h"
 
 enum { ROUND_STEPS = 10, MAX_ROUNDS = 2000 };
 
@@ -104,26 +107,10 @@ static PetscErrorCode EstimateGap(CrispSplitting *split, PetscReal *objective, P
   PetscCall(CrispProblemSmoothPart(problem, split->x, objective, split->rhs));
   *objective += problem->beta * at_x;
   PetscCall(CrispMatAddTranspose(problem->L, split->rho, c->u, problem->work, split->rhs));
-  PetscCall(problem->fast.apply(problem->fast.context, problem->eta, 1e-2 * fmin(split->rho, CrispBalancedRho(problem)),
-                                split->rhs, problem->work));
+  PetscCall(problem->inverse->apply(problem->inverse->context, problem->eta,
+                                    1e-2 * fmin(split->rho, CrispBalancedRho(problem)), split->rhs, problem->work));
   PetscCall(VecDot(split->rhs, problem->work, &gaps[1]));
   gaps[1] /= 2;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Makes x constant on the regions that the zeros of z leave, and offers it. */
-static PetscErrorCode Snap(CrispSplitter *splitter, PetscReal residual)
-{
-  CrispRun      *run = splitter->run;
-  CrispSubspace *subspace;
-  PetscBool      reached;
-
-  PetscFunctionBegin;
-  PetscCall(CrispSubspaceCreate(run->problem, (PetscObject)run->tao, splitter->split.x, splitter->split.couplings[0].z,
-                                &subspace));
-  PetscCall(CrispSubspaceProject(subspace, splitter->split.x, &reached));
-  PetscCall(CrispSubspaceDestroy(&subspace));
-  PetscCall(CrispRunOffer(run, splitter->split.x, NULL, residual, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -154,22 +141,26 @@ static PetscErrorCode SplitAlone(Balance *balance)
   }
   PetscCall(CrispRunOffer(run, split->x, NULL, residual, NULL));
   if (run->stopped) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Snap(balance->splitter, residual));
+  PetscCall(CrispSnap(problem, split->x, split->couplings[0].z));
+  PetscCall(CrispRunOffer(run, split->x, NULL, residual, NULL));
   PetscCall(KeepMultipliers(balance->splitter));
   run->residual = residual;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispSplitConvex(CrispSplitter *splitter)
+PetscErrorCode CrispSplitConvex(CrispRun *run, const CrispSchedule *schedule, PetscBool alone, Vec x)
 {
-  CrispProblem problem = splitter->run->problem;
-  Balance      balance = {splitter, splitter->schedule.rho, .primal = 1, .dual = 1};
+  CrispSplitter splitter;
 
   PetscFunctionBegin;
-  splitter->split.relaxation = relaxation;
-  if (CrispProblemIsMatrixFreeGraph(problem) && splitter->split.count == 1 && !problem->P)
-    PetscCall(SplitAlone(&balance));
-  else PetscCall(AlternateWithPolish(&balance));
+  PetscCall(CrispEventBegin("CrispSplit"));
+  PetscCall(CrispSplitterBegin(run, schedule, x, &splitter));
+  Balance balance = {&splitter, splitter.schedule.rho, .primal = 1, .dual = 1};
+
+  splitter.split.relaxation = relaxation;
+  PetscCall(alone ? SplitAlone(&balance) : AlternateWithPolish(&balance));
   PetscCall(CrispVecsDestroy(&balance.x, &balance.y));
+  PetscCall(CrispSplittingDestroy(&splitter.split));
+  PetscCall(CrispEventEnd("CrispSplit"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

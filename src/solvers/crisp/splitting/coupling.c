@@ -1,9 +1,8 @@
 /* The half of a splitting step that updates one coupling's z and multiplier. It is bound by memory, so it goes block by
    block where the penalty allows, and between the two products with M where M allows. */
 #include "base/events.h"
-#include "base/sweep.h"
 #include "terms/penalty/runs.h"
-#include "solvers/crisp/splitting/splitting.h"
+#include "solvers/crisp/splitting/coupling.h"
 
 enum { BLOCK = 512 }; /* entries that stay in the first-level cache from one loop to the next */
 
@@ -83,7 +82,7 @@ static PetscErrorCode Project(const CrispSplitting *split, CrispSplitKind kind, 
   PetscFunctionBegin;
   if (kind == CRISP_SPLIT_CONSTRAINTS) PetscCall(VecCopy(problem->d, z));
   if (clip) PetscCall(VecCopy(v, z));
-  if (clip) PetscCall(CrispVecClipNegative(z));
+  if (clip) PetscCall(CrispProblemClip(problem, z));
   if (kind == CRISP_SPLIT_PENALTY)
     PetscCall(CrispPenaltyProx(problem->penalty, clip ? z : v, problem->beta / split->rho, z));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -131,17 +130,17 @@ static PetscErrorCode UpdateBetweenProducts(CrispSplitting *split, CrispCoupling
 PetscErrorCode CrispCouplingUpdate(CrispSplitting *split, CrispCoupling *c, PetscReal carry, PetscBool keep,
                                    PetscReal sums[4])
 {
-  CrispProblem       problem = split->problem;
-  CrispSweepFunction sweep = NULL;
-  PetscBool          done = PETSC_FALSE;
-  Update             update = {.sums = sums,
-                               .carry = carry,
-                               .relaxation = split->relaxation,
-                               .weight = split->rho * c->scale,
-                               .tau = problem->beta / split->rho,
-                               .reads_z = c->kept && split->relaxation != 1,
-                               .writes_z = keep};
-  const PetscBool    in_blocks = c->kind == CRISP_SPLIT_PENALTY && (problem->L || !problem->nonnegative) &&
+  CrispProblem problem = split->problem;
+
+  PetscBool       done = PETSC_FALSE;
+  Update          update = {.sums = sums,
+                            .carry = carry,
+                            .relaxation = split->relaxation,
+                            .weight = split->rho * c->scale,
+                            .tau = problem->beta / split->rho,
+                            .reads_z = c->kept && split->relaxation != 1,
+                            .writes_z = keep};
+  const PetscBool in_blocks = c->kind == CRISP_SPLIT_PENALTY && (problem->L || !problem->nonnegative) &&
                               update.tau > 0 && CrispPenaltyGetRuns(problem->penalty, &update.runs) &&
                               8 * update.runs.size <= BLOCK;
 
@@ -149,9 +148,11 @@ PetscErrorCode CrispCouplingUpdate(CrispSplitting *split, CrispCoupling *c, Pets
   PetscCall(CrispEventBegin("CrispUpdate"));
   PetscCall(VecGetArray(c->z, &update.z));
   PetscCall(VecGetArray(c->u, &update.u));
-  if (in_blocks && c->M) PetscCall(PetscObjectQueryFunction((PetscObject)c->M, CRISP_SWEEP_FUNCTION, &sweep));
-  if (sweep)
-    PetscCall(sweep(c->M, &(CrispSweep){split->x, problem->Atb, split->rhs, update.runs.size, UpdateInBlocks, &update},
+  const CrispFusedProductFunction fused = in_blocks ? CrispMatAbilities(c->M)->fused_product : NULL;
+
+  if (fused)
+    PetscCall(fused(c->M,
+                    &(CrispFusedProduct){split->x, problem->Atb, split->rhs, update.runs.size, UpdateInBlocks, &update},
                     &done));
   if (!done) PetscCall(UpdateBetweenProducts(split, c, &update, in_blocks));
   PetscCall(VecRestoreArray(c->u, &update.u));

@@ -1,9 +1,12 @@
 /* The splitting's set-up, its steps, and their linear solve for x. */
 #include "solvers/crisp/splitting/splitting.h"
+#include "linear/pc_operator.h"
 
 /* Constraints are coupled this much more stiffly than the penalty, so that they are met first. */
 static const PetscReal constraint_stiffness = 30;
 static const PetscReal inner_rtol = 0.05;
+
+enum { SHORT_PASSES = 4 }; /* for the first x, where each solve is cut short */
 
 static PetscErrorCode AddCoupling(CrispSplitting *split, CrispSplitKind kind, Mat M, Vec model, PetscReal scale)
 {
@@ -16,18 +19,7 @@ static PetscErrorCode AddCoupling(CrispSplitting *split, CrispSplitKind kind, Ma
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ApplyFastInverse(void *context, Vec r, Vec x)
-{
-  const CrispSplitting *split = context;
-  CrispProblem          problem = split->problem;
-  PetscReal             shift = problem->P ? 0 : problem->eta;
-
-  for (PetscInt i = 1; i < split->count; i++)
-    shift += split->rho * split->couplings[i].scale * (split->couplings[i].M ? problem->c.trace / problem->n : 1);
-  return problem->fast.apply(problem->fast.context, shift, split->rho, r, x);
-}
-
-PetscErrorCode CrispSplittingCreate(CrispRun *run, Vec x, CrispSplitting *split)
+PetscErrorCode CrispSplittingCreate(CrispRun *run, const CrispSchedule *schedule, Vec x, CrispSplitting *split)
 {
   CrispProblem    problem = run->problem;
   const PetscReal trace = problem->l.trace > 0 ? problem->l.trace : problem->n;
@@ -38,15 +30,14 @@ PetscErrorCode CrispSplittingCreate(CrispRun *run, Vec x, CrispSplitting *split)
   PetscCall(CrispSystemCreate((PetscObject)run->tao, "split_", x, &split->system));
   PetscCall(CrispSystemAddSmoothPart(split->system, problem, NULL));
   PetscCall(AddCoupling(split, CRISP_SPLIT_PENALTY, problem->L, problem->y, 1));
-  if (problem->nonnegative && problem->L) PetscCall(AddCoupling(split, CRISP_SPLIT_BOUND, NULL, x, trace / problem->n));
+  if (problem->lower && (problem->L || !problem->nonnegative))
+    PetscCall(AddCoupling(split, CRISP_SPLIT_BOUND, NULL, x, trace / problem->n));
   if (problem->C && problem->c.trace > 0)
     PetscCall(AddCoupling(split, CRISP_SPLIT_CONSTRAINTS, problem->C, problem->d,
                           constraint_stiffness * trace / problem->c.trace));
   split->system->trust_direct = PETSC_TRUE;
-  split->system->inverse = problem->fast.apply ? ApplyFastInverse : NULL;
-  split->system->inverse_context = split;
-  split->system->inverse_is_exact =
-      problem->fast.exact && !(CrispProblemFeatures(problem) & (CRISP_CONSTRAINTS | CRISP_QUADRATIC));
+  split->system->pc_type = schedule->preconditioner;
+  split->system->most_iterations = schedule->inner_steps;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -55,7 +46,7 @@ PetscErrorCode CrispSplittingDestroy(CrispSplitting *split)
   PetscFunctionBegin;
   for (CrispCoupling *c = split->couplings; c < split->couplings + split->count; c++)
     PetscCall(CrispVecsDestroy(&c->z, &c->u, &c->aim, &c->shifted, &c->projected));
-  PetscCall(CrispVecsDestroy(&split->rhs, &split->increment));
+  PetscCall(CrispVecsDestroy(&split->rhs, &split->increment, &split->image));
   PetscCall(CrispSystemDestroy(&split->system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -63,8 +54,14 @@ PetscErrorCode CrispSplittingDestroy(CrispSplitting *split)
 PetscErrorCode CrispSplittingSetRho(CrispSplitting *split, PetscReal rho)
 {
   PetscFunctionBegin;
-  for (CrispCoupling *c = split->couplings; c < split->couplings + split->count; c++)
-    if (rho != split->rho) PetscCall(CrispSystemSetWeights(split->system, c->term, rho * c->scale, NULL));
+  for (CrispCoupling *c = split->couplings; c < split->couplings + split->count; c++) {
+    if (rho == split->rho) continue;
+    PetscCall(CrispSystemSetWeights(split->system, c->term, rho * c->scale, NULL));
+    if (!split->image) continue;
+    if (!c->aim) PetscCall(VecDuplicate(c->z, &c->aim));
+    PetscCall(CrispMatApply(c->M, split->x, c->aim));
+    PetscCall(CrispMatAddTranspose(c->M, (rho - split->rho) * c->scale, c->aim, split->increment, split->image));
+  }
   split->rho = rho;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -80,27 +77,42 @@ PetscErrorCode CrispSplittingRestart(CrispSplitting *split)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* An iterative solver only has to correct the last x, and roughly. Its residual gives the new x's image for nothing. */
+static PetscErrorCode CorrectX(CrispSplitting *split)
+{
+  KSPConvergedReason reason;
+  Vec                residual;
+
+  PetscFunctionBegin;
+  if (!split->increment) PetscCall(VecDuplicate(split->x, &split->increment));
+  if (!split->image) {
+    PetscCall(VecDuplicate(split->x, &split->image));
+    PetscCall(CrispSystemMult(split->system, split->x, split->image));
+  }
+  PetscCall(VecAXPY(split->rhs, -1, split->image));
+  PetscCall(CrispSystemSolve(split->system, split->rhs, inner_rtol, split->increment, &reason));
+  PetscCall(VecAXPY(split->x, 1, split->increment));
+  if (split->system->saddle || (reason < 0 && reason != KSP_DIVERGED_ITS))
+    PetscFunctionReturn(VecDestroy(&split->image));
+  PetscCall(KSPBuildResidual(split->system->ksp, split->system->work, split->increment, &residual));
+  PetscCall(VecAXPBYPCZ(split->image, 1, -1, 1, split->rhs, residual));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The right-hand side is in place, and is overwritten. */
 static PetscErrorCode SolveForX(CrispSplitting *split)
 {
-  PetscBool plain;
+  CrispSystem *system = split->system;
+  PetscBool    plain;
 
   PetscFunctionBegin;
-  PetscCall(CrispSystemSetUp(split->system));
-  PetscCall(PetscObjectTypeCompare((PetscObject)split->system->ksp, KSPPREONLY, &plain));
+  PetscCall(CrispSystemSetUp(system));
+  PetscCall(PetscObjectTypeCompare((PetscObject)system->ksp, KSPPREONLY, &plain));
   /* A KSP would spend a pass over memory on clearing x. */
-  if (split->system->direct && plain && !split->system->assembly.product) {
-    PetscCall(ApplyFastInverse(split, split->rhs, split->x));
-    CrispCountLinearIterations(split->system->parent, 1);
-  } else if (split->system->direct) PetscCall(CrispSystemSolve(split->system, split->rhs, 1e-10, split->x, NULL));
-  else {
-    /* An iterative solver only has to correct the last x, and roughly. */
-    if (!split->increment) PetscCall(VecDuplicate(split->x, &split->increment));
-    PetscCall(CrispSystemMult(split->system, split->x, split->increment));
-    PetscCall(VecAXPY(split->rhs, -1, split->increment));
-    PetscCall(CrispSystemSolve(split->system, split->rhs, inner_rtol, split->increment, NULL));
-    PetscCall(VecAXPY(split->x, 1, split->increment));
-  }
+  if (system->direct && plain && !system->assembly.product) {
+    PetscCall(CrispApplyOwnInverse(system, split->rhs, split->x));
+    CrispCountLinearIterations(system->parent, 1);
+  } else PetscCall(system->direct ? CrispSystemSolve(system, split->rhs, 1e-10, split->x, NULL) : CorrectX(split));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -111,8 +123,13 @@ PetscErrorCode CrispSplittingSmooth(CrispSplitting *split, PetscReal rho)
 
   PetscFunctionBegin;
   PetscCall(CrispSplittingSetRho(split, rho));
+  PetscCall(CrispSystemSetUp(split->system));
   PetscCall(VecZeroEntries(split->x));
-  for (PetscInt pass = 0; pass < (split->system->direct ? 1 : 2); pass++) {
+  PetscCall(VecDestroy(&split->image));
+  for (PetscInt pass = 0; pass < (split->system->direct                ? 1
+                                  : split->system->most_iterations > 0 ? SHORT_PASSES
+                                                                       : 2);
+       pass++) {
     PetscCall(VecCopy(problem->Atb, split->rhs));
     if (last->kind == CRISP_SPLIT_CONSTRAINTS)
       PetscCall(CrispMatAddTranspose(last->M, rho * last->scale, problem->d, problem->work, split->rhs));
@@ -134,6 +151,7 @@ PetscErrorCode CrispSplittingAdvance(CrispSplitting *split, PetscReal rho, Petsc
     for (PetscInt i = 0; i < split->count; i++)
       PetscCall(CrispCouplingUpdate(split, &split->couplings[i], carry, k >= steps - kept, sums));
     PetscCall(SolveForX(split));
+    split->steps++;
   }
   PetscCall(CrispSum(CrispComm(split->x), 4, sums));
   split->gap = sqrt(sums[0] / rho);

@@ -19,6 +19,8 @@ typedef struct {
 
 #define CrispBlockPhi(block, k) (&(block)->model->phi[(block)->list[k]])
 
+#define CrispBlockIsFree(block, k) CrispSubproblemIsFree((block)->model, (block)->list[k], (block)->x[k])
+
 /* product = Gv. In the residual form it uses the model's scratch. */
 void CrispBlockMultiply(const CrispBlock *block, const PetscReal *v, PetscReal *product);
 /* Fills `step` with a Newton step on the support, accurate enough to leave less than `enough` of J to be gained. Where

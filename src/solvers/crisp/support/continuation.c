@@ -1,5 +1,7 @@
 /* Continuation from a convex penalty to the true one, for Λ = I. The convex end has a single minimum, and following it
    finds far lower minima than descent from zero does. */
+#include "solvers/crisp/support/support.h"
+#include "solvers/crisp/polish/polish.h"
 #include "solvers/crisp/support/working_set.h"
 #include "problem/joint.h"
 
@@ -70,6 +72,28 @@ static PetscErrorCode SolveNonconvex(CrispWorkingSet *set, PetscReal effort, Vec
     PetscCall(VecDestroy(&trials[i]));
   }
   PetscCall(CrispWorkingSetSearch(set, effort * perturbation_budget, PETSC_TRUE, x, &best));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The polish never opens a zero, and its residual does not see them. So a descent that was cut short is taken up again,
+   until it ends of itself, gains nothing, or meets TAO's limits. */
+PetscErrorCode CrispCoordinateDescent(CrispRun *run, CrispProblem problem, Vec x)
+{
+  const PetscReal  goal = run->tao->gatol;
+  CrispWorkingSet *set;
+  PetscReal        objective = PETSC_MAX_REAL, before;
+
+  PetscFunctionBegin;
+  PetscCall(CrispWorkingSetGet(run, problem, &set));
+  do {
+    before = objective;
+    /* What is left of J is about the square of the residual. */
+    PetscCall(
+        CrispWorkingSetDescend(set, PetscClipInterval(10 * goal * goal, 1e-20, 1e-4), PETSC_FALSE, x, &objective));
+    if (problem != run->problem) continue;
+    if (set->residual <= goal) PetscCall(CrispRunOffer(run, x, x, set->residual, NULL));
+    else PetscCall(CrispPolishPoint(run, x));
+  } while (run->cut_short && !run->stopped && objective < before * (1 - fmax(goal, 1e-14)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

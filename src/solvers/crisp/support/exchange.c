@@ -151,7 +151,7 @@ static PetscBool Apply(const Scan *scan, Move move, PetscReal *x)
     if (*entry == 0) continue;
     if (move.in != NONE) *entry -= move.t * scan->fit[a * size + move.in];
     if (move.out != NONE) *entry -= leaving * scan->inverse[move.out * k + a];
-    if (scan->model->nonnegative) *entry = PetscMax(*entry, 0);
+    *entry = CrispSubproblemClip(scan->model, scan->support[a], *entry);
   }
   if (move.out != NONE) x[scan->support[move.out]] = 0;
   if (move.in != NONE) x[move.in] = move.t;

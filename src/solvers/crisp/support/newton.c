@@ -46,7 +46,7 @@ static PetscErrorCode SolveDirectly(CrispBlock *block, const PetscReal *bend, co
   for (PetscInt k = 0; k < block->count; k++) {
     packed[s] = rhs[k];
     support[s] = k;
-    s += block->x[k] != 0;
+    s += CrispBlockIsFree(block, k);
   }
   while (attempt < MAX_SHIFTS && !Factor(block, s, support, bend, attempt, hessian)) attempt++;
   if (attempt < MAX_SHIFTS) CrispCholeskySolve(s, hessian, packed);
@@ -70,7 +70,7 @@ static PetscBool SolveIteratively(CrispBlock *block, const PetscReal *bend, cons
     PetscReal size = 0;
 
     for (PetscInt k = 0; k < n; k++)
-      size += r[k] * (product[k] = block->x[k] != 0 ? r[k] / block->model->diagonal[block->list[k]] : 0);
+      size += r[k] * (product[k] = CrispBlockIsFree(block, k) ? r[k] / block->model->diagonal[block->list[k]] : 0);
     for (PetscInt k = 0; k < n; k++) direction[k] = product[k] + size / previous * direction[k];
     CrispBlockMultiply(block, direction, product);
     for (PetscInt k = 0; k < n; k++) product[k] += bend[k] * direction[k];

@@ -1,7 +1,7 @@
 /* Accelerated proximal gradient descent. The step adapts to the curvature that the iterates meet, which on a sparse
    support is far below ‖A‖². Momentum restarts when a step turns against it, and on a nonconvex problem whenever J
    would rise. */
-#include "solvers/crisp/stages.h"
+#include "solvers/crisp/support/proximal.h"
 
 enum { MAX_STEPS = 100000, STEPS_PER_REPORT = 10, MAX_ATTEMPTS = 60 };
 
@@ -68,8 +68,7 @@ static PetscErrorCode ProximalStep(Descent *descent)
     PetscReal dots[3];
 
     PetscCall(VecWAXPY(next->x, -1 / descent->curvature, ahead->gradient, ahead->x));
-    if (problem->nonnegative) PetscCall(CrispVecClipNegative(next->x));
-    PetscCall(CrispPenaltyProx(problem->penalty, next->x, problem->beta / descent->curvature, next->x));
+    PetscCall(CrispProblemProx(problem, problem->beta / descent->curvature, next->x));
     PetscCall(Evaluate(descent, next));
     PetscCall(MeasureStep(descent, dots));
     descent->move = sqrt(dots[0]);

@@ -46,11 +46,11 @@ static PetscInt BinOfSuspect(CrispProblem problem, PetscInt i, PetscReal curvatu
 }
 
 static void SortIntoBins(const CrispWorkingSet *set, const PetscReal *x, const PetscReal *slopes,
-                         const PetscReal *squares, PetscReal b_norm, Ranking *ranking)
+                         const PetscReal *squares, const PetscReal *const bounds[2], PetscReal b_norm, Ranking *ranking)
 {
   CrispProblem      problem = set->problem;
   const CrispTerms *terms = &problem->penalty->terms;
-  const PetscReal   p = problem->penalty->phi.p, eta = problem->eta, reverse = problem->nonnegative ? 0 : 1;
+  const PetscReal   p = problem->penalty->phi.p, eta = problem->eta;
   const char       *member = set->member;
   PetscInt          counts[2][BINS] = {0};
   CrispThresholds   thresholds;
@@ -58,7 +58,8 @@ static void SortIntoBins(const CrispWorkingSet *set, const PetscReal *x, const P
 
   CrispThresholdsInit(problem, &thresholds);
   for (PetscInt i = 0, n = problem->links.owned; i < n; i++) {
-    const PetscReal pull = PetscMax(-slopes[i], reverse * slopes[i]), curvature = squares[i] + eta;
+    const PetscBool blocked = bounds[0] && bounds[slopes[i] < 0][i] == 0;
+    const PetscReal pull = blocked ? 0 : fabs(slopes[i]), curvature = squares[i] + eta;
 
     /* Columns are often all of one length. */
     if (!(fabs(curvature - tabulated) <= 1e-13 * curvature) || terms->weight || terms->exponent) {
@@ -81,7 +82,7 @@ static PetscErrorCode Rank(CrispWorkingSet *set, Vec x, Ranking *ranking)
 {
   CrispProblem     problem = set->problem;
   PetscReal        b_norm;
-  const PetscReal *values, *slopes, *squares;
+  const PetscReal *values, *slopes, *squares, *bounds[2] = {NULL, NULL};
 
   PetscFunctionBegin;
   PetscCall(UpdateGradient(set, x));
@@ -89,7 +90,11 @@ static PetscErrorCode Rank(CrispWorkingSet *set, Vec x, Ranking *ranking)
   PetscCall(VecGetArrayRead(x, &values));
   PetscCall(VecGetArrayRead(set->gradient, &slopes));
   PetscCall(VecGetArrayRead(problem->squares, &squares));
-  SortIntoBins(set, values, slopes, squares, b_norm, ranking);
+  if (problem->lower) PetscCall(VecGetArrayRead(problem->lower, &bounds[0]));
+  if (problem->lower) PetscCall(VecGetArrayRead(problem->upper, &bounds[1]));
+  SortIntoBins(set, values, slopes, squares, bounds, b_norm, ranking);
+  if (problem->lower) PetscCall(VecRestoreArrayRead(problem->upper, &bounds[1]));
+  if (problem->lower) PetscCall(VecRestoreArrayRead(problem->lower, &bounds[0]));
   PetscCall(VecRestoreArrayRead(problem->squares, &squares));
   PetscCall(VecRestoreArrayRead(set->gradient, &slopes));
   PetscCall(VecRestoreArrayRead(x, &values));

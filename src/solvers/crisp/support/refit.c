@@ -58,10 +58,10 @@ static PetscReal Sweep(CrispBlock *block, PetscBool *support_changed)
 
 static PetscBool StopsAtZero(const CrispBlock *block, PetscInt k)
 {
-  return block->model->nonnegative || CrispPhiSlope(CrispBlockPhi(block, k), 0) > 0;
+  return CrispPhiSlope(CrispBlockPhi(block, k), 0) > 0;
 }
 
-/* Entries that would change sign stop at zero. */
+/* Entries that would change sign stop at zero, and all stop at their bounds. */
 static PetscBool TryLength(CrispBlock *block, PetscReal length)
 {
   PetscReal *trial = block->scratch, *pull = trial + block->count;
@@ -69,6 +69,7 @@ static PetscBool TryLength(CrispBlock *block, PetscReal length)
   for (PetscInt k = 0; k < block->count; k++) {
     trial[k] = block->x[k] + length * block->step[k];
     if (trial[k] * block->x[k] < 1e-12 * PetscSqr(block->x[k]) && StopsAtZero(block, k)) trial[k] = 0;
+    trial[k] = CrispSubproblemClip(block->model, block->list[k], trial[k]);
   }
   const PetscReal objective = Evaluate(block, trial, pull);
 
@@ -79,7 +80,7 @@ static PetscBool TryLength(CrispBlock *block, PetscReal length)
   return PETSC_TRUE;
 }
 
-/* Tries the whole step, two shorter ones, and the one that ends at the first zero. */
+/* Tries the whole step, two shorter ones, and the one that ends at the first zero or bound. */
 static void SearchLine(CrispBlock *block)
 {
   PetscReal first_zero = 0.3;
@@ -89,6 +90,10 @@ static void SearchLine(CrispBlock *block)
     const PetscReal length = block->step[k] != 0 ? -block->x[k] / block->step[k] : 0;
 
     if (length > 0 && length < first_zero && StopsAtZero(block, k)) first_zero = length;
+    if (!block->model->bounded || block->step[k] == 0) continue;
+    const PetscReal bound = (block->step[k] > 0 ? block->model->upper : block->model->lower)[block->list[k]];
+
+    first_zero = fmin(first_zero, (1 + 1e-12) * (bound - block->x[k]) / block->step[k]);
   }
   for (PetscInt k = 1; k <= 2; k++)
     if (pow(0.3, k) > first_zero && TryLength(block, pow(0.3, k))) return;

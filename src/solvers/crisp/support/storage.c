@@ -60,7 +60,9 @@ static PetscErrorCode ForgetColumns(CrispSubproblem *model)
 static PetscErrorCode Reserve(CrispSubproblem *model, CrispProblem problem, PetscInt size)
 {
   const size_t capacity = PetscMin(problem->n, 2 * size);
-  PetscReal  **reals[] = {&model->q, &model->diagonal, &model->weight, &model->exponent, &model->threshold}, *gram;
+  PetscReal  **reals[] = {&model->q,         &model->diagonal, &model->weight, &model->exponent,
+                          &model->threshold, &model->lower,    &model->upper},
+            *gram;
 
   PetscFunctionBegin;
   if (size <= model->capacity) PetscFunctionReturn(PETSC_SUCCESS);
@@ -252,8 +254,8 @@ PetscErrorCode CrispSubproblemAppend(CrispSubproblem *model, CrispProblem proble
 
 PetscErrorCode CrispSubproblemDestroy(CrispSubproblem *model)
 {
-  void *arrays[] = {model->index,    model->column, model->q,         model->diagonal, model->weight,
-                    model->exponent, model->phi,    model->threshold, model->dense,    model->gram};
+  void *arrays[] = {model->index, model->column,    model->q,     model->diagonal, model->weight, model->exponent,
+                    model->phi,   model->threshold, model->dense, model->gram,     model->lower,  model->upper};
 
   PetscFunctionBegin;
   PetscCall(ForgetColumns(model));

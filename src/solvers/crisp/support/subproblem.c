@@ -1,20 +1,32 @@
 /* Evaluates the local model. */
 #include "solvers/crisp/support/subproblem.h"
 #include "solvers/crisp/support/thresholds.h"
+#include "terms/penalty/scalar.h"
 
 /* The working set's share of an array with one value for each local term. */
-static PetscErrorCode ShareTermValues(const CrispSubproblem *model, CrispProblem problem, const PetscReal *values,
-                                      PetscReal fallback, PetscReal *shared)
+static PetscErrorCode ShareTermValues(const CrispSubproblem *model, CrispProblem problem, PetscBool given,
+                                      const PetscReal *values, PetscReal fallback, PetscReal *shared)
 {
   PetscInt first, last;
 
   PetscFunctionBegin;
   PetscCall(VecGetOwnershipRange(problem->Atb, &first, &last));
   for (PetscInt j = 0; j < model->size; j++)
-    shared[j] = !values                                              ? fallback
+    shared[j] = !given                                               ? fallback
                 : model->index[j] >= first && model->index[j] < last ? values[model->index[j] - first]
                                                                      : 0;
-  if (values) PetscCall(CrispSum(CrispComm(problem), model->size, shared));
+  if (given) PetscCall(CrispSum(CrispComm(problem), model->size, shared));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ShareBound(const CrispSubproblem *model, CrispProblem problem, Vec bound, PetscReal *shared)
+{
+  const PetscReal *values;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(bound, &values));
+  PetscCall(ShareTermValues(model, problem, PETSC_TRUE, values, 0, shared));
+  PetscCall(VecRestoreArrayRead(bound, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -24,9 +36,12 @@ PetscErrorCode CrispSubproblemSetPenalty(CrispSubproblem *model, CrispProblem pr
   CrispThresholds thresholds;
 
   PetscFunctionBegin;
-  model->nonnegative = problem->nonnegative;
-  PetscCall(ShareTermValues(model, problem, penalty->terms.weight, 1, model->weight));
-  PetscCall(ShareTermValues(model, problem, penalty->terms.exponent, penalty->phi.p, model->exponent));
+  model->bounded = problem->lower != NULL;
+  if (model->bounded) PetscCall(ShareBound(model, problem, problem->lower, model->lower));
+  if (model->bounded) PetscCall(ShareBound(model, problem, problem->upper, model->upper));
+  PetscCall(ShareTermValues(model, problem, penalty->terms.weight != NULL, penalty->terms.weight, 1, model->weight));
+  PetscCall(ShareTermValues(model, problem, penalty->terms.exponent != NULL, penalty->terms.exponent, penalty->phi.p,
+                            model->exponent));
   CrispThresholdsInit(problem, &thresholds);
   for (PetscInt j = 0; j < model->size; j++) {
     const PetscBool same =
@@ -135,8 +150,11 @@ PetscErrorCode CrispSubproblemEvaluate(CrispSubproblem *model, const PetscReal *
 PetscReal CrispSubproblemBestEntry(const CrispSubproblem *model, PetscInt j, PetscReal curvature, PetscReal pull,
                                    PetscReal *gain)
 {
-  const PetscBool possible = curvature > 0 && (pull > 0 || !model->nonnegative);
-  const PetscReal tau = 1 / curvature, t = possible ? CrispPhiProx(&model->phi[j], pull * tau, tau) : 0;
+  const PetscReal tau = 1 / curvature;
+  const PetscReal t = !(curvature > 0) ? 0
+                      : model->bounded
+                          ? CrispPhiProxWithin(&model->phi[j], pull * tau, tau, model->lower[j], model->upper[j])
+                          : CrispPhiProx(&model->phi[j], pull * tau, tau);
 
   if (gain) *gain = t == 0 ? 0 : t * (pull - curvature * t / 2) - CrispPhiValue(&model->phi[j], fabs(t));
   return t;

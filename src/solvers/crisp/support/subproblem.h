@@ -23,8 +23,9 @@ typedef struct {
   PetscReal             *weight, *exponent; /* of the penalty's terms */
   CrispPhi              *phi;               /* β included */
   PetscReal             *threshold;         /* a zero x_j stays zero while |q − Gx|_j is below this */
+  PetscReal             *lower, *upper;     /* 0 lies between them */
+  PetscBool              bounded;           /* else those two are not filled */
   PetscReal              constant, ridge;
-  PetscBool              nonnegative;
   PetscReal              work; /* a count of operations, roughly in nanoseconds, by which searches budget */
 
   PetscInt   rows;         /* of the stored columns: all of A's, but with a Gram matrix only this rank's */
@@ -63,6 +64,12 @@ static inline void CrispSubproblemAdd(const CrispSubproblem *model, PetscInt j, 
   for (PetscInt k = model->sparse.start[j]; k < model->sparse.start[j + 1]; k++)
     v[model->sparse.column[k]] += factor * model->sparse.value[k];
 }
+
+#define CrispSubproblemClip(model, j, t)                                                                               \
+  ((model)->bounded ? PetscClipInterval(t, (model)->lower[j], (model)->upper[j]) : (t))
+/* Whether an entry with this value is neither zero nor at a bound. */
+#define CrispSubproblemIsFree(model, j, t)                                                                             \
+  ((t) != 0 && (!(model)->bounded || ((t) > (model)->lower[j] && (t) < (model)->upper[j])))
 
 /* Lists the nonzeros of x and returns their number. */
 PetscInt CrispSubproblemSupport(const CrispSubproblem *model, const PetscReal *x, PetscInt *list);

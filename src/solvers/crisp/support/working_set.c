@@ -1,6 +1,7 @@
 /* Runs the local model on the distributed x. */
 #include "solvers/crisp/support/working_set.h"
 #include "base/events.h"
+#include "solvers/crisp/support/proximal.h"
 
 enum { MAX_ROUNDS = 200, MAX_SEARCH_ROUNDS = 4 };
 
@@ -86,7 +87,8 @@ PetscErrorCode CrispWorkingSetGet(CrispRun *run, CrispProblem problem, CrispWork
 
 static PetscBool HasModel(CrispProblem problem)
 {
-  return !(CrispProblemFeatures(problem) & ~(CRISP_NONNEGATIVE | CRISP_RIDGE));
+  return problem->zero_is_feasible &&
+         !(CrispProblemFeatures(problem) & ~(CRISP_NONNEGATIVE | CRISP_BOUNDS | CRISP_RIDGE));
 }
 
 typedef struct {
@@ -107,7 +109,8 @@ static PetscErrorCode Perform(CrispSubproblem *model, Task task, PetscReal *x, P
   PetscCall(PetscMalloc1(model->size, &pull));
   PetscCall(CrispSubproblemEvaluate(model, x, pull, figures));
   for (PetscInt j = 0; j < model->size; j++)
-    if (x[j] != 0) figures[1] += PetscSqr(pull[j] - copysign(1, x[j]) * CrispPhiSlope(&model->phi[j], fabs(x[j])));
+    if (CrispSubproblemIsFree(model, j, x[j]))
+      figures[1] += PetscSqr(pull[j] - copysign(1, x[j]) * CrispPhiSlope(&model->phi[j], fabs(x[j])));
   figures[1] = sqrt(figures[1]);
   PetscCall(PetscFree(pull));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -183,27 +186,5 @@ PetscErrorCode CrispWorkingSetSearch(CrispWorkingSet *set, PetscReal budget, Pet
     PetscCall(Work(set, (Task){.budget = whole ? budget : budget / 2, .perturbs = perturbs}, x, objective));
     if (whole || *objective > before * (1 - 1e-4)) break;
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The polish never opens a zero, and its residual does not see them. So a descent that was cut short is taken up again,
-   until it ends of itself, gains nothing, or meets TAO's limits. */
-PetscErrorCode CrispCoordinateDescent(CrispRun *run, CrispProblem problem, Vec x)
-{
-  const PetscReal  goal = run->tao->gatol;
-  CrispWorkingSet *set;
-  PetscReal        objective = PETSC_MAX_REAL, before;
-
-  PetscFunctionBegin;
-  PetscCall(CrispWorkingSetGet(run, problem, &set));
-  do {
-    before = objective;
-    /* What is left of J is about the square of the residual. */
-    PetscCall(
-        CrispWorkingSetDescend(set, PetscClipInterval(10 * goal * goal, 1e-20, 1e-4), PETSC_FALSE, x, &objective));
-    if (problem != run->problem) continue;
-    if (set->residual <= goal) PetscCall(CrispRunOffer(run, x, x, set->residual, NULL));
-    else PetscCall(CrispPolishPoint(run, x));
-  } while (run->cut_short && !run->stopped && objective < before * (1 - fmax(goal, 1e-14)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,7 +4,7 @@
 #define CRISP_SOLVERS_CRISP_SUPPORT_WORKING_SET_H
 
 #include "solvers/crisp/support/subproblem.h"
-#include "solvers/crisp/stages.h"
+#include "solvers/tao/method.h"
 
 typedef struct {
   CrispRun       *run;

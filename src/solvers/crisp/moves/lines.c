@@ -1,0 +1,221 @@
+/* Dynamic programming along a path. A node may take its own value, that of a neighbour, or one of the best few of the
+   node before it, so a value can travel far. */
+#include "solvers/crisp/moves/lines.h"
+
+enum { LONGEST = 48, CHOICES = 8, CARRIED = 2, MOST_DIRECTIONS = 4 };
+
+typedef struct {
+  PetscInt  node, link; /* the link leads to the next node */
+  PetscInt  count, from[CHOICES];
+  PetscReal total[CHOICES]; /* the least rise in energy up to here; choice 0 is the node's own value */
+  PetscReal value[CHOICES * CRISP_MAX_CHANNELS];
+} Stop;
+
+typedef struct {
+  CrispLabelling *l;
+  unsigned char  *mark; /* of each node */
+  PetscInt        length;
+  Stop            stop[LONGEST];
+} Path;
+
+enum { COVERED = 1, ON_PATH = 2 };
+
+#define Choice(path, stop, k) ((stop)->value + (size_t)(k) * (path)->l->graph.channels)
+
+/* Whether the node has a neighbour of another value, or its value need not equal theirs. */
+static PetscBool IsOpen(const CrispLabelling *l, PetscInt i)
+{
+  for (PetscInt link = l->graph.start[i]; link < l->graph.start[i + 1]; link++)
+    if (!CrispSameValue(l, CrispValueAt(l, i), CrispValueAt(l, l->graph.neighbour[link]))) return PETSC_TRUE;
+  return !l->kinked;
+}
+
+/* The node's link of this rank among those that lead onwards, or −1. */
+static PetscInt LinkOnwards(const CrispGraph *graph, PetscInt i, PetscInt direction, PetscBool backwards)
+{
+  for (PetscInt k = graph->start[i]; k < graph->start[i + 1]; k++) {
+    const PetscInt link = backwards ? graph->start[i] + graph->start[i + 1] - 1 - k : k, j = graph->neighbour[link];
+
+    if (j < graph->nodes && (j < i) == backwards && direction-- == 0) return link;
+  }
+  return -1;
+}
+
+/* The programme is exact only if a node touches the path by one link, from the node before it. */
+static PetscBool MayFollow(const Path *path, PetscInt i)
+{
+  const CrispGraph *graph = &path->l->graph;
+  PetscInt          touching = 0;
+
+  if (path->mark[i] || path->l->flags[i] & CRISP_FROZEN) return PETSC_FALSE;
+  for (PetscInt link = graph->start[i]; link < graph->start[i + 1]; link++)
+    touching += path->mark[graph->neighbour[link]] == ON_PATH;
+  return touching == 1;
+}
+
+/* It ends after two nodes in a row that have nothing to choose from. */
+static void Trace(Path *path, PetscInt i, PetscInt direction, PetscBool backwards)
+{
+  const CrispGraph *graph = &path->l->graph;
+
+  path->length = 0;
+  for (PetscInt closed = 0;; i = graph->neighbour[path->stop[path->length - 1].link]) {
+    Stop *stop = &path->stop[path->length++];
+
+    path->mark[stop->node = i] = ON_PATH;
+    stop->link = LinkOnwards(graph, i, direction, backwards);
+    closed = IsOpen(path->l, i) ? 0 : closed + 1;
+    if (path->length == LONGEST || closed == 2 || stop->link < 0 || !MayFollow(path, graph->neighbour[stop->link]))
+      break;
+  }
+}
+
+/* Without a kink a node does not take a value as it is, but settles under the pull of the neighbours near it. */
+static void Settle(const CrispLabelling *l, PetscInt i, PetscReal *value)
+{
+  const size_t channels = l->graph.channels, at = i * channels;
+  PetscReal    force[CRISP_MAX_CHANNELS], spring = 0;
+
+  for (size_t c = 0; c < channels; c++) force[c] = l->stiffness[at + c] * (l->target[at + c] - value[c]);
+  for (PetscInt link = l->graph.start[i]; link < l->graph.start[i + 1]; link++) {
+    const PetscReal *other = CrispValueAt(l, l->graph.neighbour[link]);
+    const PetscReal  distance = fmax(CrispDistance(l, value, other), 1e-4 / l->curve.per_unit);
+    const PetscReal  secant = CrispLinkSlope(l, link, distance) / distance;
+
+    for (size_t c = 0; c < channels; c++) force[c] += secant * (other[c] - value[c]);
+    spring += secant;
+  }
+  for (size_t c = 0; c < channels; c++) {
+    if (l->stiffness[at + c] + spring > 0) value[c] += force[c] / (l->stiffness[at + c] + spring);
+    if (l->lower) value[c] = PetscClipInterval(value[c], l->lower[at + c], l->upper[at + c]);
+  }
+}
+
+static inline void Offer(const Path *path, Stop *stop, const PetscReal *value, PetscBool settles)
+{
+  const CrispLabelling *l = path->l;
+
+  if (stop->count == CHOICES) return;
+  PetscReal *choice = Choice(path, stop, stop->count);
+
+  CrispCopyValue(l, value, choice);
+  if (settles) Settle(l, stop->node, choice);
+  for (PetscInt k = 0; k < stop->count; k++)
+    if (CrispSameValue(l, choice, Choice(path, stop, k))) return;
+  stop->count++;
+}
+
+static void CarryBest(const Path *path, const Stop *before, Stop *stop)
+{
+  PetscReal floor = -INFINITY;
+
+  for (PetscInt carried = 0; carried < CARRIED; carried++) {
+    PetscInt best = -1;
+
+    for (PetscInt k = 1; k < before->count; k++)
+      if (before->total[k] > floor && (best < 0 || before->total[k] < before->total[best])) best = k;
+    if (best < 0) return;
+    Offer(path, stop, Choice(path, before, best), PETSC_FALSE);
+    floor = before->total[best];
+  }
+}
+
+static void ListChoices(const Path *path, const Stop *before, Stop *stop)
+{
+  const CrispLabelling *l = path->l;
+  const PetscReal      *own = CrispValueAt(l, stop->node);
+
+  stop->count = 0;
+  Offer(path, stop, own, PETSC_FALSE);
+  for (PetscInt link = l->graph.start[stop->node]; link < l->graph.start[stop->node + 1]; link++) {
+    const PetscReal *other = CrispValueAt(l, l->graph.neighbour[link]), distance = CrispDistance(l, own, other);
+
+    /* A neighbour that still pulls is one that the node has settled with. */
+    if (distance > 0 && (l->kinked || CrispLinkSlope(l, link, distance) * distance < CrispLinkCost(l, link, distance)))
+      Offer(path, stop, other, !l->kinked);
+  }
+  if (!l->kinked) Offer(path, stop, l->target + (size_t)stop->node * l->graph.channels, PETSC_TRUE);
+  if (before) CarryBest(path, before, stop);
+}
+
+/* The node's own term and its links off the path. */
+static PetscReal LocalCost(const Path *path, PetscInt i, const PetscReal *value)
+{
+  const CrispLabelling *l = path->l;
+  PetscReal             cost = CrispNodeCost(l, i, value);
+
+  for (PetscInt link = l->graph.start[i]; link < l->graph.start[i + 1]; link++) {
+    const PetscInt j = l->graph.neighbour[link];
+
+    if (path->mark[j] != ON_PATH) cost += CrispLinkCost(l, link, CrispDistance(l, value, CrispValueAt(l, j)));
+  }
+  return cost;
+}
+
+static void Advance(const Path *path, const Stop *before, Stop *stop)
+{
+  CrispLabelling *l = path->l;
+  PetscReal       now = 0;
+
+  ListChoices(path, before, stop);
+  for (PetscInt k = 0; k < stop->count; k++) {
+    const PetscReal *value = Choice(path, stop, k), local = stop->count > 1 ? LocalCost(path, stop->node, value) : 0;
+    PetscReal        least = before ? INFINITY : 0;
+
+    if (k == 0) now = local;
+    stop->from[k] = 0;
+    for (PetscInt b = 0; before && b < before->count; b++) {
+      const PetscReal link = CrispLinkCost(l, before->link, CrispDistance(l, value, Choice(path, before, b)));
+
+      if (k == 0 && b == 0) now += link;
+      if (before->total[b] + link >= least) continue;
+      least = before->total[b] + link;
+      stop->from[k] = b;
+    }
+    stop->total[k] = least + local - now;
+  }
+  l->work += 40 + stop->count * (l->kinked ? 20 : 45) + 4.0 * stop->count * (before ? before->count : 0);
+}
+
+static void Relabel(Path *path)
+{
+  const Stop *last = &path->stop[path->length - 1];
+  PetscInt    best = 0;
+
+  for (PetscInt s = 0; s < path->length; s++) Advance(path, s > 0 ? &path->stop[s - 1] : NULL, &path->stop[s]);
+  for (PetscInt k = 1; k < last->count; k++) best = last->total[k] < last->total[best] ? k : best;
+  const PetscBool gains = -last->total[best] > path->l->noise;
+
+  if (gains) path->l->gain -= last->total[best];
+  for (PetscInt s = path->length - 1; s >= 0; best = path->stop[s--].from[best]) {
+    if (gains && best > 0) CrispLabellingSet(path->l, path->stop[s].node, Choice(path, &path->stop[s], best));
+    path->mark[path->stop[s].node] = COVERED;
+  }
+}
+
+PetscErrorCode CrispMoveLines(CrispLabelling *l, PetscBool backwards)
+{
+  const PetscInt nodes = l->graph.nodes, links = l->graph.start[nodes];
+  const PetscInt directions = PetscClipInterval((PetscInt)lround(0.5 * links / PetscMax(nodes, 1)), 1, MOST_DIRECTIONS);
+  Path          *path;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&path));
+  path->l = l;
+  PetscCall(PetscMalloc1(CrispGraphGround(&l->graph) + 1, &path->mark));
+  for (PetscInt direction = 0; direction < directions; direction++) {
+    PetscCall(PetscArrayzero(path->mark, CrispGraphGround(&l->graph) + 1));
+    for (PetscInt k = 0; k < nodes && CrispLabellingMayWork(l); k++) {
+      const PetscInt i = backwards ? nodes - 1 - k : k;
+
+      if (path->mark[i] || (l->flags[i] & (CRISP_DUE | CRISP_FROZEN)) != CRISP_DUE) continue;
+      l->work += 6;
+      if (!IsOpen(l, i)) continue;
+      Trace(path, i, direction, backwards);
+      Relabel(path);
+    }
+  }
+  PetscCall(PetscFree(path->mark));
+  PetscCall(PetscFree(path));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,11 @@
+/* Moves in which a path of the graph takes its best labelling from the values near each of its nodes. Not collective.
+ */
+#ifndef CRISP_SOLVERS_CRISP_MOVES_LINES_H
+#define CRISP_SOLVERS_CRISP_MOVES_LINES_H
+
+#include "solvers/crisp/moves/labelling.h"
+
+/* Covers the nodes that are due with paths, once for each direction: on a grid, its rows and then its columns. */
+PetscErrorCode CrispMoveLines(CrispLabelling *l, PetscBool backwards);
+
+#endif

@@ -1,0 +1,264 @@
+/* Every choice of the default solver. It reads the operators' abilities and costs, the convexity and the sizes once,
+   and lists the stages. */
+#include "solvers/crisp/plan.h"
+#include "linear/assembly.h"
+#include "linear/sketch.h"
+#include "solvers/crisp/moves/chain.h"
+#include "solvers/crisp/moves/graph.h"
+
+enum {
+  SMALL_PROBLEM = 2000,      /* unknowns, up to which a factorisation costs next to nothing */
+  WORTH_CONTRACTING = 10000, /* unknowns, for a problem that could be factorised */
+  SPARSE_GRAM_COST = 20,     /* operations for each row of A, up to which AᵀA is as sparse as a stencil */
+  WIDE_SUPPORT = 500         /* nonzeros, from which a support moves as a whole */
+};
+
+typedef struct {
+  CrispRun    *run;
+  CrispProblem problem;
+  CrispPlan   *plan;
+  unsigned     features;
+  PetscBool    convex;
+  PetscBool    links;     /* Λ is all links, and there is no C */
+  PetscInt     channels;  /* of the nodes of Λ's graph; 0 if it is none */
+  PetscBool    diagonal;  /* AᵀA is; only known for links */
+  PetscBool    assembles; /* AᵀA can be stored */
+  PetscBool    smooths;   /* else a sketch can stand in for it */
+  PetscBool    iterates;  /* a few steps with a diagonal preconditioner solve for x well enough */
+} Traits;
+
+static CrispStage *Add(const Traits *t, const CrispStageType *type, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+static CrispStage *Add(const Traits *t, const CrispStageType *type, const char *format, ...)
+{
+  CrispStage *stage = &t->plan->stages[t->plan->count++];
+  va_list     arguments;
+
+  *stage = (CrispStage){type, .schedule = t->plan->schedule, .effort = t->plan->effort, .channels = t->channels};
+  va_start(arguments, format);
+  vsnprintf(stage->reason, sizeof stage->reason, format, arguments);
+  va_end(arguments);
+  return stage;
+}
+
+/* First differences see little of smooth vectors. If A sees a constant about as well as any vector, it makes up for
+ * that. */
+static PetscErrorCode SeesConstants(CrispProblem problem, PetscBool *sees)
+{
+  PetscReal norm;
+
+  PetscFunctionBegin;
+  PetscCall(VecSet(problem->work, 1));
+  PetscCall(CrispProblemApplyA(problem, problem->work, problem->misfit));
+  PetscCall(VecNorm(problem->misfit, NORM_2, &norm));
+  *sees = norm * norm >= 0.2 * problem->a.trace;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadOperators(Traits *t)
+{
+  CrispProblem    problem = t->problem;
+  const PetscBool fills_in = problem->n > SMALL_PROBLEM && problem->r > 1.2 * problem->n;
+
+  PetscFunctionBegin;
+  t->links = problem->L && problem->links.all && !problem->C;
+  if (t->links) PetscCall(CrispProblemHasDiagonalGram(problem, &t->diagonal));
+  if (t->links && !t->convex && !(t->features & CRISP_QUADRATIC))
+    PetscCall(CrispGraphCountChannels(problem, &t->channels));
+  if (problem->inverse) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CrispAssemblyHolds(problem->A, &t->assembles));
+  t->assembles = t->assembles || t->diagonal;
+  if (!t->assembles) PetscCall(CrispSmooths(problem, &t->smooths));
+  if (t->links && fills_in && !t->smooths && !t->convex) PetscCall(SeesConstants(problem, &t->iterates));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void PlanPolish(const Traits *t)
+{
+  CrispProblem    problem = t->problem;
+  const PetscBool has_regions =
+      t->links && !(t->features & CRISP_QUADRATIC) && !problem->penalty->terms.sf && problem->penalty->terms.kinked;
+
+  t->run->iterates = t->iterates || (t->links && problem->inverse && problem->l.kind == CRISP_MAT_OPERATOR);
+  t->run->contracts = has_regions && (t->run->iterates || (t->diagonal && problem->n >= WORTH_CONTRACTING));
+}
+
+/* Averaging over regions moves x little. Meeting general rows can move it far, so their zeros must nearly hold already.
+ */
+static PetscReal FreezingTolerance(const Traits *t)
+{
+  CrispProblem problem = t->problem;
+
+  if (!CrispPenaltyHasDerivatives(problem->penalty)) return t->run->tao->gatol;
+  return problem->C || (!problem->links.all && problem->l.kind != CRISP_MAT_OPERATOR) ? 1e-5 : 1e-3;
+}
+
+typedef struct {
+  CrispSchedule schedule;
+  const char   *reason;
+} Way;
+
+/* A new ρ costs a factorisation, or nothing if the solve is a transform or iterates. */
+static Way ChooseWay(const Traits *t)
+{
+  CrispProblem    problem = t->problem;
+  const PetscBool stored = problem->l.kind != CRISP_MAT_OPERATOR && problem->c.kind != CRISP_MAT_OPERATOR;
+
+  if (problem->inverse)
+    return (Way){{.growth = t->run->iterates ? 1.06 : 1.05, .steps = 1, .preconditioner = PCOPERATOR},
+                 "A offers an inverse"};
+  if (t->smooths)
+    return (Way){{.growth = 1.05, .steps = 1, .preconditioner = PCSKETCH, .inner_steps = t->convex ? 0 : 4},
+                 "A smooths, so a sketch holds nearly all of A'A"};
+  if (t->iterates)
+    return (Way){{.growth = 1.05, .steps = 1, .preconditioner = PCJACOBI, .inner_steps = 3},
+                 "a factor would fill in, and a few warm steps of CG will do"};
+  if (!t->assembles || !stored)
+    return (Way){{.growth = 1.05, .steps = 1}, "a term of the system cannot be stored, so its diagonal preconditions"};
+  if (problem->links.all && !problem->C && problem->n > SMALL_PROBLEM && CrispPenaltyHasDerivatives(problem->penalty))
+    return (Way){{.growth = 1.4, .early_growth = 1.4 * 1.4, .steps = 12},
+                 "the system is sparse, but each factorisation is dear"};
+  return (Way){{.growth = 1.4, .steps = 20}, "the system can be factorised"};
+}
+
+/* What the user has set stands. */
+static CrispStage *AddSplitting(const Traits *t, const CrispStageType *type, const char *purpose)
+{
+  const CrispSchedule *given = &t->plan->schedule;
+  const Way            way = ChooseWay(t);
+  CrispSchedule        schedule = way.schedule;
+
+  schedule.rho = given->rho;
+  schedule.tolerance = given->tolerance > 0 || t->convex ? given->tolerance : FreezingTolerance(t);
+  if (given->growth > 0) schedule.growth = given->growth;
+  if (given->growth > 0 || schedule.early_growth == 0) schedule.early_growth = schedule.growth;
+  if (given->steps > 0) schedule.steps = given->steps;
+  CrispStage *stage = t->convex ? Add(t, &CrispConvexSplitStage, "%s; %s", purpose, way.reason)
+                                : Add(t, type, "%s; %s; rho grows by %g after %" PetscInt_FMT " step%s", purpose,
+                                      way.reason, schedule.growth, schedule.steps, schedule.steps > 1 ? "s" : "");
+
+  stage->schedule = schedule;
+  /* Newton's method would crawl through the many tiny differences of a large picture. */
+  stage->alone = t->problem->inverse && t->run->iterates && !t->problem->lower && !t->problem->P;
+  return stage;
+}
+
+static PetscErrorCode SupportIsWideOrUnsettled(const CrispRun *run, const CrispStage *stage, PetscBool *needed)
+{
+  PetscInt nonzeros;
+
+  PetscFunctionBegin;
+  PetscCall(CrispVecCountNonzeros(run->x, &nonzeros));
+  *needed = run->residual > run->tao->gatol ||
+            (stage->effort > 0 && !CrispProblemIsConvex(run->problem) && nonzeros > WIDE_SUPPORT);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FollowsOneThatRan(PETSC_UNUSED const CrispRun *run, const CrispStage *stage, PetscBool *needed)
+{
+  *needed = stage[-1].ran;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode BordersAreCrowded(const CrispRun *run, PETSC_UNUSED const CrispStage *stage, PetscBool *needed)
+{
+  PetscInt nonzeros;
+
+  PetscFunctionBegin;
+  PetscCall(CrispVecCountNonzeros(run->y, &nonzeros));
+  *needed = nonzeros > run->problem->r / 10;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A tall A with short rows, such as a differential operator, has solutions whose large supports move as a whole. Single
+   entries make no headway there, but the splitting does. */
+static PetscErrorCode PlanSupports(Traits *t)
+{
+  CrispProblem problem = t->problem;
+
+  PetscFunctionBegin;
+  Add(t, &CrispSupportStage, "L is the identity, and the penalty is %s",
+      t->convex ? "convex: descent on a working set" : "not convex: continuation from a convex one, then exchanges");
+  if (problem->a.kind != CRISP_MAT_SPARSE || problem->m < problem->n ||
+      problem->a.cost > SPARSE_GRAM_COST * (PetscReal)problem->m)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  t->assembles = PETSC_TRUE;
+  AddSplitting(t, &CrispFurtherSplitStage, "if the support is wide or the descent has stalled")->needed =
+      SupportIsWideOrUnsettled;
+  Add(t, &CrispDescentStage, "after that splitting, for single entries")->needed = FollowsOneThatRan;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool HasBlocks(const Traits *t)
+{
+  CrispProblem problem = t->problem;
+
+  return t->links && !t->diagonal && t->plan->effort > 0 && problem->penalty->terms.kinked &&
+         !(t->features & (CRISP_QUADRATIC | CRISP_MAXIMUM_NORM)) &&
+         (CrispMatAbilities(problem->A)->gram_entries || problem->a.kind != CRISP_MAT_OPERATOR || t->smooths);
+}
+
+static void PlanSearch(const Traits *t, PetscBool warm)
+{
+  CrispProblem    problem = t->problem;
+  const PetscReal effort = t->plan->effort;
+  const PetscBool substitutes = t->plan->substitution.problem != NULL, blocks = HasBlocks(t) && !substitutes;
+  const PetscBool moves = t->channels > 0 && effort > 0 && !substitutes;
+  const PetscInt  passes =
+      substitutes
+           ? 0
+           : (PetscInt)fmin(4 * effort, effort - 1 + effort * SMALL_PROBLEM / ((PetscReal)problem->n + problem->r));
+
+  if (warm && blocks) Add(t, &CrispBordersStage, "the start may lie near a lower minimum than the splitting finds");
+  AddSplitting(t, &CrispSplitStage, "the penalty is not convex");
+  if (!moves || !t->diagonal || passes > 0) Add(t, &CrispPolishStage, "for exact zeros and a stationary point");
+  if (passes > 0)
+    AddSplitting(t, &CrispFurtherSplitStage, "a small problem can afford other first weights")->passes = passes;
+  if (blocks && (problem->inverse || t->smooths) && t->plan->schedule.growth == 0 && effort >= 1) {
+    CrispStage *slow = Add(
+        t, &CrispFurtherSplitStage,
+        "if over a tenth of the links are borders, a growth of 1.01 ends lower than moves do, and a new rho is cheap");
+
+    slow->schedule = slow[-1 - (passes <= 0)].schedule;
+    slow->schedule.growth = slow->schedule.early_growth = 1.01;
+    slow->needed = BordersAreCrowded;
+  }
+  if (moves)
+    Add(t, &CrispMovesStage, "L is a graph, and A'A is %s", t->diagonal ? "diagonal" : "majorised by a diagonal");
+  if (blocks) Add(t, &CrispBordersStage, "L is all links, and A couples distant entries");
+}
+
+static PetscErrorCode PlanGeneral(Traits *t, PetscBool warm)
+{
+  CrispPlan *plan = t->plan;
+  PetscBool  chain = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(ReadOperators(t));
+  PlanPolish(t);
+  if (t->channels > 0 && t->diagonal && !plan->splits_only)
+    PetscCall(CrispIsSolvableChain(t->problem, t->channels, &chain));
+  if (!(t->channels > 0 && t->diagonal) && !plan->splits_only)
+    PetscCall(CrispSubstitutionCreate(t->problem, &plan->substitution));
+  if (chain)
+    Add(t, &CrispChainStage,
+        "L is a chain, A'A is diagonal, and the penalty is Potts or Mumford-Shah: the global minimum");
+  if (chain && !t->problem->lower) PetscFunctionReturn(PETSC_SUCCESS);
+  if (warm && !chain) Add(t, &CrispPolishStage, "there is a start");
+  if (!t->convex) PlanSearch(t, warm);
+  else if (!plan->substitution.problem) AddSplitting(t, NULL, "the problem is convex");
+  if (plan->substitution.problem)
+    Add(t, &CrispSubstitutionStage, "L is small and has full row rank")->substitution = &plan->substitution;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispPlanMake(CrispRun *run, PetscBool warm, CrispPlan *plan)
+{
+  CrispProblem    problem = run->problem;
+  Traits          t = {run, problem, plan, CrispProblemFeatures(problem), .convex = CrispProblemIsConvex(problem)};
+  const PetscBool has_prox = !(t.features & CRISP_BOUNDS && t.features & CRISP_GROUPS);
+
+  plan->count = 0;
+  plan->substitution = (CrispSubstitution){0};
+  return problem->L || problem->C || !has_prox || plan->splits_only ? PlanGeneral(&t, warm) : PlanSupports(&t);
+}

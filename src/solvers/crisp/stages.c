@@ -1,0 +1,132 @@
+/* Hands the iterate to each method, and takes its result. */
+#include "solvers/crisp/stages.h"
+#include "solvers/crisp/moves/borders/border_search.h"
+#include "solvers/crisp/moves/chain.h"
+#include "solvers/crisp/moves/moves.h"
+#include "solvers/crisp/polish/polish.h"
+#include "solvers/crisp/splitting/balance.h"
+#include "solvers/crisp/support/support.h"
+
+/* The moves' budget in operations, at effort 1: enough to search a small problem in full, and a share of the
+ * splitting's. */
+static const PetscReal moves_floor = 1.5e8, moves_share = 0.3;
+
+static PetscErrorCode Polish(CrispRun *run, PETSC_UNUSED const CrispStage *stage, CrispIterate *iterate)
+{
+  PetscFunctionBegin;
+  if (!iterate->zeros) PetscFunctionReturn(CrispPolishPoint(run, iterate->x));
+  PetscCall(CrispPolish(run, iterate->x, iterate->zeros));
+  if (!CrispPenaltyHasDerivatives(run->problem->penalty))
+    PetscCall(CrispRunOffer(run, iterate->x, iterate->zeros, iterate->residual, NULL));
+  PetscCall(VecDestroy(&iterate->zeros));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SearchSupports(CrispRun *run, const CrispStage *stage, CrispIterate *iterate)
+{
+  return CrispContinueAndSearch(run, run->problem, stage->effort, iterate->x);
+}
+
+static PetscErrorCode Descend(CrispRun *run, PETSC_UNUSED const CrispStage *stage, CrispIterate *iterate)
+{
+  return CrispCoordinateDescent(run, run->problem, iterate->x);
+}
+
+static PetscErrorCode SolveChain(CrispRun *run, const CrispStage *stage, CrispIterate *iterate)
+{
+  PetscBool outside;
+
+  PetscFunctionBegin;
+  PetscCall(CrispSolveChain(run->problem, stage->channels, iterate->x));
+  PetscCall(CrispProblemBreaksBounds(run->problem, iterate->x, &outside));
+  PetscCall(CrispProblemClip(run->problem, iterate->x));
+  PetscCall(CrispPolishPoint(run, iterate->x));
+  run->global = !outside && !run->stopped;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Split(CrispRun *run, const CrispStage *stage, CrispIterate *iterate)
+{
+  return CrispSplitGrowing(run, &stage->schedule, 0, iterate);
+}
+
+static PetscErrorCode SplitFurther(CrispRun *run, const CrispStage *stage, CrispIterate *iterate)
+{
+  const PetscReal work = iterate->work;
+
+  PetscFunctionBegin;
+  for (PetscInt pass = stage->passes > 0; pass <= stage->passes && !run->stopped; pass++) {
+    PetscCall(CrispSplitGrowing(run, &stage->schedule, pass, iterate));
+    PetscCall(Polish(run, stage, iterate));
+  }
+  iterate->work = work;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SplitConvex(CrispRun *run, const CrispStage *stage, CrispIterate *iterate)
+{
+  return CrispSplitConvex(run, &stage->schedule, stage->alone, iterate->x);
+}
+
+static PetscErrorCode Move(CrispRun *run, const CrispStage *stage, CrispIterate *iterate)
+{
+  const PetscBool rough = iterate->zeros != NULL;
+  PetscBool       moved;
+
+  PetscFunctionBegin;
+  PetscCall(rough ? CrispSnap(run->problem, iterate->x, iterate->zeros) : VecCopy(run->x, iterate->x));
+  PetscCall(VecDestroy(&iterate->zeros));
+  PetscCall(CrispMoveOnGraph(run, stage->channels, stage->effort * (moves_floor + moves_share * iterate->work),
+                             iterate->x, &moved));
+  if (moved || rough) PetscCall(CrispPolishPoint(run, iterate->x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MoveBorders(CrispRun *run, const CrispStage *stage, CrispIterate *iterate)
+{
+  PetscBool moved;
+
+  PetscFunctionBegin;
+  if (!isfinite(run->objective)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCopy(run->x, iterate->x));
+  PetscCall(CrispMoveBorders(run, stage->effort, iterate->work, iterate->x, &moved));
+  if (moved) PetscCall(CrispPolishPoint(run, iterate->x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SearchSubstituted(CrispRun *run, const CrispStage *stage, CrispIterate *iterate)
+{
+  const CrispSubstitution *substitution = stage->substitution;
+  Vec                      u, y;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(iterate->x, &u));
+  PetscCall(VecDuplicate(run->y, &y));
+  PetscCall(CrispSubstitutionForward(substitution, run->x, run->y, u));
+  PetscCall(CrispContinueAndSearch(run, substitution->problem, stage->effort, u));
+  PetscCall(CrispSubstitutionBack(substitution, u, iterate->x, y));
+  PetscCall(CrispPolish(run, iterate->x, y));
+  PetscCall(CrispVecsDestroy(&u, &y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const CrispStageType CrispPolishStage = {"polish", Polish};
+const CrispStageType CrispSupportStage = {"search over supports", SearchSupports};
+const CrispStageType CrispDescentStage = {"coordinate descent", Descend};
+const CrispStageType CrispChainStage = {"dynamic programming", SolveChain};
+const CrispStageType CrispSplitStage = {"splitting", Split};
+const CrispStageType CrispFurtherSplitStage = {"splitting again, and polish", SplitFurther};
+const CrispStageType CrispConvexSplitStage = {"balanced splitting", SplitConvex};
+const CrispStageType CrispMovesStage = {"moves, and polish", Move};
+const CrispStageType CrispBordersStage = {"moves with a block of A'A, and polish", MoveBorders};
+const CrispStageType CrispSubstitutionStage = {"search over supports of Lx, and polish", SearchSubstituted};
+
+PetscErrorCode CrispFinishStages(CrispRun *run, CrispIterate *iterate)
+{
+  PetscFunctionBegin;
+  if (iterate->zeros) PetscCall(Polish(run, NULL, iterate));
+  if (run->residual < 1 || run->stopped || !isfinite(run->objective)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCopy(run->x, iterate->x));
+  PetscCall(CrispPolishPoint(run, iterate->x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

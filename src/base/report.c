@@ -9,7 +9,8 @@ void CrispReport(const CrispReporter *reporter, const char *format, ...)
 
   if (!reporter->report) return;
   va_start(arguments, format);
-  vsnprintf(text, sizeof text, format, arguments);
+  const PetscErrorCode error = PetscVSNPrintf(text, sizeof text, format, NULL, arguments);
+
   va_end(arguments);
-  reporter->report(text, reporter->context);
+  if (!error) reporter->report(text, reporter->context);
 }

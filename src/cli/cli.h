@@ -61,6 +61,7 @@ typedef struct {
   "  -psf_sigma PIXELS       the image was blurred by a Gaussian of this deviation\n"                                  \
   "  -psf FILE               or by this point spread function: an image or a matrix\n"                                 \
   "  -mask IMAGE             0 where a pixel is lost and must be filled in\n"                                          \
+  "  -lower L, -upper U      bounds on the pixels: each a number, or a picture of this size\n"                         \
   "  -o OUT                  " CRISP_IMAGE_OUTPUTS "\n"
 
 /* A required output, checked now: its extension, that it can be written, and that no other option, nor `input` (may be

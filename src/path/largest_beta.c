@@ -73,6 +73,24 @@ static PetscErrorCode GroupsThreshold(CrispProblem problem, Vec pull, PetscReal 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Those against a bound at zero. */
+static PetscErrorCode DropBlockedPulls(CrispProblem problem, Vec pull)
+{
+  const PetscReal *lower, *upper;
+  PetscReal       *pulls;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArray(pull, &pulls));
+  PetscCall(VecGetArrayRead(problem->lower, &lower));
+  PetscCall(VecGetArrayRead(problem->upper, &upper));
+  for (PetscInt i = 0; i < problem->links.owned; i++)
+    if (pulls[i] < 0 ? lower[i] >= 0 : upper[i] <= 0) pulls[i] = 0;
+  PetscCall(VecRestoreArrayRead(problem->upper, &upper));
+  PetscCall(VecRestoreArrayRead(problem->lower, &lower));
+  PetscCall(VecRestoreArray(pull, &pulls));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* For Λ = I: the β from which no term that is zero in x gains by moving alone. */
 static PetscErrorCode Threshold(const Search *search, Vec x, PetscReal *beta)
 {
@@ -85,7 +103,7 @@ static PetscErrorCode Threshold(const Search *search, Vec x, PetscReal *beta)
   PetscCall(VecDuplicate(problem->work, &pull));
   if (x) PetscCall(CrispProblemSmoothPart(problem, x, NULL, pull));
   PetscCall(x ? VecScale(pull, -1) : VecCopy(problem->Atb, pull));
-  if (problem->nonnegative) PetscCall(CrispVecClipNegative(pull));
+  if (problem->lower) PetscCall(DropBlockedPulls(problem, pull));
   PetscCall(VecGetArray(pull, &pulls));
   PetscCall(VecGetArrayRead(search->kinks, &kinks));
   for (PetscInt i = 0; i < problem->links.owned; i++) pulls[i] = kinks[i] > 0 ? pulls[i] : 0;
@@ -221,11 +239,14 @@ PetscErrorCode CrispPathFindLargestBeta(CrispPath path, CrispPoint *first)
 {
   CrispProblem problem = path->problem;
   Search       search = {.path = path, .exact = problem->penalty->terms.kinked && !problem->C};
+  PetscBool    barred; /* the bounds exclude zero */
 
   PetscFunctionBegin;
   PetscCall(CrispVecsDuplicate(problem->y, &search.kinks));
   PetscCall(CrispPenaltyKinks(problem->penalty, search.kinks, search.kinks));
   PetscCall(VecZeroEntries(path->tao->solution));
+  PetscCall(CrispProblemBreaksBounds(problem, path->tao->solution, &barred));
+  if (barred) search.exact = PETSC_FALSE;
   PetscCall(search.exact && !problem->L ? FromThreshold(&search, first) : BySolving(&search, first));
   PetscCall(VecDestroy(&search.kinks));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -31,7 +31,7 @@ PetscErrorCode CrispPathDestroy(CrispPath *path)
   PetscCall(CrispPathClear(*path));
   PetscCall(PetscFree((*path)->betas));
   PetscCall(MatDestroy(&(*path)->cv.X));
-  PetscCall(VecDestroy(&(*path)->cv.response));
+  PetscCall(CrispVecsDestroy(&(*path)->cv.response, &(*path)->cv.lower, &(*path)->cv.upper));
   PetscCall(CrispProblemDestroy(&(*path)->problem));
   PetscCall(TaoDestroy(&(*path)->tao));
   PetscCall(PetscFree(*path));

@@ -31,9 +31,10 @@ typedef struct {
   PetscBool  one_se; /* take the largest β within a standard error of the best */
   Mat        X;      /* if set, each fold standardises its own rows of X and of the response */
   Vec        response;
-  PetscInt   count;  /* values of β that each fold solves */
-  PetscReal *errors; /* mean squares, fold by fold */
-  PetscInt   done;   /* folds */
+  Vec        lower, upper; /* with X, the bounds in its units; each may be NULL */
+  PetscInt   count;        /* values of β that each fold solves */
+  PetscReal *errors;       /* mean squares, fold by fold */
+  PetscInt   done;         /* folds */
 } CrispValidation;
 
 struct _n_CrispPath {
@@ -98,7 +99,8 @@ PetscErrorCode CrispPathValidate(CrispPath path);
 typedef struct {
   MPI_Comm     comm;
   PetscInt     count, index;
-  CrispProblem problem; /* its A and b are what the folds divide */
+  CrispProblem problem;      /* its A and b are what the folds divide */
+  Vec          lower, upper; /* in the units of that A; each may be NULL */
 } CrispTeam;
 
 PetscErrorCode CrispTeamCreate(CrispPath path, CrispTeam *team);

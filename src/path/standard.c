@@ -91,6 +91,7 @@ PetscErrorCode CrispStandardCreate(Mat X, Vec response, PetscReal length, CrispS
   PetscReal *means, *scales;
 
   PetscFunctionBegin;
+  *standard = (CrispStandard){0};
   PetscCall(MatDuplicate(X, MAT_COPY_VALUES, &standard->A));
   PetscCall(MatGetSize(X, &cells.m, &cells.n));
   PetscCall(MatGetLocalSize(X, &cells.rows, NULL));
@@ -116,7 +117,40 @@ PetscErrorCode CrispStandardDestroy(CrispStandard *standard)
 {
   PetscFunctionBegin;
   PetscCall(MatDestroy(&standard->A));
-  PetscCall(CrispVecsDestroy(&standard->b, &standard->means, &standard->scales));
+  PetscCall(CrispVecsDestroy(&standard->b, &standard->means, &standard->scales, &standard->lower, &standard->upper));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A constant column's entry of x counts for nothing, and is left free. */
+static PetscErrorCode ScaleBound(const CrispStandard *standard, Vec given, PetscReal none, Vec *own, Vec *scaled)
+{
+  const PetscReal *scales;
+  PetscReal       *values;
+  PetscInt         count;
+
+  PetscFunctionBegin;
+  if (!given) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CrispVecsDuplicate(standard->scales, own, scaled));
+  PetscCall(CrispVecRedistribute(given, *own));
+  PetscCall(VecCopy(*own, *scaled));
+  PetscCall(VecGetLocalSize(*scaled, &count));
+  PetscCall(VecGetArrayRead(standard->scales, &scales));
+  PetscCall(VecGetArray(*scaled, &values));
+  for (PetscInt j = 0; j < count; j++) values[j] = scales[j] > 0 ? values[j] / scales[j] : none;
+  PetscCall(VecRestoreArray(*scaled, &values));
+  PetscCall(VecRestoreArrayRead(standard->scales, &scales));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispStandardSetBounds(CrispStandard *standard, Vec lower, Vec upper, CrispProblem problem)
+{
+  Vec low = NULL, high = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(ScaleBound(standard, lower, -INFINITY, &standard->lower, &low));
+  PetscCall(ScaleBound(standard, upper, INFINITY, &standard->upper, &high));
+  PetscCall(CrispProblemSetBounds(problem, low, high));
+  PetscCall(CrispVecsDestroy(&low, &high));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -124,6 +158,9 @@ PetscErrorCode CrispStandardRestore(const CrispStandard *standard, Vec x, Vec co
 {
   PetscFunctionBegin;
   PetscCall(VecPointwiseMult(coefficients, x, standard->scales));
+  /* For rounding, and for constant columns. */
+  if (standard->lower) PetscCall(VecPointwiseMax(coefficients, coefficients, standard->lower));
+  if (standard->upper) PetscCall(VecPointwiseMin(coefficients, coefficients, standard->upper));
   PetscCall(VecDot(coefficients, standard->means, intercept));
   *intercept = standard->mean - *intercept;
   PetscFunctionReturn(PETSC_SUCCESS);

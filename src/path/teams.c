@@ -69,7 +69,7 @@ PetscErrorCode CrispTeamCreate(CrispPath path, CrispTeam *team)
 {
   CrispProblem from = path->problem;
   Mat          whole = path->cv.X ? path->cv.X : from->A, A;
-  Vec          b;
+  Vec          b, lower = path->cv.lower, upper = path->cv.upper;
   PetscMPIInt  rank, ranks;
 
   PetscFunctionBegin;
@@ -88,6 +88,9 @@ PetscErrorCode CrispTeamCreate(CrispPath path, CrispTeam *team)
   PetscCall(ShareMat(team, from->C, &team->problem->c.given));
   PetscCall(ShareMat(team, from->P, &team->problem->P));
   PetscCall(ShareVec(team, from->d, team->problem->c.given, &team->problem->d));
+  if (!path->cv.X) PetscCall(CrispProblemGetBounds(from, &lower, &upper));
+  PetscCall(ShareVec(team, lower, NULL, &team->lower));
+  PetscCall(ShareVec(team, upper, NULL, &team->upper));
   PetscCall(SharePenalty(team, from->penalty, team->problem->penalty));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -96,6 +99,7 @@ PetscErrorCode CrispTeamDestroy(CrispTeam *team)
 {
   PetscFunctionBegin;
   PetscCall(CrispProblemDestroy(&team->problem));
+  PetscCall(CrispVecsDestroy(&team->lower, &team->upper));
   if (team->count > 1) PetscCallMPI(MPI_Comm_free(&team->comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -129,7 +133,7 @@ PetscErrorCode CrispTeamCreateSolver(CrispPath path, const CrispTeam *team, Mat 
   PetscCall(CrispProblemSetConstraints(problem, whole->c.given, whole->d));
   PetscCall(CrispProblemSetQuadratic(problem, path->problem->eta * rows / path->problem->m, whole->P));
   PetscCall(CrispProblemSetPenalty(problem, whole->penalty));
-  PetscCall(CrispProblemSetNonnegative(problem, path->problem->nonnegative));
+  PetscCall(CrispProblemSetNonnegative(problem, path->problem->given_bounds.nonnegative));
   problem->explicit_limit = path->problem->explicit_limit;
   problem->trusted++;
   PetscCall(TaoCreate(team->comm, tao));

@@ -92,6 +92,8 @@ static PetscErrorCode SolveFold(CrispPath path, const CrispTeam *team, const Pet
   PetscCall(CrispTeamCreateSolver(path, team, standard.A ? standard.A : fit.A, standard.A ? standard.b : fit.b, &tao));
   PetscCall(MatDestroy(&fit.A));
   PetscCall(TaoGetCrispProblem(tao, &problem));
+  PetscCall(standard.A ? CrispStandardSetBounds(&standard, team->lower, team->upper, problem)
+                       : CrispProblemSetBounds(problem, team->lower, team->upper));
   PetscCall(MatCreateVecs(test.A, &work, &misfit));
   for (PetscInt k = 0; k < path->cv.count && tao->reason != TAO_DIVERGED_USER; k++) {
     const PetscReal beta = Judged(path)[k].figure[CRISP_PATH_BETA];

@@ -12,6 +12,7 @@ static const char help[] =
     "  -beta B                 the weight of the penalty\n"
     "  -prior NAME             anisotropic (the default), or isotropic: a node's two differences are one term\n"
     "  -nonnegative            ask for u >= 0\n"
+    "  -lower L, -upper U      bounds on u: each a number, or a file like the target\n"
     "  -eta ETA                add eta/2 |u|^2\n"
     "  -x0 FILE                a start, such as an earlier result\n"
     "  -o OUT                  .h5 for the control, the state and the attributes; .tif for the control alone;\n"

@@ -14,6 +14,7 @@ static const char help[] =
     "  -categorical COLUMNS    code these as indicators, as columns of text are\n"
     "  -beta B                 the weight of the penalty; add -cv_folds 0 to skip the held-out error\n"
     "  -nonnegative            ask for coefficients >= 0\n"
+    "  -lower L, -upper U      bounds on the coefficients, in the table's units: a number, or a file with one each\n"
     "  -eta ETA                add eta/2 |x|^2\n"
     "  -o OUT                  .h5 for the whole model, or .csv for names and coefficients\n"
     "  -predict MODEL          apply an .h5 model to TABLE; OUT is .csv or .h5\n" CRISP_PATH_HELP CRISP_PENALTY_HELP

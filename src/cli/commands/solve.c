@@ -15,6 +15,7 @@ static const char help[] =
     "  -L FILE                 the matrix under the penalty; the identity by default\n"
     "  -beta B                 the weight of the penalty\n"
     "  -nonnegative            ask for x >= 0\n"
+    "  -lower L, -upper U      bounds on x: each a number, or a file with one for each entry\n"
     "  -C FILE, -d FILE        ask for Cx = d\n"
     "  -eta ETA, -P FILE       add eta/2 x'Px; P is the identity by default\n"
     "  -x0 FILE                a start, such as an earlier result\n"

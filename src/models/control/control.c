@@ -2,7 +2,7 @@
 #include "io/atomic_file.h"
 #include "models/control/control_problem.h"
 #include "models/control/panels.h"
-#include "models/core/solver.h"
+#include "models/core/bounds.h"
 
 typedef struct {
   CrispDomain domain;
@@ -97,6 +97,7 @@ static PetscErrorCode SetUp(CrispModel model, void *data)
   PetscCall(CrispControlCreateProblem(&job->domain, job->target, &model->problem));
   PetscCall(CrispModelConfigureProblem(model));
   PetscCall(ConfigurePenalty(model, &job->domain, model->problem->penalty));
+  PetscCall(CrispModelSetFieldBounds(model, &job->domain.grid));
   PetscCall(CrispModelCreateSolver(model));
   PetscCall(CrispInputFieldOn(model, "x0", &job->domain.grid, &start));
   if (start) PetscCall(TaoSetSolution(model->tao, start));

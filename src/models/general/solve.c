@@ -1,7 +1,7 @@
 /* The general problem, from the user's matrices. A b of several columns gives an x of as many channels. */
 #include "base/fingerprint.h"
 #include "io/atomic_file.h"
-#include "models/core/solver.h"
+#include "models/core/bounds.h"
 #include <crisp/joint.h>
 
 enum { A, L, C, P, MATRICES };
@@ -79,6 +79,11 @@ static PetscErrorCode FetchColumns(CrispModel model, const General *job, const c
   PetscCall(RequireSize(model, name, size / job->channels, "entries", matrix_names[matrix], by_rows ? m : n,
                         by_rows ? "rows" : "columns"));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FetchBound(CrispModel model, const char *name, const void *job, Vec *v)
+{
+  return FetchColumns(model, job, name, A, PETSC_FALSE, v);
 }
 
 static PetscErrorCode FetchInputs(CrispModel model, General *job)
@@ -193,6 +198,7 @@ static PetscErrorCode SetUp(CrispModel model, void *data)
   PetscCall(CreateProblem(model, job));
   PetscCall(ConfigureJointSparsity(model, job));
   PetscCall(CrispModelConfigureProblem(model));
+  PetscCall(CrispModelSetBounds(model, FetchBound, job));
   CrispRequire(job->channels == 1 || !model->output || !CrispHasExtension(model->output, CRISP_VECTOR_EXTENSIONS),
                CrispComm(model), "%s: an x of several columns is written to .h5 only", model->output);
   PetscCall(CreateSolver(model, job));

@@ -2,7 +2,7 @@
 #ifndef CRISP_MODELS_IMAGE_PICTURE_H
 #define CRISP_MODELS_IMAGE_PICTURE_H
 
-#include "models/core/solver.h"
+#include "models/core/bounds.h"
 #include "models/image/image_problem.h"
 
 /* An image with its blur and mask, as the inputs give them. It points into itself, so do not copy it. */

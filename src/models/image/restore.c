@@ -33,7 +33,8 @@ static PetscErrorCode ReadPrior(CrispModel model, PetscInt *prior)
 
 static PetscErrorCode CreateProblem(CrispModel model, PetscInt prior, Restoration *job)
 {
-  PetscInt scales = PETSC_DECIDE;
+  PetscInt    scales = PETSC_DECIDE;
+  const char *lower, *upper;
 
   PetscFunctionBegin;
   if (prior == CURVELET) {
@@ -44,8 +45,14 @@ static PetscErrorCode CreateProblem(CrispModel model, PetscInt prior, Restoratio
     PetscCall(CrispPenaltySetExponent(model->problem->penalty, prior == CRISP_PHOTO ? 1 : 0.5));
   }
   PetscCall(CrispModelConfigureProblem(model));
-  CrispRequire(prior != CURVELET || !model->problem->nonnegative, CrispComm(model),
-               "-nonnegative does not go with -prior curvelet, whose unknowns are not pixels");
+  if (prior != CURVELET) PetscFunctionReturn(CrispModelSetFieldBounds(model, &job->picture.image.grid));
+  PetscCall(CrispInputSource(model, "lower", PETSC_FALSE, &lower));
+  PetscCall(CrispInputSource(model, "upper", PETSC_FALSE, &upper));
+  CrispRequire(!model->problem->nonnegative && !lower && !upper, CrispComm(model),
+               "%s does not go with -prior curvelet, whose unknowns are not pixels",
+               lower   ? "-lower"
+               : upper ? "-upper"
+                       : "-nonnegative");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -34,6 +34,7 @@ static PetscErrorCode SetUp(CrispModel model, void *data)
   job->smooth = constant ? 0 : penalty->phi.r;
   CrispRequire(!penalty->labels && penalty->group_size == job->picture.image.grid.channels, CrispComm(model),
                "segment groups the channels of each difference, and takes no other groups");
+  PetscCall(CrispModelSetFieldBounds(model, &job->picture.image.grid));
   PetscCall(CrispModelCreateSolver(model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,7 +2,7 @@
  * one. */
 #include "base/hash.h"
 #include "io/atomic_file.h"
-#include "models/core/solver.h"
+#include "models/core/bounds.h"
 #include "models/regression/regress.h"
 #include "path/path.h"
 #include "path/standard.h"
@@ -13,7 +13,8 @@ typedef struct {
   CrispRegression named; /* empty without a table */
   CrispTable      table;
   Mat             X;
-  Vec             response, outcome; /* the second has the coefficients or the predictions */
+  Vec             response, lower, upper;
+  Vec             outcome; /* the coefficients or the predictions */
   CrispStandard   standard;
 } Regression;
 
@@ -78,6 +79,11 @@ static PetscErrorCode FetchDesign(CrispModel model, Regression *job)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode FetchBound(CrispModel model, const char *name, PETSC_UNUSED const void *context, Vec *v)
+{
+  return CrispInputVec(model, name, v);
+}
+
 /* A given beta makes a path of one point. Whatever the rule, the folds find the held-out error. */
 static PetscErrorCode CreatePath(CrispModel model, const Regression *job)
 {
@@ -92,6 +98,8 @@ static PetscErrorCode CreatePath(CrispModel model, const Regression *job)
   if (!folds_given) PetscCall(CrispPathDefaultFolds(model->path, &model->path->cv.folds));
   PetscCall(CrispReplace(&model->path->cv.X, job->X));
   PetscCall(CrispReplace(&model->path->cv.response, job->response));
+  PetscCall(CrispReplace(&model->path->cv.lower, job->lower));
+  PetscCall(CrispReplace(&model->path->cv.upper, job->upper));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -110,6 +118,8 @@ static PetscErrorCode SetUp(CrispModel model, void *data)
   PetscCall(CrispStandardCreate(job->X, job->response, 1, &job->standard));
   PetscCall(CrispProblemCreate(job->standard.A, job->standard.b, &model->problem));
   PetscCall(CrispModelConfigureProblem(model));
+  PetscCall(CrispModelFetchBounds(model, FetchBound, NULL, &job->lower, &job->upper));
+  PetscCall(CrispStandardSetBounds(&job->standard, job->lower, job->upper, model->problem));
   PetscCall(CreatePath(model, job));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -183,7 +193,7 @@ static PetscErrorCode Destroy(void *data)
   if (job->table.column) PetscCall(CrispTableDestroy(&job->table));
   PetscCall(CrispStandardDestroy(&job->standard));
   PetscCall(MatDestroy(&job->X));
-  PetscCall(CrispVecsDestroy(&job->response, &job->outcome));
+  PetscCall(CrispVecsDestroy(&job->response, &job->lower, &job->upper, &job->outcome));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -44,7 +44,9 @@ PetscErrorCode CrispProblemGetFingerprint(CrispProblem problem, size_t size, cha
   PetscCall(CrispFingerprintAddVec(&print, "d", problem->d));
   PetscCall(CrispFingerprintAddMat(&print, "P", problem->P));
   CrispFingerprintAddNumbers(&print, "eta", 0, 1, &problem->eta);
-  if (problem->nonnegative) CrispFingerprintAddNumbers(&print, "set of constraints", 0, 0, NULL);
+  if (problem->given_bounds.nonnegative) CrispFingerprintAddNumbers(&print, "set of constraints", 0, 0, NULL);
+  PetscCall(CrispFingerprintAddVec(&print, "lower bound", problem->given_bounds.lower));
+  PetscCall(CrispFingerprintAddVec(&print, "upper bound", problem->given_bounds.upper));
   PetscCall(AddPenalty(&print, problem->penalty));
   CrispRequire(strlen(print.text) < size, CrispComm(problem), "The fingerprint needs more than %zu bytes", size);
   PetscCall(PetscStrncpy(text, print.text, size));
@@ -58,7 +60,10 @@ static PetscErrorCode CompareNorms(CrispProblem problem, CrispSaved saved, const
                                       "b",    "A or b", "A",    "penalty or L"};
   PetscReal                norms[CrispCount(parts)];
   PetscReal                own[CrispCount(parts)] = {problem->m, problem->n, problem->r, problem->eta,
-                                                     (problem->nonnegative ? 1 : 0) + (problem->C ? 2 : 0)};
+                                                     (problem->nonnegative ? 1
+                                                      : problem->lower     ? 4
+                                                                           : 0) +
+                                                         (problem->C ? 2 : 0)};
   Vec                      x, y;
 
   PetscFunctionBegin;

@@ -81,9 +81,9 @@ static PetscErrorCode Report(CrispModel model, Vec clean, Vec noisy, const char 
   PetscCall(DrawSideBySide((Vec[]){noisy, restored}, picture));
   PetscCall(VecAXPY(clean, -1, restored));
   PetscCall(VecNorm(clean, NORM_2, &error));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD,
-                        "picture    %s (before and after)\nPSNR       %.1f dB before, %.1f dB after\n", picture,
-                        -20 * log10(noise), -20 * log10(error / sqrt(3 * ROWS * COLUMNS))));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "PSNR       %.1f dB before, %.1f dB after\n", -20 * log10(noise),
+                        -20 * log10(error / sqrt(3 * ROWS * COLUMNS))));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "picture    %s (before and after)\n", picture));
   PetscCall(VecDestroy(&restored));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

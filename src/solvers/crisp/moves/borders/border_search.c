@@ -79,6 +79,7 @@ static PetscErrorCode Round(Search *search, Vec x, Vec trial, PetscReal *objecti
     PetscCall(CrispZoneWrite(&partition, moves.objective, trial));
     PetscCall(CrispProblemObjective(problem, trial, NULL, objective));
     search->work += moves.work;
+ if (getenv("MOVES")) printf("round m %d regions %d model %g true %g work %g of %g\n", zone.m, zone.regions, moves.objective, *objective, search->work, search->budget);
     PetscCall(CrispBordersDestroy(&moves));
   }
   PetscCall(CrispPartitionDestroy(&partition));

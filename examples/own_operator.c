@@ -1,8 +1,8 @@
 /* The problem of `crisp control`, with A = K⁻¹ as a MatShell of this program's own.
 
-   With -abilities 0 the shell offers nothing but its products, and Crisp sketches it. By default it also offers what the
-   command's operator does: its cost, K, the entries of AᵀA, and the inverse of AᵀA + ρΛᵀΛ. -tao_view shows how the plan
-   changes. To keep this short, the sine transforms are dense products.
+   With -abilities 0 the shell offers nothing but its products, and Crisp sketches it. By default it also offers what
+   the command's operator does: its cost, K, the entries of AᵀA, and the inverse of AᵀA + ρΛᵀΛ. -tao_view shows how the
+   plan changes. To keep this short, the sine transforms are dense products.
 
      mpirun -n 2 own_operator -grid 127 -beta 0.01 */
 #include <crisp.h>
@@ -95,8 +95,8 @@ static PetscErrorCode ColumnSquares(Mat A, Vec squares)
 }
 
 /* ΛᵀΛ is K without the links from the last row and the last column to the boundary. So the system is diagonal in the
-   modes but for forces on those two edges, by Woodbury's formula. Each line's own force is eliminated here, which leaves
-   a system for the n forces on the other edge, with its right-hand side behind it. */
+   modes but for forces on those two edges, by Woodbury's formula. Each line's own force is eliminated here, which
+   leaves a system for the n forces on the other edge, with its right-hand side behind it. */
 static void EliminateLines(Poisson *p, PetscReal shift, PetscReal rho, const PetscReal *modes)
 {
   const PetscInt   n = p->n;
@@ -144,9 +144,11 @@ static PetscErrorCode Invert(void *context, PetscReal shift, PetscReal rho, Vec 
   PetscCheck(info == 0, PETSC_COMM_WORLD, PETSC_ERR_LIB, "The system for the edge is not positive definite");
   LAPACKpotrs_("L", &p->n, &step, p->edge_system, &p->n, forces, &p->n, &info);
   for (PetscInt i = 0; i < p->lines; i++) {
-    const PetscReal own = p->line_forces[2 * i] + p->line_forces[2 * i + 1] * BLASdot_(&p->n, p->half + i * n, &step, forces, &step);
+    const PetscReal own =
+        p->line_forces[2 * i] + p->line_forces[2 * i + 1] * BLASdot_(&p->n, p->half + i * n, &step, forces, &step);
 
-    for (PetscInt j = 0, k = i * n; j < n; j++, k++) modes[k] = p->gain[k] * (modes[k] + own * edge[j] + forces[j] * edge[p->first + i]);
+    for (PetscInt j = 0, k = i * n; j < n; j++, k++)
+      modes[k] = p->gain[k] * (modes[k] + own * edge[j] + forces[j] * edge[p->first + i]);
   }
   PetscCall(VecRestoreArray(p->modes, &modes));
   PetscCall(SineTransform(p, p->modes, x));
@@ -240,7 +242,8 @@ static PetscErrorCode Solve(Mat A, Vec target, Mat L, PetscBool *converged)
   PetscCall(TaoCrispGetProducts(tao, &products));
   PetscCall(TaoGetConvergedReason(tao, &reason));
   *converged = reason > 0;
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "objective  %.10g\nseconds    %.3g\nproducts   %" PetscInt64_FMT "\n", objective, seconds, products));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "objective  %.10g\nseconds    %.3g\nproducts   %" PetscInt64_FMT "\n",
+                        objective, seconds, products));
   PetscCall(TaoDestroy(&tao));
   PetscCall(CrispProblemDestroy(&problem));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -254,7 +257,8 @@ int main(int argc, char **argv)
   Mat       A, K, L;
   Vec       control, target;
 
-  PetscCall(CrispInitialize(&argc, &argv, NULL, "Controls the Poisson equation through a MatShell: -grid N, -abilities 0|1\n"));
+  PetscCall(CrispInitialize(&argc, &argv, NULL,
+                            "Controls the Poisson equation through a MatShell: -grid N, -abilities 0|1\n"));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-grid", &n, NULL));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-abilities", &abilities, NULL));
   PetscCheck(n >= 1 && n <= 4000, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "-grid must lie between 1 and 4000");

@@ -6,36 +6,32 @@
 
 static const char prefixes_key[] = "CrispKSPPrefixes";
 
-enum { PREFIXES_BYTES = 512 };
+enum { PREFIXES_BYTES = 1024 };
 
-/* Adds a prefix to the parent's list of those whose KSP it views. */
-static PetscErrorCode ListPrefix(PetscObject parent, const char *prefix)
+PetscErrorCode CrispKeepForView(PetscObject parent, const char *prefix, KSP ksp)
 {
-  char *list = CrispAttached(parent, prefixes_key), word[64];
+  char *list = CrispAttached(parent, prefixes_key), word[128];
 
   PetscFunctionBegin;
   if (!list) {
     PetscCall(PetscCalloc1(PREFIXES_BYTES, &list));
     PetscCall(CrispAttach(parent, prefixes_key, list, CrispFree));
   }
-  PetscCall(PetscSNPrintf(word, sizeof word, " %s", prefix));
+  PetscCall(PetscSNPrintf(word, sizeof word, "CrispKSP_%s ", prefix));
   if (!strstr(list, word)) PetscCall(PetscStrlcat(list, word, PREFIXES_BYTES));
+  PetscCall(PetscObjectCompose(parent, word, (PetscObject)ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode CreateSolver(PetscObject parent, const char *prefix, KSP *ksp)
 {
-  char name[128];
-
   PetscFunctionBegin;
   PetscCall(KSPCreate(CrispComm(parent), ksp));
   PetscCall(PetscObjectIncrementTabLevel((PetscObject)*ksp, parent, 1));
   PetscCall(PetscObjectSetOptions((PetscObject)*ksp, parent->options));
   PetscCall(KSPSetOptionsPrefix(*ksp, parent->prefix));
   PetscCall(KSPAppendOptionsPrefix(*ksp, prefix));
-  PetscCall(PetscSNPrintf(name, sizeof name, "CrispKSP_%s", prefix));
-  PetscCall(PetscObjectCompose(parent, name, (PetscObject)*ksp));
-  PetscCall(ListPrefix(parent, prefix));
+  PetscCall(CrispKeepForView(parent, prefix, *ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -103,11 +99,11 @@ PetscErrorCode CrispSystemSolve(CrispSystem *system, Vec rhs, PetscReal rtol, Ve
 PetscErrorCode CrispSystemViewAll(PetscObject parent, PetscViewer viewer)
 {
   PetscFunctionBegin;
-  for (const char *word = CrispAttached(parent, prefixes_key); word; word = strchr(word + 1, ' ')) {
+  for (const char *word = CrispAttached(parent, prefixes_key); word && *word; word = strchr(word, ' ') + 1) {
     char        name[128];
     PetscObject ksp;
 
-    snprintf(name, sizeof name, "CrispKSP_%.*s", (int)strcspn(word + 1, " "), word + 1);
+    snprintf(name, sizeof name, "%.*s", (int)strcspn(word, " ") + 1, word);
     PetscCall(PetscObjectQuery(parent, name, &ksp));
     PetscCall(KSPView((KSP)ksp, viewer));
   }

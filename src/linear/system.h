@@ -19,7 +19,9 @@ PetscErrorCode CrispSystemSetUp(CrispSystem *system);
    negative reason. `reason` may be NULL. */
 PetscErrorCode CrispSystemSolve(CrispSystem *system, Vec rhs, PetscReal rtol, Vec x, KSPConvergedReason *reason);
 /* Not collective. If the parent is a Tao, adds to what TaoGetLinearSolveIterations() gives. */
-void           CrispCountLinearIterations(PetscObject parent, PetscInt iterations);
+void CrispCountLinearIterations(PetscObject parent, PetscInt iterations);
+/* The parent keeps the last KSP under each prefix, and the second function views them. */
+PetscErrorCode CrispKeepForView(PetscObject parent, const char *prefix, KSP ksp);
 PetscErrorCode CrispSystemViewAll(PetscObject parent, PetscViewer viewer);
 
 #endif

@@ -133,7 +133,7 @@ static PetscErrorCode CreateBlockSolver(CrispPinned *pinned, Mat exact)
   PetscCall(PetscObjectSetOptions(ksp, pinned->parent->options));
   PetscCall(KSPSetOptionsPrefix(pinned->ksp, pinned->parent->prefix));
   PetscCall(KSPAppendOptionsPrefix(pinned->ksp, "activeset_"));
-  PetscCall(PetscObjectCompose(pinned->parent, "CrispKSP_activeset_", ksp));
+  PetscCall(CrispKeepForView(pinned->parent, "activeset_", pinned->ksp));
   PetscCall(KSPSetTolerances(pinned->ksp, 1e-11, 0, PETSC_MAX_REAL, MAX_ITERATIONS));
   PetscCall(KSPGetPC(pinned->ksp, &pc));
   PetscCall(PetscOptionsGetString(ksp->options, ksp->prefix, "-pc_type", type, sizeof type, NULL));

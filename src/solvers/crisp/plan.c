@@ -203,11 +203,13 @@ static void PlanSearch(const Traits *t, PetscBool warm)
   CrispProblem    problem = t->problem;
   const PetscReal effort = t->plan->effort;
   const PetscBool substitutes = t->plan->substitution.problem != NULL, blocks = HasBlocks(t) && !substitutes;
-  const PetscBool moves = t->channels > 0 && effort > 0 && !substitutes;
-  const PetscInt  passes =
+  /* No diagonal comes near an AᵀA that smooths. */
+  const PetscBool moves = t->channels > 0 && effort > 0 && !substitutes &&
+                          !(blocks && (t->smooths || CrispMatAbilities(problem->A)->gram_entries));
+  const PetscInt passes =
       substitutes
-           ? 0
-           : (PetscInt)fmin(4 * effort, effort - 1 + effort * SMALL_PROBLEM / ((PetscReal)problem->n + problem->r));
+          ? 0
+          : (PetscInt)fmin(4 * effort, effort - 1 + effort * SMALL_PROBLEM / ((PetscReal)problem->n + problem->r));
 
   if (warm && blocks) Add(t, &CrispBordersStage, "the start may lie near a lower minimum than the splitting finds");
   AddSplitting(t, &CrispSplitStage, "the penalty is not convex");

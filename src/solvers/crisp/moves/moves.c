@@ -58,8 +58,6 @@ static PetscErrorCode Round(Search *search, PetscBool everywhere, PetscBool shif
   PetscReal sums[] = {l->gain, l->budget - l->work};
 
   PetscCall(CrispSum(CrispComm(search->run->tao), CrispCount(sums), sums));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "round %d all %d gain %g work %g regions %d t %g\n", search->round,
-                        everywhere, sums[0], l->work, levels.count, MPI_Wtime()));
   l->gain = sums[0];
   *may_work = sums[1] > 0;
   search->round++;

@@ -4,7 +4,7 @@
 #include "base/events.h"
 #include "solvers/crisp/moves/borders/descent.h"
 
-enum { LAYERS = 1, SHAKES_BETWEEN_REDUCTIONS = 4, LEAST_SHAKES = 4, SHAKES_PER_REGION = 1 };
+enum { MOST_LAYERS = 3, SHAKES_BETWEEN_REDUCTIONS = 4, LEAST_SHAKES = 20, SHAKES_PER_REGION = 2 };
 
 /* Shakes end after a floor of operations and a share of the splitting's. Descent may go on
    for several times as long. */
@@ -15,6 +15,8 @@ typedef struct {
   CrispRun *run;
   PetscReal effort, budget, work;
   uint64_t  seed;
+  PetscInt  layers; /* of the zone, on each side of a border */
+  PetscBool fits;   /* the last zone did */
 } Search;
 
 static void Descend(const Search *search, CrispBorders *moves)
@@ -70,16 +72,17 @@ static PetscErrorCode Round(Search *search, Vec x, Vec trial, PetscReal *objecti
 
   PetscFunctionBegin;
   *objective = INFINITY;
-  PetscCall(CrispZoneCreate(problem, x, LAYERS, &zone, &partition));
+  PetscCall(CrispZoneCreate(problem, x, search->layers, &zone, &partition));
+  search->fits = zone.m > 0;
   if (zone.m > 0) {
     search->work += 100.0 * problem->n * (zone.regions + 4);
     PetscCall(CrispBordersCreate(&partition, &moves));
     PetscCall(Improve(search, &moves));
     PetscCall(*zone.error);
     PetscCall(CrispZoneWrite(&partition, moves.objective, trial));
+    PetscCall(CrispProblemClip(problem, trial));
     PetscCall(CrispProblemObjective(problem, trial, NULL, objective));
     search->work += moves.work;
- if (getenv("MOVES")) printf("round m %d regions %d model %g true %g work %g of %g\n", zone.m, zone.regions, moves.objective, *objective, search->work, search->budget);
     PetscCall(CrispBordersDestroy(&moves));
   }
   PetscCall(CrispPartitionDestroy(&partition));
@@ -89,7 +92,7 @@ static PetscErrorCode Round(Search *search, Vec x, Vec trial, PetscReal *objecti
 
 PetscErrorCode CrispMoveBorders(CrispRun *run, PetscReal effort, PetscReal work, Vec x, PetscBool *moved)
 {
-  Search      search = {.run = run, .effort = effort, .budget = effort * (budget_floor + budget_share * work)};
+  Search search = {.run = run, .effort = effort, .layers = 1, .budget = effort * (budget_floor + budget_share * work)};
   PetscBool   gaining = PETSC_TRUE;
   PetscReal   lowest, objective;
   PetscMPIInt rank;
@@ -105,7 +108,12 @@ PetscErrorCode CrispMoveBorders(CrispRun *run, PetscReal effort, PetscReal work,
   while (gaining && search.work < descent_allowance * search.budget && !run->stopped) {
     PetscCall(Round(&search, x, trial, &objective));
     gaining = objective < (1 - least_gain) * lowest;
-    if (!CrispBordersFell(lowest, objective)) break;
+    /* Borders that must travel far before J falls need room. */
+    if (!gaining && search.fits && search.layers < MOST_LAYERS && search.work < search.budget) {
+      search.layers *= MOST_LAYERS;
+      gaining = PETSC_TRUE;
+    }
+    if (!CrispBordersFell(lowest, objective)) continue;
     PetscCall(VecCopy(trial, x));
     lowest = objective;
     *moved = PETSC_TRUE;

@@ -95,14 +95,15 @@ void CrispBordersRefit(CrispBorders *moves, PetscBool refactor)
   memcpy(shift, moves->slope, k * sizeof *shift);
   CrispCholeskySolve(k, moves->factor, shift);
   for (PetscInt a = 0; a < k; a++)
-    if (!IsFree(p, a) || (moves->zone->nonnegative && p->level[a] <= 0 && shift[a] > 0)) shift[a] = 0;
+    if (!IsFree(p, a) || (shift[a] > 0 ? p->level[a] <= moves->zone->lower : p->level[a] >= moves->zone->upper))
+      shift[a] = 0;
   for (PetscInt a = 0; a < k; a++) {
     descent += shift[a] * moves->slope[a];
     for (PetscInt b = 0; b < k; b++) curvature += shift[a] * moves->hessian[a * k + b] * shift[b];
   }
   for (PetscInt a = 0; a < k; a++) {
     shift[a] = curvature > 0 && isfinite(curvature) ? -descent / curvature * shift[a] : 0;
-    if (moves->zone->nonnegative && IsFree(p, a)) shift[a] = PetscMax(shift[a], -p->level[a]);
+    if (IsFree(p, a)) shift[a] = CrispZoneClipShift(moves->zone, p->level[a], shift[a]);
   }
   CrispPartitionShiftLevels(p, shift);
   moves->objective = CrispPartitionObjective(p);

@@ -37,7 +37,7 @@ void CrispBordersJoin(CrispBorders *moves, PetscInt a, PetscInt b)
 
   for (PetscInt r = 0; r < k; r++) {
     moves->shift[r] = force * (moves->inverse[a * k + r] - moves->inverse[b * k + r]);
-    if (moves->zone->nonnegative) moves->shift[r] = PetscMax(moves->shift[r], -p->level[r]);
+    if (r > 0) moves->shift[r] = CrispZoneClipShift(moves->zone, p->level[r], moves->shift[r]);
   }
   moves->shift[a] = p->level[b] + moves->shift[b] - p->level[a];
   CrispPartitionShiftLevels(p, moves->shift);
@@ -105,7 +105,7 @@ static PetscInt NewRegion(CrispBorders *moves, PetscReal level)
   PetscInt region = moves->zone->regions - 1;
 
   while (region > 0 && moves->now->size[region] > 0) region--;
-  if (region > 0) moves->now->level[region] = moves->zone->nonnegative ? PetscMax(level, 0) : level;
+  if (region > 0) moves->now->level[region] = PetscClipInterval(level, moves->zone->lower, moves->zone->upper);
   return region;
 }
 
@@ -119,7 +119,7 @@ PetscBool CrispBordersFreeNode(CrispBorders *moves, PetscReal eagerness)
   for (PetscInt i = 0; i < zone->m; i++) {
     PetscReal weight = 0, jump = moves->stiffness[i] > 0 ? -p->gradient[i] / moves->stiffness[i] : 0;
 
-    if (zone->nonnegative) jump = PetscMax(jump, -p->level[p->label[i]]);
+    jump = CrispZoneClipShift(zone, p->level[p->label[i]], jump);
     for (PetscInt e = zone->start[i]; e < zone->start[i + 1]; e++)
       if (p->label[zone->neighbour[e]] == p->label[i]) weight += zone->weight[e];
     moves->jump[i] = jump;

@@ -60,7 +60,8 @@ PetscReal CrispPartitionObjective(const CrispPartition *partition)
   PetscReal             objective = p->smooth;
 
   for (PetscInt a = 0; a < k; a++) {
-    if (p->zone->nonnegative && p->size[a] > 0 && p->level[a] < 0) return INFINITY;
+    if (a > 0 && p->size[a] > 0 && fabs(CrispZoneClipShift(p->zone, p->level[a], 0)) > 1e-12 * fabs(p->level[a]))
+      return INFINITY;
     for (PetscInt b = 0; b < a; b++)
       if (CrispRegionsTouch(p, a, b))
         objective += p->border[a * k + b] * CrispZoneCost(p->zone, p->level[a] - p->level[b]);

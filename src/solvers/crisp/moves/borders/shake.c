@@ -32,7 +32,7 @@ static PetscBool Faces(const CrispBorders *moves, PetscInt node, PetscInt region
   return PETSC_FALSE;
 }
 
-/* Lists in `moved` the nodes of the first one's region that subspace another: all of them, or those that hang together
+/* Lists in `moved` the nodes of the first one's region that face another: all of them, or those that hang together
    with the first, up to a number. */
 static PetscInt ListLayer(CrispBorders *moves, PetscInt first, PetscInt other, PetscBool all, PetscInt most)
 {

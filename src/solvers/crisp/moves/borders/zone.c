@@ -230,7 +230,7 @@ static PetscErrorCode PrepareColumns(const Cut *cut, CrispZone *zone)
 {
   CrispProblem                   problem = cut->problem;
   const CrispGramEntriesFunction entries = CrispMatAbilities(zone->A = problem->A)->gram_entries;
-  const PetscBool                stored = !entries && problem->a.kind != CRISP_MAT_OPERATOR;
+  const PetscBool stored = !entries && problem->a.kind != CRISP_MAT_OPERATOR && zone->m <= MAX_STORED_NODES;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&zone->error));
@@ -260,14 +260,17 @@ static PetscErrorCode Fill(const Cut *cut, Vec x, CrispZone *zone, CrispPartitio
 
 PetscErrorCode CrispZoneCreate(CrispProblem problem, Vec x, PetscInt layers, CrispZone *zone, CrispPartition *partition)
 {
-  Cut             cut = {.problem = problem, .links = &problem->links, .comm = CrispComm(x)};
-  const PetscBool entries = CrispMatAbilities(problem->A)->gram_entries || problem->a.kind == CRISP_MAT_OPERATOR;
-  PetscInt        nonzeros;
-  PetscReal       smooth = 0;
+  Cut       cut = {.problem = problem, .links = &problem->links, .comm = CrispComm(x)};
+  PetscBool entries = CrispMatAbilities(problem->A)->gram_entries || problem->a.kind == CRISP_MAT_OPERATOR;
+  PetscInt  nonzeros;
+  PetscReal smooth = 0;
 
   PetscFunctionBegin;
-  *zone = (CrispZone){.nonnegative = problem->nonnegative};
+  *zone = (CrispZone){.lower = -INFINITY, .upper = INFINITY};
   *partition = (CrispPartition){0};
+  if (problem->lower) PetscCall(VecMin(problem->lower, NULL, &zone->lower));
+  if (problem->lower) PetscCall(VecMax(problem->upper, NULL, &zone->upper));
+  if (!entries) PetscCall(CrispSmooths(problem, &entries));
 
   PetscCall(VecDuplicate(problem->y, &cut.y));
   PetscCall(VecDuplicate(x, &cut.gradient));

@@ -18,7 +18,7 @@ typedef struct {
   PetscReal *weight;            /* a link costs weight·φ(stretch·jump) */
   CrispPhi   phi;               /* includes β */
   PetscReal  stretch, lightest; /* the second is the least positive weight */
-  PetscBool  nonnegative;
+  PetscReal  lower, upper;      /* the loosest bounds, which may be infinite */
 
   /* H = AᵀA + ηI on the zone. Node i's column is kept in place i % places of `columns`, if holder names it there. */
   Mat             A;      /* if it offers entries, they fill a place on demand */
@@ -74,6 +74,9 @@ void CrispPartitionShiftLevels(CrispPartition *partition, const PetscReal *shift
 /* Empties region `from` into region `into`, which must be at the same level. */
 void CrispPartitionJoin(CrispPartition *partition, PetscInt from, PetscInt into);
 
+/* As much of a shift as keeps the level within the bounds. */
+#define CrispZoneClipShift(zone, level, shift)                                                                         \
+  PetscClipInterval(shift, (zone)->lower - (level), (zone)->upper - (level))
 /* What a link of unit weight costs at this jump. */
 #define CrispZoneCost(zone, jump) CrispPhiValue(&(zone)->phi, (zone)->stretch *fabs(jump))
 /* Rounding may leave a trace of a border that is gone. */

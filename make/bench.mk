@@ -1,7 +1,7 @@
 # make bench: every benchmark, with the peers in an environment of their own. make scaling: the scaling studies.
 
 BENCH_ENV      ?= build/bench-env
-BENCHMARKS     ?= $(filter-out timing designs scaling%,$(basename $(notdir $(wildcard benchmarks/*.py))))
+BENCHMARKS     ?= $(filter-out timing designs convex_problems scaling%,$(basename $(notdir $(wildcard benchmarks/*.py))))
 BENCH_PROGRAMS := $(patsubst %.c,$(BUILD)/%,$(wildcard benchmarks/*.c))
 SCALING_RANKS  ?= 1 2
 

@@ -8,6 +8,8 @@
 #define TAOCRISP "crisp"           /* the default: picks and chains the others, searches and polishes */
 #define TAOCOORDINATE "coordinate" /* working-set coordinate descent */
 #define TAOSPLIT "split"           /* splitting with a growing coupling weight */
+#define TAOINTERIOR "interior"     /* for convex problems: an interior-point method */
+#define TAOPRIMALDUAL "primaldual" /* for convex problems: a primal-dual iteration on products alone */
 #define TAOMONOTONE "monotone"     /* Ghilli and Kunisch's reweighting */
 
 /* A Tao without a type becomes TAOCRISP, and one without a solution vector gets a zero start. The problem stays with

@@ -105,6 +105,29 @@ PetscErrorCode CrispMatToSparse(Mat A, Mat *sparse)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode CrispMatToStored(Mat A, Mat *stored)
+{
+  PetscInt         rows, m, n, lda;
+  PetscReal        nonzeros = 0;
+  const PetscReal *entries;
+  Mat              dense;
+
+  PetscFunctionBegin;
+  PetscCall(CrispMatToDense(A, &dense));
+  PetscCall(MatGetSize(dense, &m, &n));
+  PetscCall(MatGetLocalSize(dense, &rows, NULL));
+  PetscCall(MatDenseGetLDA(dense, &lda));
+  PetscCall(MatDenseGetArrayRead(dense, &entries));
+  for (size_t j = 0; j < (size_t)n; j++)
+    for (PetscInt i = 0; i < rows; i++) nonzeros += entries[j * lda + i] != 0;
+  PetscCall(MatDenseRestoreArrayRead(dense, &entries));
+  PetscCall(CrispSum(CrispComm(A), 1, &nonzeros));
+  *stored = NULL;
+  PetscCall(4 * nonzeros <= (PetscReal)m * n ? CrispMatToSparse(dense, stored) : CrispReplace(stored, dense));
+  PetscCall(MatDestroy(&dense));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A rank's dense rows meet every row of R, so each rank takes a copy of R, which is no larger than one of them. */
 static PetscErrorCode DenseTimesSparse(Mat A, Mat R, Mat *product)
 {

@@ -26,6 +26,8 @@ PetscErrorCode CrispMatCreateIdentity(MPI_Comm comm, PetscInt local_size, Mat *i
 /* A dense or sparse copy of any matrix. An operator is applied once for each column. */
 PetscErrorCode CrispMatToDense(Mat A, Mat *dense);
 PetscErrorCode CrispMatToSparse(Mat A, Mat *sparse);
+/* The sparse copy if at most a quarter of the entries are nonzero, and otherwise the dense one. */
+PetscErrorCode CrispMatToStored(Mat A, Mat *stored);
 /* A·R for a sparse R, of A's kind. */
 PetscErrorCode CrispMatTimesSparse(Mat A, Mat R, Mat *product);
 /* The diagonal of AᵀA. For an operator that offers it neither as an ability nor by MatGetColumnNorms(), and that has no

@@ -23,7 +23,7 @@ PetscErrorCode CrispKeepForView(PetscObject parent, const char *prefix, KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateSolver(PetscObject parent, const char *prefix, KSP *ksp)
+PetscErrorCode CrispKSPCreate(PetscObject parent, const char *prefix, KSP *ksp)
 {
   PetscFunctionBegin;
   PetscCall(KSPCreate(CrispComm(parent), ksp));
@@ -40,7 +40,7 @@ PetscErrorCode CrispSystemCreate(PetscObject parent, const char *prefix, Vec x, 
   PetscFunctionBegin;
   PetscCall(CrispSumCreate(x, system));
   (*system)->parent = parent;
-  PetscCall(CreateSolver(parent, prefix, &(*system)->ksp));
+  PetscCall(CrispKSPCreate(parent, prefix, &(*system)->ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -8,6 +8,8 @@
 
 #include "linear/sum.h"
 
+/* A KSP alone, with its prefix and its place in the view as below. */
+PetscErrorCode CrispKSPCreate(PetscObject parent, const char *prefix, KSP *ksp);
 /* The KSP's options prefix is the parent's followed by `prefix`, and the parent's view shows the last KSP that ran
    under each prefix. x gives the layout. */
 PetscErrorCode CrispSystemCreate(PetscObject parent, const char *prefix, Vec x, CrispSystem **system);

@@ -3,6 +3,7 @@
 #include "problem/discover.h"
 #include "base/abilities.h"
 #include "base/colouring.h"
+#include "problem/combs.h"
 
 static const PetscReal agreement = 1e-11, negligible = 1e-14; /* relative */
 
@@ -150,12 +151,23 @@ static PetscErrorCode Confirm(const Prober *prober, const CrispRows *rows, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispMatDiscoverEntries(Mat M, Mat *stored)
+/* Stores the guess if there is one and it is right, and destroys it. */
+static PetscErrorCode Accept(const Prober *prober, CrispRows *rows, Mat *stored)
+{
+  PetscBool right = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (rows->start) PetscCall(Confirm(prober, rows, &right));
+  if (right) PetscCall(CrispRowsToMat(CrispComm(prober->M), rows, prober->last - prober->first, stored));
+  PetscCall(CrispRowsDestroy(rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispMatDiscoverEntries(Mat M, PetscBool structured, PetscReal limit, Mat *stored)
 {
   Prober    prober = {.M = M};
-  CrispRows rows;
+  CrispRows rows = {0};
   PetscInt  colours;
-  PetscBool right = PETSC_FALSE;
 
   PetscFunctionBegin;
   *stored = NULL;
@@ -164,10 +176,10 @@ PetscErrorCode CrispMatDiscoverEntries(Mat M, Mat *stored)
   PetscCall(VecGetOwnershipRange(prober.x, &prober.first, &prober.last));
   PetscCall(VecGetSize(prober.x, &prober.n));
   PetscCall(CrispMatCountColours(M, &colours));
-  PetscCall(colours > 0 ? GuessByColours(&prober, colours, &rows) : GuessLinks(&prober, &rows));
-  PetscCall(Confirm(&prober, &rows, &right));
-  if (right) PetscCall(CrispRowsToMat(CrispComm(M), &rows, prober.last - prober.first, stored));
-  PetscCall(CrispRowsDestroy(&rows));
+  if (structured) PetscCall(colours > 0 ? GuessByColours(&prober, colours, &rows) : GuessLinks(&prober, &rows));
+  PetscCall(Accept(&prober, &rows, stored));
+  if (!*stored && limit > 0) PetscCall(CrispGuessByCombs(M, limit, &rows));
+  PetscCall(Accept(&prober, &rows, stored));
   PetscCall(CrispVecsDestroy(&prober.x, &prober.y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

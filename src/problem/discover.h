@@ -4,7 +4,8 @@
 
 #include "base/matrices.h"
 
-/* An AIJ copy of M if it has a grid and a short reach, or if its rows turn out to be links; otherwise NULL. */
-PetscErrorCode CrispMatDiscoverEntries(Mat M, Mat *stored);
+/* An AIJ copy of M if its rows are short and have at most `limit` entries together; or, if it may be `structured`, if
+   it has a grid and a short reach or its rows turn out to be links. Otherwise NULL. */
+PetscErrorCode CrispMatDiscoverEntries(Mat M, PetscBool structured, PetscReal limit, Mat *stored);
 
 #endif

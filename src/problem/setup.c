@@ -113,9 +113,13 @@ static PetscErrorCode Store(CrispProblem problem, CrispOperand *operand, const c
 
   PetscCall(CheckBlasSizes(operand->given, small));
   if (!problem->trusted) PetscCall(CrispProbesTake(operand->given, name, !small, &operand->probes));
-  if (small) PetscCall((operand == &problem->a ? CrispMatToDense : CrispMatToSparse)(operand->given, stored));
-  else if (operand != &problem->a && !abilities->links && problem->explicit_limit > 0)
-    PetscCall(CrispMatDiscoverEntries(operand->given, stored));
+  const PetscBool structured = !small && operand != &problem->a && !abilities->links && problem->explicit_limit > 0;
+  const PetscBool unknown = !problem->trusted && !problem->inverse && !abilities->links && !abilities->state_matrix;
+
+  if (structured || unknown)
+    PetscCall(CrispMatDiscoverEntries(operand->given, structured, unknown ? problem->explicit_limit : 0, stored));
+  if (small && !*stored)
+    PetscCall((operand == &problem->a ? CrispMatToStored : CrispMatToSparse)(operand->given, stored));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -33,6 +33,7 @@ PetscErrorCode CrispPlanAndSolve(CrispRun *run, void *settings, Vec x)
   PetscCall(CrispPlanMake(run, start_norm > 0 && !splitting, plan));
   for (PetscInt k = 0; k < plan->count; k++) PetscCall(RunStage(run, &plan->stages[k], &iterate));
   PetscCall(CrispSubstitutionDestroy(&plan->substitution));
+  PetscCall(CrispConvexCostsClear(&plan->costs));
   PetscCall(CrispFinishStages(run, &iterate));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -34,7 +34,8 @@ static CrispStage *Add(const Traits *t, const CrispStageType *type, const char *
   CrispStage *stage = &t->plan->stages[t->plan->count++];
   va_list     arguments;
 
-  *stage = (CrispStage){type, .schedule = t->plan->schedule, .effort = t->plan->effort, .channels = t->channels};
+  *stage = (CrispStage){type, .schedule = t->plan->schedule, .effort = t->plan->effort, .channels = t->channels,
+                        .costs = &t->plan->costs};
   va_start(arguments, format);
   vsnprintf(stage->reason, sizeof stage->reason, format, arguments);
   va_end(arguments);
@@ -149,8 +150,7 @@ static PetscErrorCode SupportIsWideOrUnsettled(const CrispRun *run, const CrispS
 
   PetscFunctionBegin;
   PetscCall(CrispVecCountNonzeros(run->x, &nonzeros));
-  *needed = run->residual > run->tao->gatol ||
-            (stage->effort > 0 && !CrispProblemIsConvex(run->problem) && nonzeros > WIDE_SUPPORT);
+  *needed = run->residual > run->tao->gatol || (stage->effort > 0 && nonzeros > WIDE_SUPPORT);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -177,8 +177,8 @@ static PetscErrorCode PlanSupports(Traits *t)
   CrispProblem problem = t->problem;
 
   PetscFunctionBegin;
-  Add(t, &CrispSupportStage, "L is the identity, and the penalty is %s",
-      t->convex ? "convex: descent on a working set" : "not convex: continuation from a convex one, then exchanges");
+  Add(t, &CrispSupportStage,
+      "L is the identity, and the penalty is not convex: continuation from a convex one, then exchanges");
   if (problem->a.kind != CRISP_MAT_SPARSE || problem->m < problem->n ||
       problem->a.cost > SPARSE_GRAM_COST * (PetscReal)problem->m)
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -254,13 +254,100 @@ static PetscErrorCode PlanGeneral(Traits *t, PetscBool warm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode IsUnproved(const CrispRun *run, PETSC_UNUSED const CrispStage *stage, PetscBool *needed)
+{
+  *needed = run->residual > run->tao->gatol;
+  return PETSC_SUCCESS;
+}
+
+/* Descent ends where no single entry can improve. A gradient on the support that is small beside β then bounds the gap.
+ */
+static PetscErrorCode DescentLeavesDoubt(const CrispRun *run, PETSC_UNUSED const CrispStage *stage, PetscBool *needed)
+{
+  PetscReal scale;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(run->problem->Atb, NORM_2, &scale));
+  *needed = run->cut_short || run->residual > run->tao->gatol ||
+            run->residual * scale > CrispRunGapGoal(run) * run->problem->beta;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sparse columns that add up or cancel, as those of a blur or a derivative do, cannot be moved one at a time. */
+static PetscErrorCode ColumnsOverlap(CrispProblem problem, PetscBool *overlap)
+{
+  PetscReal norm;
+
+  PetscFunctionBegin;
+  *overlap = PETSC_FALSE;
+  if (problem->a.kind != CRISP_MAT_SPARSE || 2 * (PetscReal)problem->m < problem->n) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecSet(problem->work, 1));
+  PetscCall(CrispProblemApplyA(problem, problem->work, problem->misfit));
+  PetscCall(VecNorm(problem->misfit, NORM_2, &norm));
+  *overlap = norm * norm > 3 * problem->a.trace || norm * norm < 0.1 * problem->a.trace;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The costs are left until they are needed, since most points of a path end with the descent. */
+static void PlanConvexSupports(const Traits *t)
+{
+  t->run->patience = CrispConvexDenseCost(t->problem);
+  Add(t, &CrispSupportStage, "L is the identity, and the penalty is convex: descent on a working set");
+  Add(t, &CrispGapStage, "if the descent leaves a doubt")->needed = DescentLeavesDoubt;
+  Add(t, &CrispPrimalDualStage, "if the gap is still open, and a factor is dear")->needed = IsUnproved;
+  Add(t, &CrispInteriorStage, "if the gap is still open, and a factor fits")->needed = IsUnproved;
+}
+
+/* What the user has set stands, so settings of the splitting ask for it. */
+static PetscErrorCode AsksForSplitting(const Traits *t, PetscBool *asks)
+{
+  const CrispSchedule *given = &t->plan->schedule;
+  PetscObject          tao = (PetscObject)t->run->tao;
+  PetscBool            ksp, pc;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsHasName(tao->options, tao->prefix, "-split_ksp_type", &ksp));
+  PetscCall(PetscOptionsHasName(tao->options, tao->prefix, "-split_pc_type", &pc));
+  *asks = t->plan->splits_only || ksp || pc || given->rho > 0 || given->tolerance > 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PlanConvex(const Traits *t, PetscBool separable, PetscBool warm)
+{
+  const CrispConvexCosts *costs = &t->plan->costs;
+  PetscBool               general = !separable;
+
+  PetscFunctionBegin;
+  if (separable && !warm) PetscCall(ColumnsOverlap(t->problem, &general));
+  if (general) PetscCall(CrispConvexEstimate(t->run, &t->plan->costs));
+  if (separable && (!general || CrispConvexTriesProducts(costs))) PlanConvexSupports(t);
+  else if (isinf(costs->steps))
+    Add(t, &CrispPrimalDualStage, "the problem is convex, and %s",
+        costs->newton ? "a factor would not fit in memory" : "its groups have no cone");
+  else if (CrispConvexTriesProducts(costs)) {
+    Add(t, &CrispPrimalDualStage, "the problem is convex, and factorisations would cost as much as %.0f steps",
+        costs->steps);
+    Add(t, &CrispInteriorStage, "if those steps leave the gap open")->needed = IsUnproved;
+  } else
+    Add(t, &CrispInteriorStage,
+        "the problem is convex, and its factorisations cost as little as %.0f primal-dual steps", costs->steps);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispPlanMake(CrispRun *run, PetscBool warm, CrispPlan *plan)
 {
   CrispProblem    problem = run->problem;
   Traits          t = {run, problem, plan, CrispProblemFeatures(problem), .convex = CrispProblemIsConvex(problem)};
   const PetscBool has_prox = !(t.features & CRISP_BOUNDS && t.features & CRISP_GROUPS);
+  const PetscBool separable = !problem->L && !problem->C && has_prox && !plan->splits_only;
+  PetscBool       splits = PETSC_FALSE;
 
+  PetscFunctionBegin;
   plan->count = 0;
   plan->substitution = (CrispSubstitution){0};
-  return problem->L || problem->C || !has_prox || plan->splits_only ? PlanGeneral(&t, warm) : PlanSupports(&t);
+  plan->costs = (CrispConvexCosts){0};
+  PetscCall(AsksForSplitting(&t, &splits));
+  if (t.convex && (separable || !(splits || problem->inverse))) PetscCall(PlanConvex(&t, separable, warm));
+  else PetscCall(separable ? PlanSupports(&t) : PlanGeneral(&t, warm));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }

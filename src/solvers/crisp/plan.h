@@ -15,6 +15,7 @@ typedef struct {
   PetscInt          count;
   CrispStage        stages[CRISP_MAX_STAGES];
   CrispSubstitution substitution; /* during the solve, if a stage needs it */
+  CrispConvexCosts  costs;        /* likewise */
 } CrispPlan;
 
 /* `warm` says that there is a start to improve on. */

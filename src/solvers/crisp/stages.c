@@ -110,6 +110,26 @@ static PetscErrorCode SearchSubstituted(CrispRun *run, const CrispStage *stage, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ProveGap(CrispRun *run, PETSC_UNUSED const CrispStage *stage, PETSC_UNUSED CrispIterate *iterate)
+{
+  PetscBool proved;
+
+  PetscFunctionBegin;
+  PetscCall(CrispRunRaiseBound(run, run->x, run->y, run->objective, &(CrispMultipliers){.penalty = run->dual}));
+  PetscCall(CrispRunJudgeGap(run, &proved));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode IterateOnProducts(CrispRun *run, const CrispStage *stage, CrispIterate *iterate)
+{
+  return CrispConvexIterate(run, stage->costs, iterate->x);
+}
+
+static PetscErrorCode FollowCentralPath(CrispRun *run, const CrispStage *stage, CrispIterate *iterate)
+{
+  return CrispConvexFactorise(run, stage->costs, iterate->x);
+}
+
 const CrispStageType CrispPolishStage = {"polish", Polish};
 const CrispStageType CrispSupportStage = {"search over supports", SearchSupports};
 const CrispStageType CrispDescentStage = {"coordinate descent", Descend};
@@ -120,6 +140,9 @@ const CrispStageType CrispConvexSplitStage = {"balanced splitting", SplitConvex}
 const CrispStageType CrispMovesStage = {"moves, and polish", Move};
 const CrispStageType CrispBordersStage = {"moves with a block of A'A, and polish", MoveBorders};
 const CrispStageType CrispSubstitutionStage = {"search over supports of Lx, and polish", SearchSubstituted};
+const CrispStageType CrispGapStage = {"duality gap", ProveGap};
+const CrispStageType CrispPrimalDualStage = {"primal-dual iteration", IterateOnProducts};
+const CrispStageType CrispInteriorStage = {"interior-point method", FollowCentralPath};
 
 PetscErrorCode CrispFinishStages(CrispRun *run, CrispIterate *iterate)
 {

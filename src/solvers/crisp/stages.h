@@ -6,6 +6,7 @@
 #define CRISP_SOLVERS_CRISP_STAGES_H
 
 #include "problem/substitution.h"
+#include "solvers/crisp/convex.h"
 #include "solvers/crisp/splitting/grow.h"
 
 typedef struct CrispStage CrispStage;
@@ -27,6 +28,7 @@ struct CrispStage {
   PetscInt                 passes, channels;
   PetscBool                alone;
   const CrispSubstitution *substitution;
+  CrispConvexCosts        *costs;
 
   /* What came of it. */
   PetscBool ran;
@@ -39,6 +41,8 @@ extern const CrispStageType CrispPolishStage, CrispSupportStage, CrispDescentSta
 extern const CrispStageType CrispChainStage, CrispSplitStage, CrispFurtherSplitStage, CrispConvexSplitStage;
 /* These start from the iterate if that has yet to meet its zeros, and otherwise from the run's lowest point. */
 extern const CrispStageType CrispMovesStage, CrispBordersStage, CrispSubstitutionStage;
+/* For convex problems. The first only proves what it can of the lowest point, and the last starts afresh. */
+extern const CrispStageType CrispGapStage, CrispPrimalDualStage, CrispInteriorStage;
 
 /* Polishes the iterate if it needs that, and the run's lowest point if that was offered without a residual. */
 PetscErrorCode CrispFinishStages(CrispRun *run, CrispIterate *iterate);

@@ -1,9 +1,9 @@
 /* What can be proved about a result. */
 #include "base/events.h"
 #include "linear/subspace.h"
-#include "linear/duality.h"
 #include "problem/substitution.h"
-#include "solvers/tao/method.h"
+#include "solvers/tao/gap.h"
+#include "terms/penalty/scalar.h"
 #include <slepceps.h>
 
 enum { DENSE_ORDER = 400, MAX_RESTARTS = 60 };
@@ -98,44 +98,58 @@ static PetscErrorCode CertifySubspace(CrispRun *run, PetscReal *items, PetscBool
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether an entry at a kink or a bound could leave it without a rise of first order. */
+static PetscBool IsLoose(const CrispPhi *phi, PetscReal x, PetscReal slope, PetscReal lower, PetscReal upper)
+{
+  const PetscReal own = (1 - noise) * CrispPhiSlope(phi, fabs(x));
+  const PetscReal up = slope + (x < 0 ? -own : own), down = -slope + (x > 0 ? -own : own);
+
+  if (x != lower && x != upper && (x != 0 || own == 0)) return PETSC_FALSE;
+  return (x < upper && up <= 0) || (x > lower && down <= 0);
+}
+
 /* For Λ = I without groups: counts the entries whose change alone would lower J (Theorem 4.1 of Ghilli and Kunisch),
-   and the zeros that their kink or the bound does not hold strictly. */
+   and those that their kink or a bound does not hold strictly. */
 static PetscErrorCode TestCoordinates(CrispProblem problem, Vec x, PetscReal objective, PetscReal counts[2])
 {
-  Vec              gradient;
-  const PetscReal *values, *slopes, *squares;
+  Vec              gradient, box[2];
+  const PetscReal *values, *slopes, *squares, *lower, *upper;
 
   PetscFunctionBegin;
   PetscCall(VecDuplicate(x, &gradient));
   PetscCall(CrispProblemSmoothPart(problem, x, NULL, gradient));
+  PetscCall(CrispProblemCreateBox(problem, &box[0], &box[1]));
   PetscCall(VecGetArrayRead(x, &values));
   PetscCall(VecGetArrayRead(gradient, &slopes));
   PetscCall(VecGetArrayRead(problem->squares, &squares));
+  PetscCall(VecGetArrayRead(box[0], &lower));
+  PetscCall(VecGetArrayRead(box[1], &upper));
   counts[0] = counts[1] = 0;
   for (PetscInt i = 0; i < problem->links.owned; i++) {
     CrispPhi phi = CrispPenaltyTerm(problem->penalty, i);
 
     CrispPhiWeigh(&phi, problem->beta);
-    const PetscReal B = squares[i] + problem->eta, v = B > 0 ? values[i] - slopes[i] / B : 0,
-                    kink = CrispPhiSlope(&phi, 0);
-    const PetscReal t = B > 0 && (v > 0 || !problem->nonnegative) ? CrispPhiProx(&phi, v, 1 / B) : 0,
-                    step = t - values[i];
+    const PetscReal B = squares[i] + problem->eta;
+    const PetscReal t = B > 0 ? CrispPhiProxWithin(&phi, values[i] - slopes[i] / B, 1 / B, lower[i], upper[i])
+                              : PetscClipInterval(0, lower[i], upper[i]);
+    const PetscReal step = t - values[i];
     const PetscReal change =
         step * (slopes[i] + B * step / 2) + CrispPhiValue(&phi, fabs(t)) - CrispPhiValue(&phi, fabs(values[i]));
 
     counts[0] += change < -noise * objective;
-    if (values[i] == 0 && (kink > 0 || problem->nonnegative))
-      counts[1] += (problem->nonnegative ? -slopes[i] : fabs(slopes[i])) >= kink * (1 - noise);
+    counts[1] += IsLoose(&phi, values[i], slopes[i], lower[i], upper[i]);
   }
+  PetscCall(VecRestoreArrayRead(box[1], &upper));
+  PetscCall(VecRestoreArrayRead(box[0], &lower));
   PetscCall(VecRestoreArrayRead(problem->squares, &squares));
   PetscCall(VecRestoreArrayRead(gradient, &slopes));
   PetscCall(VecRestoreArrayRead(x, &values));
-  PetscCall(VecDestroy(&gradient));
+  PetscCall(CrispVecsDestroy(&gradient, &box[0], &box[1]));
   PetscCall(CrispSum(CrispComm(x), 2, counts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Without coordinates, only an infinite slope is known to hold a zero, and nothing is known of the bound. */
+/* Without coordinates, only an infinite slope is known to hold a zero, and nothing is known of the bounds. */
 static PetscErrorCode CountLooseZeros(CrispRun *run, PetscReal *loose)
 {
   CrispProblem     problem = run->problem;
@@ -143,7 +157,11 @@ static PetscErrorCode CountLooseZeros(CrispRun *run, PetscReal *loose)
   const PetscReal *kinks;
 
   PetscFunctionBegin;
-  if (problem->nonnegative) PetscCall(VecMin(run->x, NULL, &lowest));
+  for (PetscInt side = 0; problem->lower && side < 2 && lowest > 0; side++) {
+    PetscCall(side == 0 ? VecWAXPY(problem->work, -1, problem->lower, run->x)
+                        : VecWAXPY(problem->work, -1, run->x, problem->upper));
+    PetscCall(VecMin(problem->work, NULL, &lowest));
+  }
   PetscCall(CrispPenaltyKinks(problem->penalty, run->y, problem->y));
   PetscCall(VecGetArrayRead(problem->y, &kinks));
   *loose = lowest <= 0;
@@ -154,7 +172,7 @@ static PetscErrorCode CountLooseZeros(CrispRun *run, PetscReal *loose)
 }
 
 /* counts[0] is NaN where the B_i of the coordinate-wise test are not to be had. */
-static PetscErrorCode CertifyZeros(CrispRun *run, PetscReal counts[2], PetscReal *gap)
+static PetscErrorCode CertifyZeros(CrispRun *run, PetscReal counts[2])
 {
   CrispProblem      problem = run->problem;
   CrispSubstitution substitution;
@@ -169,16 +187,27 @@ static PetscErrorCode CertifyZeros(CrispRun *run, PetscReal counts[2], PetscReal
     PetscCall(VecDuplicate(run->x, &u));
     PetscCall(CrispSubstitutionForward(&substitution, run->x, run->y, u));
     PetscCall(TestCoordinates(substitution.problem, u, run->objective, counts));
-    PetscCall(CrispDualityGap(substitution.problem, (PetscObject)run->tao, u, u, NULL, gap));
     PetscCall(VecDestroy(&u));
   } else {
-    const PetscBool separable = !(CrispProblemFeatures(problem) & ~(CRISP_NONNEGATIVE | CRISP_RIDGE));
+    const PetscBool separable = !(CrispProblemFeatures(problem) & ~(CRISP_NONNEGATIVE | CRISP_BOUNDS | CRISP_RIDGE));
 
     PetscCall(separable ? TestCoordinates(problem, run->y, run->objective, counts) : CountLooseZeros(run, &counts[1]));
     if (problem->a.kind == CRISP_MAT_OPERATOR && !exact_norms) counts[0] = NAN;
-    PetscCall(CrispDualityGap(problem, (PetscObject)run->tao, run->x, run->y, run->dual, gap));
   }
   PetscCall(CrispSubstitutionDestroy(&substitution));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A solver that has proved its point leaves nothing to do. */
+static PetscErrorCode CertifyGap(CrispRun *run, PetscReal *gap)
+{
+  PetscFunctionBegin;
+  *gap = NAN;
+  if (!CrispProblemIsConvex(run->problem)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CrispRelativeGap(run->problem, run->objective, run->bound, gap));
+  if (*gap <= CrispRunGapGoal(run)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CrispRunRaiseBound(run, run->x, run->y, run->objective, &(CrispMultipliers){.penalty = run->dual}));
+  PetscCall(CrispRelativeGap(run->problem, run->objective, run->bound, gap));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -191,7 +220,8 @@ static PetscErrorCode Certify(CrispRun *run, PetscReal *items)
   PetscCall(CrispEventBegin("CrispCertify"));
   items[CRISP_CERTIFICATE_RESIDUAL] = items[CRISP_CERTIFICATE_SMALLEST_EIGENVALUE] = NAN;
   if (CrispPenaltyHasDerivatives(run->problem->penalty)) PetscCall(CertifySubspace(run, items, &strict));
-  PetscCall(CertifyZeros(run, counts, &items[CRISP_CERTIFICATE_DUALITY_GAP]));
+  PetscCall(CertifyZeros(run, counts));
+  PetscCall(CertifyGap(run, &items[CRISP_CERTIFICATE_DUALITY_GAP]));
   items[CRISP_CERTIFICATE_COORDINATE_FAILURES] = counts[0];
   PetscCall(CrispProblemInfeasibility(run->problem, run->x, &infeasibility));
   items[CRISP_CERTIFICATE_STRICT_LOCAL_MINIMUM] = strict && counts[1] == 0 && infeasibility <= stationary;

@@ -16,6 +16,7 @@ typedef struct {
   PetscReal    objective; /* its J; infinite until a point is offered */
   PetscReal    residual;  /* the method's measure of that point, which decides the converged reason */
   Vec          dual;      /* NULL, or multipliers for Λx = y, from which a duality gap is made */
+  PetscReal    bound;     /* min J is proved to be no less */
   PetscBool    satisfied; /* the last step met TAO's tolerances */
   PetscBool    stopped;   /* a limit or the user ended the solve: offer the current point and return */
   PetscBool    cut_short; /* a descent ran out of steps while zeros could still move */
@@ -26,6 +27,7 @@ typedef struct {
   /* How the polish works. A plan may set them. */
   PetscBool contracts; /* it makes a problem of its own from the regions */
   PetscBool iterates;  /* it forms no matrix, but iterates with a diagonal preconditioner */
+  PetscReal patience;  /* if positive, a descent gives way to a later stage after so many operations */
 } CrispRun;
 
 /* Reports one iteration to TAO's monitors and convergence test, and sets `satisfied` and `stopped`. x may be NULL. */

@@ -1,15 +1,14 @@
 /* The splitting for a convex penalty. ρ balances the two residuals, and the duality gap decides when to stop. */
 #include "solvers/crisp/splitting/balance.h"
 #include "base/events.h"
-#include "linear/duality.h"
 #include "solvers/crisp/polish/polish.h"
 #include "solvers/crisp/splitting/splitter.h"
+#include "solvers/tao/gap.h"
 
 enum { ROUND_STEPS = 10, MAX_ROUNDS = 2000 };
 
 static const PetscReal relaxation = 1.7;
-static const PetscReal gap_ratio = 15;         /* of the gap's two parts, at which it was seen to fall fastest */
-static const PetscReal gap_per_residual = 100; /* a relative gap of this times -tao_gatol counts as converged */
+static const PetscReal gap_ratio = 15; /* of the gap's two parts, at which it was seen to fall fastest */
 
 typedef struct {
   CrispSplitter *splitter;
@@ -78,9 +77,10 @@ static PetscErrorCode AlternateWithPolish(Balance *balance)
     while (PetscMax(balance->primal, balance->dual) > tolerance && MayGoOn(balance));
     PetscCall(Freeze(balance));
     PetscCall(KeepMultipliers(splitter));
-    PetscCall(CrispDualityGap(run->problem, (PetscObject)run->tao, run->x, run->y, run->dual, &gap));
+    PetscCall(CrispRunRaiseBound(run, run->x, run->y, run->objective, &(CrispMultipliers){.penalty = run->dual}));
+    PetscCall(CrispRelativeGap(run->problem, run->objective, run->bound, &gap));
     if (MayGoOn(balance)) distance = tolerance;
-    distance = fmin(distance, gap / gap_per_residual);
+    distance = fmin(distance, gap / CRISP_GAP_PER_RESIDUAL);
     tolerance = PetscMax(tolerance / 30, goal);
   } while (distance > goal && MayGoOn(balance));
   /* A residual of 1 would pass for unmeasured, and be replaced by that on a subspace which may be wrong. */
@@ -134,7 +134,8 @@ static PetscErrorCode SplitAlone(Balance *balance)
   for (run->satisfied = PETSC_FALSE; !run->satisfied && MayGoOn(balance); balance->round++) {
     PetscCall(CrispSplittingAdvance(split, balance->rho, PetscMin(4 + 2 * balance->round, 2 * ROUND_STEPS), 1));
     PetscCall(EstimateGap(split, &objective, gaps));
-    residual = gaps[0] + gaps[1] > rounding ? (gaps[0] + gaps[1]) / (gap_per_residual * fmax(objective, rounding)) : 0;
+    residual =
+        gaps[0] + gaps[1] > rounding ? (gaps[0] + gaps[1]) / (CRISP_GAP_PER_RESIDUAL * fmax(objective, rounding)) : 0;
     PetscCall(CrispRunStep(run, split->x, objective, residual));
     balance->rho *= fmin(fmax(pow(fmax(gaps[0], 0) / (gap_ratio * gaps[1]), 0.25), 0.25), 4);
     balance->rho = PetscClipInterval(balance->rho, 1e-10 * balanced, 1e10 * balanced);

@@ -91,6 +91,7 @@ PetscErrorCode CrispCoordinateDescent(CrispRun *run, CrispProblem problem, Vec x
     PetscCall(
         CrispWorkingSetDescend(set, PetscClipInterval(10 * goal * goal, 1e-20, 1e-4), PETSC_FALSE, x, &objective));
     if (problem != run->problem) continue;
+    if (run->cut_short && run->patience > 0) PetscFunctionReturn(CrispRunOffer(run, x, x, 1, NULL));
     if (set->residual <= goal) PetscCall(CrispRunOffer(run, x, x, set->residual, NULL));
     else PetscCall(CrispPolishPoint(run, x));
   } while (run->cut_short && !run->stopped && objective < before * (1 - fmax(goal, 1e-14)));

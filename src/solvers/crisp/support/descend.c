@@ -30,12 +30,13 @@ PetscErrorCode CrispSubproblemDescend(CrispSubproblem *model, const PetscBool *b
                                       PetscReal *x, PetscReal *objective)
 {
   PetscReal *pull, *losses, before = INFINITY;
-  PetscInt  *list, round;
+  PetscInt  *list;
   PetscBool  rough = PETSC_TRUE;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc3(model->size, &pull, model->size, &losses, model->size + 1, &list));
-  for (round = 0; round < MAX_ROUNDS; round++) {
+  model->cut_short = PETSC_TRUE;
+  for (PetscInt round = 0; round < MAX_ROUNDS && (model->patience == 0 || model->work < model->patience); round++) {
     const PetscInt nonzeros = CrispSubproblemSupport(model, x, list);
     PetscInt       candidates;
 
@@ -44,7 +45,8 @@ PetscErrorCode CrispSubproblemDescend(CrispSubproblem *model, const PetscBool *b
                              &candidates));
     const PetscBool stalled = before - *objective <= 0.1 * tolerance * fabs(*objective);
 
-    if (!rough && (candidates == 0 || stalled)) break;
+    model->cut_short = rough || (candidates > 0 && !stalled);
+    if (!model->cut_short) break;
     before = *objective;
     const PetscInt added = PetscMin(candidates, PetscMax(FEWEST_ADDED, nonzeros / 2));
 
@@ -54,7 +56,6 @@ PetscErrorCode CrispSubproblemDescend(CrispSubproblem *model, const PetscBool *b
     PetscCall(CrispSubproblemRefit(model, nonzeros + added, list, rough ? -losses[0] / fabs(before) : tolerance,
                                    rough ? 2 : REFIT_ROUNDS, x, objective));
   }
-  model->cut_short = round == MAX_ROUNDS;
   PetscCall(PetscFree3(pull, losses, list));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

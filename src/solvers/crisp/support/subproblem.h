@@ -32,6 +32,7 @@ typedef struct {
   PetscReal *dense, *gram; /* the dense columns, and G with `capacity` as its leading dimension */
   CrispRows  sparse;       /* a row for each sparse column */
   PetscReal *b, *residual; /* with sparse columns; the second is scratch */
+  PetscReal  patience;     /* if positive, the work at which a descent ends */
   PetscBool  cut_short;    /* the last descent ran out of rounds */
 } CrispSubproblem;
 

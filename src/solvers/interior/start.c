@@ -1,0 +1,75 @@
+/* The first iterate: a fit with a quadratic penalty, around which the cones are opened evenly. */
+#include "solvers/interior/iterate.h"
+
+static const PetscReal first_stiffness = 1e6; /* of the constraints, over the curvature of the rest */
+static const PetscReal bound_weight = 1e-2;   /* the same for a bounded entry, in the fit */
+
+static PetscErrorCode Fit(CrispInteriorPoint *it, PetscReal curvature)
+{
+  CrispProblem    problem = it->run->problem;
+  const PetscReal balanced = problem->l.trace > 0 ? curvature * problem->n / problem->l.trace : 1;
+  PetscReal      *weights, size;
+
+  PetscFunctionBegin;
+  PetscCall(VecZeroEntries(it->x));
+  PetscCall(CrispInteriorSetRows(it, it->x));
+  PetscCall(CrispInteriorGetWeights(it, &weights));
+  for (PetscInt k = 0; k < it->cones.count; k++) {
+    const CrispCone *cone = &it->cones.list[k];
+
+    for (size_t i = 0; i < (size_t)cone->size; i++)
+      weights[cone->block + i * (cone->size + 1)] = k < it->cones.penalised ? balanced : bound_weight * curvature;
+  }
+  PetscCall(CrispNewtonRestoreWeights(it->newton, &weights));
+  PetscCall(CrispInteriorPullOnConstraints(it));
+  PetscCall(VecAXPBY(it->gradient, -1, 0, problem->Atb));
+  PetscCall(VecNorm(it->gradient, NORM_2, &size));
+  PetscCall(CrispNewtonSolve(it->newton, it->gradient, it->force, size > 0 ? 1e-3 * size : INFINITY, &it->direction));
+  PetscCall(VecCopy(it->direction.dx, it->x));
+  PetscCall(CrispInteriorSetRows(it, it->x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* J at the nearest point within the bounds, and the mean size of the entries there. */
+static PetscErrorCode MeasureNearest(CrispInteriorPoint *it, PetscReal *objective, PetscReal *typical)
+{
+  CrispProblem problem = it->run->problem;
+  Vec          nearest = it->direction.dx;
+  PetscReal    sizes[2];
+
+  PetscFunctionBegin;
+  PetscCall(VecMedian(it->lower, it->x, it->upper, nearest));
+  PetscCall(CrispProblemObjective(problem, nearest, NULL, objective));
+  PetscCall(VecNorm(nearest, NORM_1, &sizes[0]));
+  PetscCall(VecNorm(it->x, NORM_1, &sizes[1]));
+  *typical = sizes[0] + sizes[1] > 0 ? fmax(sizes[0], sizes[1]) / problem->n : 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispInteriorStart(CrispInteriorPoint *it)
+{
+  CrispProblem     problem = it->run->problem;
+  const PetscReal  smooth = problem->a.trace / problem->n + problem->eta, curvature = smooth > 0 ? smooth : 1;
+  const PetscReal *rows;
+  PetscReal        objective = 0, typical = 1, length;
+
+  PetscFunctionBegin;
+  it->newton->stiffness = first_stiffness * curvature;
+  PetscCall(Fit(it, curvature));
+  PetscCall(MeasureNearest(it, &objective, &typical));
+  PetscCall(VecNorm(problem->b, NORM_2, &length));
+  objective += 1e-6 * (length > 0 ? length * length : curvature * typical * typical);
+  const PetscReal mu = objective / fmax(it->degree, 1);
+  const PetscReal room = typical * sqrt(problem->l.trace > 0 ? problem->l.trace / problem->r : 1) / 10;
+
+  it->newton->stiffness = first_stiffness * fmax(curvature, mu / (typical * typical));
+  PetscCall(VecGetArrayRead(it->rows, &rows));
+  for (PetscInt k = 0; k < it->cones.count; k++) {
+    CrispCone *cone = &it->cones.list[k];
+
+    cone->ops->start(cone, rows + cone->row, k < it->cones.penalised ? room : typical, mu);
+    cone->ops->update(cone, 0);
+  }
+  PetscCall(VecRestoreArrayRead(it->rows, &rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

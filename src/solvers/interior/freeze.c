@@ -98,6 +98,20 @@ static PetscErrorCode Close(CrispInteriorPoint *it, PetscBool polishes, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Closed rows may force entries to zero. Noise left there would count as a nonzero in the rows that hold only them. */
+static PetscErrorCode DropNoise(Vec x, PetscReal noise)
+{
+  PetscInt   n;
+  PetscReal *values;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(x, &n));
+  PetscCall(VecGetArray(x, &values));
+  for (PetscInt j = 0; j < n; j++) values[j] = fabs(values[j]) <= noise ? 0 : values[j];
+  PetscCall(VecRestoreArray(x, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Puts x on its closing bounds and within the others, and makes y zero on the closing rows of Λ and 1 elsewhere. */
 static PetscErrorCode MarkClosed(CrispInteriorPoint *it, Vec x, Vec y)
 {
@@ -105,8 +119,9 @@ static PetscErrorCode MarkClosed(CrispInteriorPoint *it, Vec x, Vec y)
   PetscReal     *values, *marks, size;
 
   PetscFunctionBegin;
+  PetscCall(VecNorm(it->x, NORM_INFINITY, &size));
+  PetscCall(DropNoise(x, closed * size));
   PetscCall(VecMedian(it->lower, x, it->upper, x));
-  PetscCall(VecNorm(x, NORM_INFINITY, &size));
   PetscCall(VecSet(it->force, 1));
   PetscCall(VecGetArray(x, &values));
   PetscCall(VecGetArray(it->force, &marks));

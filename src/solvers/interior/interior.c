@@ -38,6 +38,7 @@ static PetscErrorCode Solve(CrispRun *run, PETSC_UNUSED void *settings, Vec x)
   PetscBool    proved;
 
   PetscFunctionBegin;
+  if (run->problem->zero_is_feasible) PetscCall(CrispRunOffer(run, run->x, NULL, 1, NULL));
   PetscCall(CrispNewtonCreate(run->problem, (PetscObject)run->tao, 0, &newton));
   PetscCall(CrispInteriorSolve(run, newton, x, &proved));
   PetscCall(CrispNewtonDestroy(&newton));

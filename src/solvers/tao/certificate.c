@@ -205,9 +205,15 @@ static PetscErrorCode CertifyGap(CrispRun *run, PetscReal *gap)
   *gap = NAN;
   if (!CrispProblemIsConvex(run->problem)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CrispRelativeGap(run->problem, run->objective, run->bound, gap));
-  if (*gap <= CrispRunGapGoal(run)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CrispRunRaiseBound(run, run->x, run->y, run->objective, &(CrispMultipliers){.penalty = run->dual}));
-  PetscCall(CrispRelativeGap(run->problem, run->objective, run->bound, gap));
+  /* Multipliers of its own may be older than its polish. Those that x implies are then better, unless an inverse
+     stands for a problem too large to find them. */
+  const Vec      sources[] = {run->dual, NULL};
+  const PetscInt count = run->dual && !run->problem->inverse ? 2 : 1;
+
+  for (PetscInt k = 0; k<count && * gap> CrispRunGapGoal(run); k++) {
+    PetscCall(CrispRunRaiseBound(run, run->x, run->y, run->objective, &(CrispMultipliers){.penalty = sources[k]}));
+    PetscCall(CrispRelativeGap(run->problem, run->objective, run->bound, gap));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

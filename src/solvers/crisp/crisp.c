@@ -10,7 +10,9 @@ static PetscErrorCode RunStage(CrispRun *run, CrispStage *stage, CrispIterate *i
   PetscFunctionBegin;
   stage->ran = !run->stopped && !run->global;
   if (stage->ran && stage->needed) PetscCall(stage->needed(run, stage, &stage->ran));
+  iterate->note = NULL;
   if (stage->ran) PetscCall(stage->type->run(run, stage, iterate));
+  stage->note = iterate->note;
   stage->objective = run->objective;
   stage->seconds = MPI_Wtime() - start;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -63,9 +65,10 @@ PetscErrorCode CrispPlanView(const void *settings, PetscViewer viewer)
   for (const CrispStage *stage = plan->stages; stage < plan->stages + plan->count; stage++) {
     PetscCall(PetscViewerASCIIPrintf(viewer, "  %d. %s: %s\n", (int)(stage - plan->stages) + 1, stage->type->name,
                                      stage->reason));
-    PetscCall(stage->ran ? PetscViewerASCIIPrintf(viewer, "     %.3g s, lowest J so far %.10g\n", stage->seconds,
-                                                  stage->objective)
-                         : PetscViewerASCIIPrintf(viewer, "     not run\n"));
+    PetscCall(stage->ran
+                  ? PetscViewerASCIIPrintf(viewer, "     %.3g s, lowest J so far %.10g%s%s\n", stage->seconds,
+                                           stage->objective, stage->note ? "; " : "", stage->note ? stage->note : "")
+                  : PetscViewerASCIIPrintf(viewer, "     not run\n"));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -11,6 +11,8 @@
  * splitting's. */
 static const PetscReal moves_floor = 1.5e8, moves_share = 0.3;
 
+static const char out_of_budget[] = "it used up its budget, which -tao_crisp_effort scales";
+
 static PetscErrorCode Polish(CrispRun *run, PETSC_UNUSED const CrispStage *stage, CrispIterate *iterate)
 {
   PetscFunctionBegin;
@@ -71,26 +73,31 @@ static PetscErrorCode SplitConvex(CrispRun *run, const CrispStage *stage, CrispI
 static PetscErrorCode Move(CrispRun *run, const CrispStage *stage, CrispIterate *iterate)
 {
   const PetscBool rough = iterate->zeros != NULL;
-  PetscBool       moved;
+  PetscBool       moved, exhausted;
 
   PetscFunctionBegin;
   PetscCall(rough ? CrispSnap(run->problem, iterate->x, iterate->zeros) : VecCopy(run->x, iterate->x));
   PetscCall(VecDestroy(&iterate->zeros));
-  PetscCall(CrispMoveOnGraph(run, stage->channels, stage->effort * (moves_floor + moves_share * iterate->work),
-                             iterate->x, &moved));
+  PetscCall(CrispMoveOnGraph(run, stage->channels, stage->effort,
+                             stage->effort * (moves_floor + moves_share * iterate->work), iterate->x, &moved,
+                             &exhausted));
+  if (exhausted) iterate->note = out_of_budget;
   if (moved || rough) PetscCall(CrispPolishPoint(run, iterate->x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode MoveBorders(CrispRun *run, const CrispStage *stage, CrispIterate *iterate)
 {
-  PetscBool moved;
+  CrispBordersOutcome outcome;
 
   PetscFunctionBegin;
   if (!isfinite(run->objective)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecCopy(run->x, iterate->x));
-  PetscCall(CrispMoveBorders(run, stage->effort, iterate->work, iterate->x, &moved));
-  if (moved) PetscCall(CrispPolishPoint(run, iterate->x));
+  PetscCall(CrispMoveBorders(run, stage->effort, iterate->work, iterate->x, &outcome));
+  iterate->note = outcome.too_large   ? "x has too many regions or borders for it"
+                  : outcome.exhausted ? out_of_budget
+                                      : NULL;
+  if (outcome.moved) PetscCall(CrispPolishPoint(run, iterate->x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

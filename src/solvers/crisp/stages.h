@@ -31,8 +31,9 @@ struct CrispStage {
   CrispConvexCosts        *costs;
 
   /* What came of it. */
-  PetscBool ran;
-  PetscReal objective, seconds; /* the first is the run's lowest afterwards */
+  PetscBool   ran;
+  const char *note;
+  PetscReal   objective, seconds; /* the first is the run's lowest afterwards */
 };
 
 /* These start from the iterate. */

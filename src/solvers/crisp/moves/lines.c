@@ -1,21 +1,25 @@
 /* Dynamic programming along a path. A node may take its own value, that of a neighbour, or one of the best few of the
-   node before it, so a value can travel far. */
+   node before it, so a value can travel far. Or it may take a point of a lattice near its own value, which lets a whole
+   staircase change its number of steps at once. */
 #include "solvers/crisp/moves/lines.h"
 
-enum { LONGEST = 48, CHOICES = 8, CARRIED = 2, MOST_DIRECTIONS = 4 };
+enum { CHOICES = 24, NEARBY_CHOICES = 8, CARRIED = 2, LATTICE_POINTS = 15, MOST_DIRECTIONS = 4 };
+/* A short path stays in the cache, across the rows of a grid too. */
+enum { SHORT_PATH = 48, LONG_PATH = 4096 };
 
 typedef struct {
-  PetscInt  node, link; /* the link leads to the next node */
-  PetscInt  count, from[CHOICES];
-  PetscReal total[CHOICES]; /* the least rise in energy up to here; choice 0 is the node's own value */
-  PetscReal value[CHOICES * CRISP_MAX_CHANNELS];
+  PetscInt   node, link; /* the link leads to the next node */
+  PetscInt   count, from[CHOICES];
+  PetscReal  total[CHOICES]; /* the least rise in energy up to here; choice 0 is the node's own value */
+  PetscReal *value;
 } Stop;
 
 typedef struct {
   CrispLabelling *l;
   unsigned char  *mark; /* of each node */
-  PetscInt        length;
-  Stop            stop[LONGEST];
+  PetscInt        length, longest;
+  Stop           *stop;
+  PetscReal       spacing, origin; /* of the lattice; the first is 0 without one */
 } Path;
 
 enum { COVERED = 1, ON_PATH = 2 };
@@ -64,8 +68,9 @@ static void Trace(Path *path, PetscInt i, PetscInt direction, PetscBool backward
 
     path->mark[stop->node = i] = ON_PATH;
     stop->link = LinkOnwards(graph, i, direction, backwards);
-    closed = IsOpen(path->l, i) ? 0 : closed + 1;
-    if (path->length == LONGEST || closed == 2 || stop->link < 0 || !MayFollow(path, graph->neighbour[stop->link]))
+    closed = path->spacing > 0 || IsOpen(path->l, i) ? 0 : closed + 1;
+    if (path->length == path->longest || closed == 2 || stop->link < 0 ||
+        !MayFollow(path, graph->neighbour[stop->link]))
       break;
   }
 }
@@ -95,7 +100,7 @@ static inline void Offer(const Path *path, Stop *stop, const PetscReal *value, P
 {
   const CrispLabelling *l = path->l;
 
-  if (stop->count == CHOICES) return;
+  if (stop->count == (path->spacing > 0 ? CHOICES : NEARBY_CHOICES)) return;
   PetscReal *choice = Choice(path, stop, stop->count);
 
   CrispCopyValue(l, value, choice);
@@ -136,6 +141,11 @@ static void ListChoices(const Path *path, const Stop *before, Stop *stop)
   }
   if (!l->kinked) Offer(path, stop, l->target + (size_t)stop->node * l->graph.channels, PETSC_TRUE);
   if (before) CarryBest(path, before, stop);
+  if (path->spacing == 0) return;
+  const PetscReal first = round((*own - path->origin) / path->spacing) - (LATTICE_POINTS - 1) / 2.0;
+
+  for (PetscInt k = 0; k < LATTICE_POINTS && stop->count < CHOICES; k++)
+    stop->value[stop->count++] = path->origin + (first + k) * path->spacing;
 }
 
 /* The node's own term and its links off the path. */
@@ -164,7 +174,11 @@ static void Advance(const Path *path, const Stop *before, Stop *stop)
 
     if (k == 0) now = local;
     stop->from[k] = 0;
+    for (PetscInt b = 0; before && k > 0 && b < before->count; b++)
+      if (before->total[b] < least && CrispSameValue(l, value, Choice(path, before, b)))
+        least = before->total[stop->from[k] = b];
     for (PetscInt b = 0; before && b < before->count; b++) {
+      if (before->total[b] >= least) continue;
       const PetscReal link = CrispLinkCost(l, before->link, CrispDistance(l, value, Choice(path, before, b)));
 
       if (k == 0 && b == 0) now += link;
@@ -174,7 +188,7 @@ static void Advance(const Path *path, const Stop *before, Stop *stop)
     }
     stop->total[k] = least + local - now;
   }
-  l->work += 40 + stop->count * (l->kinked ? 20 : 45) + 4.0 * stop->count * (before ? before->count : 0);
+  l->work += 40 + stop->count * (l->kinked ? 20 : 45) + 2.5 * stop->count * (before ? before->count : 0);
 }
 
 static void Relabel(Path *path)
@@ -193,29 +207,35 @@ static void Relabel(Path *path)
   }
 }
 
-PetscErrorCode CrispMoveLines(CrispLabelling *l, PetscBool backwards)
+static void Cover(Path *path, PetscInt direction, PetscBool backwards)
 {
-  const PetscInt nodes = l->graph.nodes, links = l->graph.start[nodes];
+  CrispLabelling *l = path->l;
+  const PetscInt  nodes = l->graph.nodes;
+
+  memset(path->mark, 0, CrispGraphGround(&l->graph) + 1);
+  for (PetscInt k = 0; k < nodes && CrispLabellingMayWork(l); k++) {
+    const PetscInt i = backwards ? nodes - 1 - k : k;
+
+    if (path->mark[i] || (l->flags[i] & (CRISP_DUE | CRISP_FROZEN)) != CRISP_DUE) continue;
+    l->work += 6;
+    if (path->spacing == 0 && !IsOpen(l, i)) continue;
+    Trace(path, i, direction, backwards);
+    Relabel(path);
+  }
+}
+
+PetscErrorCode CrispMoveLines(CrispLabelling *l, PetscBool backwards, PetscReal spacing, PetscReal origin)
+{
+  const PetscInt nodes = l->graph.nodes, links = l->graph.start[nodes], size = CHOICES * l->graph.channels;
   const PetscInt directions = PetscClipInterval((PetscInt)lround(0.5 * links / PetscMax(nodes, 1)), 1, MOST_DIRECTIONS);
-  Path          *path;
+  Path           path = {l, .longest = directions == 1 ? LONG_PATH : SHORT_PATH, .spacing = spacing, .origin = origin};
+  PetscReal     *values;
 
   PetscFunctionBegin;
-  PetscCall(PetscNew(&path));
-  path->l = l;
-  PetscCall(PetscMalloc1(CrispGraphGround(&l->graph) + 1, &path->mark));
-  for (PetscInt direction = 0; direction < directions; direction++) {
-    PetscCall(PetscArrayzero(path->mark, CrispGraphGround(&l->graph) + 1));
-    for (PetscInt k = 0; k < nodes && CrispLabellingMayWork(l); k++) {
-      const PetscInt i = backwards ? nodes - 1 - k : k;
-
-      if (path->mark[i] || (l->flags[i] & (CRISP_DUE | CRISP_FROZEN)) != CRISP_DUE) continue;
-      l->work += 6;
-      if (!IsOpen(l, i)) continue;
-      Trace(path, i, direction, backwards);
-      Relabel(path);
-    }
-  }
-  PetscCall(PetscFree(path->mark));
-  PetscCall(PetscFree(path));
+  PetscCall(PetscMalloc3(CrispGraphGround(&l->graph) + 1, &path.mark, path.longest, &path.stop, path.longest * size,
+                         &values));
+  for (PetscInt s = 0; s < path.longest; s++) path.stop[s].value = values + (size_t)s * size;
+  for (PetscInt direction = 0; direction < directions; direction++) Cover(&path, direction, backwards);
+  PetscCall(PetscFree3(path.mark, path.stop, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,7 +5,8 @@
 
 #include "solvers/crisp/moves/labelling.h"
 
-/* Covers the nodes that are due with paths, once for each direction: on a grid, its rows and then its columns. */
-PetscErrorCode CrispMoveLines(CrispLabelling *l, PetscBool backwards);
+/* Covers the nodes that are due with paths, once for each direction: on a grid, its rows and then its columns. With
+   one channel and a positive spacing, the nodes may also take the values origin + k·spacing. */
+PetscErrorCode CrispMoveLines(CrispLabelling *l, PetscBool backwards, PetscReal spacing, PetscReal origin);
 
 #endif

@@ -5,7 +5,8 @@
 #include "solvers/tao/method.h"
 
 /* Moves along lines, by cuts and on whole regions, within about this many operations on all ranks together. It offers x
-   first, and says whether it has lowered J. */
-PetscErrorCode CrispMoveOnGraph(CrispRun *run, PetscInt channels, PetscReal budget, Vec x, PetscBool *moved);
+   first, and says whether it has lowered J, and whether the budget ended it. `effort` scales its patience. */
+PetscErrorCode CrispMoveOnGraph(CrispRun *run, PetscInt channels, PetscReal effort, PetscReal budget, Vec x,
+                                PetscBool *moved, PetscBool *exhausted);
 
 #endif

@@ -6,10 +6,11 @@
 
 /* What one stage hands to the next. */
 typedef struct {
-  Vec       x;
-  Vec       zeros;    /* NULL, or a vector like Λx whose zeros x has yet to meet */
-  PetscReal residual; /* by which it misses them */
-  PetscReal work;     /* the operations of the splitting so far, on all ranks */
+  Vec         x;
+  Vec         zeros;    /* NULL, or a vector like Λx whose zeros x has yet to meet */
+  PetscReal   residual; /* by which it misses them */
+  PetscReal   work;     /* the operations of the splitting so far, on all ranks */
+  const char *note;     /* NULL, or a limit that the last stage has reached */
 } CrispIterate;
 
 /* It does not start from x. Each `pass` after the first, 0, starts from another ρ. */

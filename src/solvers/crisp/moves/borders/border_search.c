@@ -90,7 +90,7 @@ static PetscErrorCode Round(Search *search, Vec x, Vec trial, PetscReal *objecti
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispMoveBorders(CrispRun *run, PetscReal effort, PetscReal work, Vec x, PetscBool *moved)
+PetscErrorCode CrispMoveBorders(CrispRun *run, PetscReal effort, PetscReal work, Vec x, CrispBordersOutcome *outcome)
 {
   Search search = {.run = run, .effort = effort, .layers = 1, .budget = effort * (budget_floor + budget_share * work)};
   PetscBool   gaining = PETSC_TRUE;
@@ -99,7 +99,7 @@ PetscErrorCode CrispMoveBorders(CrispRun *run, PetscReal effort, PetscReal work,
   Vec         trial;
 
   PetscFunctionBegin;
-  *moved = PETSC_FALSE;
+  *outcome = (CrispBordersOutcome){0};
   PetscCall(CrispEventBegin("CrispBorders"));
   PetscCallMPI(MPI_Comm_rank(CrispComm(x), &rank));
   search.seed = ((uint64_t)rank << 32);
@@ -116,9 +116,11 @@ PetscErrorCode CrispMoveBorders(CrispRun *run, PetscReal effort, PetscReal work,
     if (!CrispBordersFell(lowest, objective)) continue;
     PetscCall(VecCopy(trial, x));
     lowest = objective;
-    *moved = PETSC_TRUE;
+    outcome->moved = PETSC_TRUE;
     PetscCall(CrispRunStep(run, x, lowest, 1));
   }
+  outcome->exhausted = gaining;
+  outcome->too_large = !search.fits && search.layers == 1;
   PetscCall(VecDestroy(&trial));
   PetscCall(CrispEventEnd("CrispBorders"));
 

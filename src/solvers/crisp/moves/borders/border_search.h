@@ -4,8 +4,12 @@
 
 #include "solvers/tao/method.h"
 
-/* Moves borders, joins regions and starts new ones while J falls, and says whether it has. A is stored, offers the
+typedef struct {
+  PetscBool moved, exhausted, too_large;
+} CrispBordersOutcome;
+
+/* Moves borders, joins regions and starts new ones while J falls. A is stored, offers the
    entries of AᵀA, or smooths. The budget follows from `effort` and from the splitting's `work`. */
-PetscErrorCode CrispMoveBorders(CrispRun *run, PetscReal effort, PetscReal work, Vec x, PetscBool *moved);
+PetscErrorCode CrispMoveBorders(CrispRun *run, PetscReal effort, PetscReal work, Vec x, CrispBordersOutcome *outcome);
 
 #endif

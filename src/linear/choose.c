@@ -70,9 +70,13 @@ PetscErrorCode CrispSystemChooseSolver(CrispSystem *system)
   PetscCall(PetscOptionsGetString(ksp->options, ksp->prefix, "-pc_type", named, sizeof named, &user_pc));
   if (user_pc || system->pc_type) PetscCall(UseType(system, pc, user_pc ? named : system->pc_type));
   else PetscCall(system->inverse ? UseInverse(system, pc) : UseMatrix(system, pc));
+  system->lazy = system->lazy && !user_pc && system->assembly.product;
+  if (system->lazy) system->direct = PETSC_FALSE;
   PetscCall(KSPSetType(system->ksp, system->direct && system->trust_direct ? KSPPREONLY : KSPCG));
   PetscCall(KSPSetTolerances(system->ksp, PETSC_DEFAULT, 0, PETSC_MAX_REAL,
                              system->most_iterations > 0 ? system->most_iterations : MAX_ITERATIONS));
+  /* That norm spares a solve of one iteration a second use of the preconditioner. */
+  if (system->lazy) PetscCall(KSPSetNormType(system->ksp, KSP_NORM_UNPRECONDITIONED));
   PetscCall(KSPSetFromOptions(system->ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -37,7 +37,8 @@ typedef struct {
   CrispSystemTerm terms[CRISP_MAX_TERMS];
   CrispAssembly   assembly;
   PetscBool       ready, stale;
-  PetscBool       direct; /* after set-up: the preconditioner inverts the terms' sum */
+  PetscInt        extra_iterations; /* of a lazy system, beyond one a solve, since its matrix was assembled */
+  PetscBool       direct;           /* after set-up: the preconditioner inverts the terms' sum */
 
   struct CrispSaddle *saddle; /* NULL, or the form in which the KSP sees the system; see saddle.h */
 
@@ -48,6 +49,7 @@ typedef struct {
   CrispApply inverse; /* the preconditioner, in place of the AIJ matrix */
   void      *inverse_context;
   CrispApply get_diagonal;    /* of such an operator, into its second vector: then the terms are not needed at all */
+  PetscBool  lazy;            /* new weights keep the old preconditioner, until solves have taken longer for it */
   PetscInt   most_iterations; /* 0 for the default */
   PCType     pc_type;         /* the default, in place of one that is chosen by the size */
 } CrispSystem;

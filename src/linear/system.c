@@ -6,7 +6,7 @@
 
 static const char prefixes_key[] = "CrispKSPPrefixes";
 
-enum { PREFIXES_BYTES = 1024 };
+enum { PREFIXES_BYTES = 1024, LAZY_ITERATIONS = 6 /* about what a factorisation costs */ };
 
 PetscErrorCode CrispKeepForView(PetscObject parent, const char *prefix, KSP ksp)
 {
@@ -64,7 +64,11 @@ PetscErrorCode CrispSystemSetUp(CrispSystem *system)
   PetscFunctionBegin;
   PetscCall(CrispSaddleSetUp(system));
   if (!system->ready) PetscCall(CrispSystemChooseSolver(system));
-  else if (system->stale && system->assembly.product) PetscCall(CrispAssemblyUpdate(system));
+  else if (system->stale && system->assembly.product &&
+           (!system->lazy || system->extra_iterations >= LAZY_ITERATIONS)) {
+    PetscCall(CrispAssemblyUpdate(system));
+    system->extra_iterations = 0;
+  }
   if (system->stale) PetscCall(PetscObjectStateIncrease((PetscObject)system->shell));
   system->ready = PETSC_TRUE;
   system->stale = PETSC_FALSE;
@@ -90,6 +94,7 @@ PetscErrorCode CrispSystemSolve(CrispSystem *system, Vec rhs, PetscReal rtol, Ve
   PetscCall(system->saddle ? CrispSaddleSolve(system, rhs, x) : KSPSolve(system->ksp, rhs, x));
   PetscCall(KSPGetIterationNumber(system->ksp, &iterations));
   CrispCountLinearIterations(system->parent, iterations);
+  system->extra_iterations += system->lazy ? PetscMax(iterations - 1, 0) : 0;
   PetscCall(KSPGetConvergedReason(system->ksp, &outcome));
   if (outcome == KSP_DIVERGED_PC_FAILED || outcome == KSP_DIVERGED_NANORINF) PetscCall(VecZeroEntries(x));
   if (reason) *reason = outcome;

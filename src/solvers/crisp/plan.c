@@ -56,10 +56,15 @@ static PetscErrorCode SeesConstants(CrispProblem problem, PetscBool *sees)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* For a Λ of links. The factor of a chain or a tree is no larger than its matrix. */
+static PetscBool FillsIn(CrispProblem problem)
+{
+  return problem->n > SMALL_PROBLEM && problem->r > 1.2 * problem->n;
+}
+
 static PetscErrorCode ReadOperators(Traits *t)
 {
-  CrispProblem    problem = t->problem;
-  const PetscBool fills_in = problem->n > SMALL_PROBLEM && problem->r > 1.2 * problem->n;
+  CrispProblem problem = t->problem;
 
   PetscFunctionBegin;
   t->links = problem->L && problem->links.all && !problem->C;
@@ -70,7 +75,7 @@ static PetscErrorCode ReadOperators(Traits *t)
   PetscCall(CrispAssemblyHolds(problem->A, &t->assembles));
   t->assembles = t->assembles || t->diagonal;
   if (!t->assembles) PetscCall(CrispSmooths(problem, &t->smooths));
-  if (t->links && fills_in && !t->smooths && !t->convex) PetscCall(SeesConstants(problem, &t->iterates));
+  if (t->links && FillsIn(problem) && !t->smooths && !t->convex) PetscCall(SeesConstants(problem, &t->iterates));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -116,9 +121,10 @@ static Way ChooseWay(const Traits *t)
                  "a factor would fill in, and a few warm steps of CG will do"};
   if (!t->assembles || !stored)
     return (Way){{.growth = 1.05, .steps = 1}, "a term of the system cannot be stored, so its diagonal preconditions"};
-  if (problem->links.all && !problem->C && problem->n > SMALL_PROBLEM && CrispPenaltyHasDerivatives(problem->penalty))
-    return (Way){{.growth = 1.4, .early_growth = 1.4 * 1.4, .steps = 12},
-                 "the system is sparse, but each factorisation is dear"};
+  if (problem->links.all && !problem->C && FillsIn(problem) && !t->convex &&
+      CrispPenaltyHasDerivatives(problem->penalty))
+    return (Way){{.growth = 1.1, .steps = 1, .relaxation = 0.8, .lazy = PETSC_TRUE},
+                 "a factorisation is dear, so each one preconditions the next steps"};
   return (Way){{.growth = 1.4, .steps = 20}, "the system can be factorised"};
 }
 
@@ -132,7 +138,7 @@ static CrispStage *AddSplitting(const Traits *t, const CrispStageType *type, con
   schedule.rho = given->rho;
   schedule.tolerance = given->tolerance > 0 || t->convex ? given->tolerance : FreezingTolerance(t);
   if (given->growth > 0) schedule.growth = given->growth;
-  if (given->growth > 0 || schedule.early_growth == 0) schedule.early_growth = schedule.growth;
+
   if (given->steps > 0) schedule.steps = given->steps;
   CrispStage *stage = t->convex ? Add(t, &CrispConvexSplitStage, "%s; %s", purpose, way.reason)
                                 : Add(t, type, "%s; %s; rho grows by %g after %" PetscInt_FMT " step%s", purpose,
@@ -212,7 +218,7 @@ static void PlanSearch(const Traits *t, PetscBool warm)
           : (PetscInt)fmin(4 * effort, effort - 1 + effort * SMALL_PROBLEM / ((PetscReal)problem->n + problem->r));
 
   if (warm && blocks) Add(t, &CrispBordersStage, "the start may lie near a lower minimum than the splitting finds");
-  AddSplitting(t, &CrispSplitStage, "the penalty is not convex");
+  const CrispStage *first = AddSplitting(t, &CrispSplitStage, "the penalty is not convex");
   if (!moves || !t->diagonal || passes > 0) Add(t, &CrispPolishStage, "for exact zeros and a stationary point");
   if (passes > 0)
     AddSplitting(t, &CrispFurtherSplitStage, "a small problem can afford other first weights")->passes = passes;
@@ -221,8 +227,8 @@ static void PlanSearch(const Traits *t, PetscBool warm)
         t, &CrispFurtherSplitStage,
         "if over a tenth of the links are borders, a growth of 1.01 ends lower than moves do, and a new rho is cheap");
 
-    slow->schedule = slow[-1 - (passes <= 0)].schedule;
-    slow->schedule.growth = slow->schedule.early_growth = 1.01;
+    slow->schedule = first->schedule;
+    slow->schedule.growth = 1.01;
     slow->needed = BordersAreCrowded;
   }
   if (moves)

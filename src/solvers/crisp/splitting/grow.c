@@ -7,9 +7,8 @@
 
 enum { MAX_WAITS = 50 };
 
-static const PetscReal early_residual = 0.6;
-
-/* Where a schedule stands. A checkpoint holds this, x and the multipliers: without relaxation z follows from them. */
+/* Where a schedule stands. A checkpoint holds this, x and the multipliers: without relaxation z follows from them, and
+ * with it Λx is near enough. */
 typedef struct {
   PetscReal pass, first_rho, rho, residual;
 } Progress;
@@ -27,7 +26,11 @@ static PetscErrorCode Track(CrispSplitter *splitter, Progress *progress, PetscBo
   PetscFunctionBegin;
   for (PetscInt i = 0; i < split->count; i++) items[5 + i] = (CrispStateItem){names[i], NULL, split->couplings[i].u};
   PetscCall(CrispRunTrack(splitter->run, "split", 5 + split->count, items, resumed));
-  if (*resumed) PetscCall(CrispSplittingSetRho(split, progress->rho));
+  if (!*resumed) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDestroy(&split->image));
+  PetscCall(CrispSplittingSetRho(split, progress->rho));
+  for (CrispCoupling *c = split->couplings; c < split->couplings + split->count; c++)
+    PetscCall(CrispMatApply(c->M, split->x, c->z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -43,8 +46,8 @@ static PetscErrorCode Settle(CrispSplitter *splitter, Progress *progress, PetscI
 
   PetscFunctionBegin;
   do
-    PetscCall(
-        CrispSplitterAdvance(splitter, progress->rho, splitter->schedule.steps, may_wait ? 2 : 0, &progress->residual));
+    PetscCall(CrispSplitterAdvance(splitter, progress->rho, splitter->schedule.steps,
+                                   may_wait ? 2 : split->relaxation != 1, &progress->residual));
   while (may_wait &&
          split->move > 3 * PetscMax(progress->residual, splitter->schedule.tolerance / 10) * split->multiplier &&
          ++*waited < MAX_WAITS && !splitter->run->stopped);
@@ -66,7 +69,7 @@ static PetscErrorCode Grow(CrispSplitter *splitter, Progress *progress)
   const PetscReal last_rho = fmax(1e14 * progress->first_rho, 1e10 * CrispBalancedRho(run->problem));
 
   while (progress->rho < last_rho && progress->residual > schedule->tolerance && !run->stopped) {
-    progress->rho *= progress->residual > early_residual ? schedule->early_growth : schedule->growth;
+    progress->rho *= schedule->growth;
     PetscCall(Settle(splitter, progress, &waited));
   }
   PetscCall(CrispRunUntrack(run));
@@ -91,6 +94,7 @@ PetscErrorCode CrispSplitGrowing(CrispRun *run, const CrispSchedule *schedule, P
   const PetscReal rho = splitter.schedule.rho * (pass > 0 ? pow(10, 3 * CrispRandom(0, pass) - 2) : 1);
   Progress        progress = {.pass = pass, .first_rho = rho, .rho = rho};
 
+  if (schedule->relaxation > 0) splitter.split.relaxation = schedule->relaxation;
   PetscCall(Grow(&splitter, &progress));
   PetscCall(CrispReplace(&iterate->zeros, splitter.split.couplings[0].z));
   iterate->residual = progress.residual;

@@ -11,7 +11,8 @@ typedef struct {
   PetscInt  steps;     /* for each value */
   PetscReal tolerance; /* on ‖Λx − z‖/‖z‖, at which the zeros are frozen */
 
-  PetscReal early_growth;   /* while z still misses most of Λx */
+  PetscReal relaxation;     /* of Λx against the last z; 0 is none */
+  PetscBool lazy;           /* a factorisation serves as a preconditioner for the next values of ρ */
   PCType    preconditioner; /* of the solve for x; NULL for one that suits the assembled matrix */
   PetscInt  inner_steps;    /* at which that solve is cut short; 0 for none */
 } CrispSchedule;

@@ -4,7 +4,7 @@
 
 /* Constraints are coupled this much more stiffly than the penalty, so that they are met first. */
 static const PetscReal constraint_stiffness = 30;
-static const PetscReal inner_rtol = 0.05;
+static const PetscReal inner_rtol = 0.05, lazy_rtol = 0.3;
 
 enum { SHORT_PASSES = 4 }; /* for the first x, where each solve is cut short */
 
@@ -37,6 +37,7 @@ PetscErrorCode CrispSplittingCreate(CrispRun *run, const CrispSchedule *schedule
                           constraint_stiffness * trace / problem->c.trace));
   split->system->trust_direct = PETSC_TRUE;
   split->system->pc_type = schedule->preconditioner;
+  split->system->lazy = schedule->lazy;
   split->system->most_iterations = schedule->inner_steps;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -90,7 +91,8 @@ static PetscErrorCode CorrectX(CrispSplitting *split)
     PetscCall(CrispSystemMult(split->system, split->x, split->image));
   }
   PetscCall(VecAXPY(split->rhs, -1, split->image));
-  PetscCall(CrispSystemSolve(split->system, split->rhs, inner_rtol, split->increment, &reason));
+  PetscCall(CrispSystemSolve(split->system, split->rhs, split->system->lazy ? lazy_rtol : inner_rtol, split->increment,
+                             &reason));
   PetscCall(VecAXPY(split->x, 1, split->increment));
   if (split->system->saddle || (reason < 0 && reason != KSP_DIVERGED_ITS))
     PetscFunctionReturn(VecDestroy(&split->image));

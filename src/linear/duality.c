@@ -15,6 +15,7 @@ static const PetscReal balance_tolerance = 1e-6; /* on what is left of g, relati
 static const PetscReal negligible = 1e-11;       /* the same, where a correction is not worth a solve */
 static const PetscReal reluctance = 1e-4;        /* the weight of a correction that would cost more than it seems to */
 static const PetscReal exact_fit = 1e-12;        /* J over ‖b‖² */
+static const PetscReal solve_budget = 2e9;       /* operations in products with A, for one correction */
 
 typedef struct {
   CrispProblem problem;
@@ -189,6 +190,7 @@ static PetscErrorCode CreateCorrector(Dual *dual, PetscObject parent, Corrector 
   PetscFunctionBegin;
   PetscCall(VecDuplicate(dual->x, &c->p));
   PetscCall(CrispSystemCreate(parent, "dual_", dual->x, &c->system));
+  c->system->most_iterations = (PetscInt)PetscClipInterval(solve_budget / (2 * problem->a.cost + 1), 10, 500);
   PetscCall(CrispSystemAddSmoothPart(c->system, problem, NULL));
   PetscCall(CrispSystemAddTerm(c->system, NULL, &c->bound_term));
   c->bounds = stiffness / sqrt(reluctance); /* they bear any amount, where λ has a limit */
@@ -203,12 +205,12 @@ static PetscErrorCode CreateCorrector(Dual *dual, PetscObject parent, Corrector 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Correct(Dual *dual, const Corrector *c)
+static PetscErrorCode Correct(Dual *dual, const Corrector *c, KSPConvergedReason *reason)
 {
   CrispProblem problem = dual->problem;
 
   PetscFunctionBegin;
-  PetscCall(CrispSystemSolve(c->system, dual->excess, 1e-6, c->p, NULL));
+  PetscCall(CrispSystemSolve(c->system, dual->excess, 1e-6, c->p, reason));
   PetscCall(VecScale(c->p, -1));
   PetscCall(VecAXPY(dual->w, 1, c->p));
   PetscCall(CrispProblemApplyA(problem, c->p, problem->misfit));
@@ -253,9 +255,13 @@ static PetscErrorCode Balance(Dual *dual, PetscObject parent)
   PetscCall(MarkTouching(dual));
   for (PetscInt pass = dual->problem->lower ? 0 : SHARED_PASSES;
        pass < PASSES && dual->imbalance > negligible * dual->size; pass++) {
+    const PetscReal    before = dual->imbalance;
+    KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
+
     if (pass <= SHARED_PASSES)
       PetscCall(CrispSystemSetWeights(c.system, c.bound_term, pass < SHARED_PASSES ? c.bounds : 0, dual->borne));
-    PetscCall(Correct(dual, &c));
+    PetscCall(Correct(dual, &c, &reason));
+    if (reason == KSP_DIVERGED_ITS && dual->imbalance > before / 100) break;
   }
   PetscCall(CrispSystemDestroy(&c.system));
   PetscCall(VecDestroy(&c.p));

@@ -8,8 +8,9 @@
 
 enum { DENSE_ORDER = 400, MAX_RESTARTS = 60 };
 
-static const PetscReal stationary = 1e-6; /* the residual up to which a point counts as stationary */
-static const PetscReal noise = 1e-10;     /* relative; a smaller gain, margin or eigenvalue proves nothing */
+static const PetscReal stationary = 1e-6;   /* the residual up to which a point counts as stationary */
+static const PetscReal noise = 1e-10;       /* relative; a smaller gain, margin or eigenvalue proves nothing */
+static const PetscReal convex_budget = 5e8; /* operations in one product with A for each direction */
 
 typedef struct {
   CrispSubspace   *subspace;
@@ -89,8 +90,11 @@ static PetscErrorCode CertifySubspace(CrispRun *run, PetscReal *items, PetscBool
   PetscCall(VecDuplicate(h.subspace->u, &gradient));
   PetscCall(
       CrispSubspaceGradient(h.subspace, run->x, run->y, &h.derivatives, gradient, &items[CRISP_CERTIFICATE_RESIDUAL]));
-  *smallest = INFINITY;
-  if (h.subspace->dimension > 0) PetscCall(SmallestEigenvalue(&h, smallest));
+  /* For a convex problem the gap says more, and the eigenvalue could take longer than the solve did. */
+  const PetscBool skips = CrispProblemIsConvex(problem) && h.subspace->dimension * problem->a.cost > convex_budget;
+
+  *smallest = skips ? NAN : INFINITY;
+  if (h.subspace->dimension > 0 && !skips) PetscCall(SmallestEigenvalue(&h, smallest));
   *strict = items[CRISP_CERTIFICATE_RESIDUAL] <= stationary && *smallest > 1e-3 * noise * h.scale;
   PetscCall(CrispVecsDestroy(&h.x, &h.product, &h.y, &h.bent, &gradient));
   PetscCall(CrispDerivativesDestroy(&h.derivatives));

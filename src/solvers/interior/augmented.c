@@ -12,7 +12,7 @@ static const PetscReal least_weight = 1e-30;  /* keeps S finite */
 static PetscErrorCode ChooseAlpha(CrispNewton *newton, PetscReal *alpha)
 {
   CrispProblem    problem = newton->problem;
-  const PetscReal smooth = problem->a.trace / problem->n + problem->eta, curvature = smooth > 0 ? smooth : 1;
+  const PetscReal curvature = newton->curvature;
   const PetscReal length = problem->l.trace > 0 ? sqrt(problem->l.trace / problem->r) : 1;
   PetscReal       stiffest;
 
@@ -85,7 +85,14 @@ PetscErrorCode CrispAugmentedFactorise(CrispNewton *newton)
     PetscCall(MatConvert(augmented->nest, MATAIJ, MAT_REUSE_MATRIX, &augmented->matrix));
   } else PetscCall(Create(newton));
   PetscCall(KSPGetPC(augmented->ksp, &pc));
-  PetscCall(PCSetUp(pc));
+  /* KLU takes a singular matrix for an error. Here it only ends the iteration. */
+  PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
+  const PetscErrorCode error = PCSetUp(pc);
+
+  PetscCall(PetscPopErrorHandler());
+  augmented->singular = error == PETSC_ERR_LIB;
+  if (!augmented->singular) PetscCall(error);
+  PetscCall(CrispAny(CrispComm(pc), &augmented->singular));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -98,7 +105,8 @@ PetscErrorCode CrispAugmentedApply(CrispNewton *newton, Vec r, Vec z, Vec image)
   PetscCall(MatNestGetISs(augmented->nest, fields, NULL));
   PetscCall(VecZeroEntries(augmented->rhs));
   PetscCall(VecISAXPY(augmented->rhs, fields[0], augmented->alpha, r));
-  PetscCall(KSPSolve(augmented->ksp, augmented->rhs, augmented->solution));
+  PetscCall(augmented->singular ? VecZeroEntries(augmented->solution)
+                                : KSPSolve(augmented->ksp, augmented->rhs, augmented->solution));
   PetscCall(VecISCopy(augmented->solution, fields[0], SCATTER_REVERSE, z));
   if (image) PetscCall(VecISCopy(augmented->solution, fields[1], SCATTER_REVERSE, image));
   if (image) PetscCall(VecPointwiseMult(image, image, augmented->scales));

@@ -217,6 +217,11 @@ static PetscErrorCode CreateShift(CrispNewton *newton)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode CrispNewtonRaiseShift(CrispNewton *newton, PetscReal curvature)
+{
+  return newton->border.count && curvature > 0 ? MatShift(newton->gram, border_shift * curvature) : PETSC_SUCCESS;
+}
+
 /* Gives the Gram matrix the pattern of the whole sparse part, so that later sums find their entries in place. */
 static PetscErrorCode JoinPatterns(CrispNewton *newton, PetscBool full)
 {

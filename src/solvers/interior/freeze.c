@@ -13,8 +13,7 @@ static const PetscReal closed = 1e-13; /* a row's value, over its length times â
 
 static PetscErrorCode Stiffen(CrispInteriorPoint *it)
 {
-  CrispProblem     problem = it->run->problem;
-  const PetscReal  curvature = problem->a.trace / problem->n + problem->eta;
+  const PetscReal  curvature = it->newton->curvature;
   const PetscReal *squares;
   PetscReal       *weights;
 

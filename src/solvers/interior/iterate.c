@@ -63,13 +63,12 @@ PetscErrorCode CrispInteriorSetRows(CrispInteriorPoint *it, Vec x)
 
 enum { PRODUCTS, PENALTY, RESIDUALS, SUMS };
 
-static void SumCones(CrispCones *cones, PetscReal *multipliers, PetscReal sums[SUMS])
+static void SumCones(const CrispCones *cones, PetscReal sums[SUMS])
 {
   for (PetscInt k = 0; k < cones->length; k++) sums[PRODUCTS] += cones->s[k] * cones->z[k];
   for (PetscInt k = 0; k < cones->count; k++) {
     const CrispCone *cone = &cones->list[k];
 
-    cone->ops->multipliers(cone, multipliers + cone->row);
     if (k >= cones->penalised) sums[RESIDUALS] += fabs(cone->excess) * *cone->z;
     else {
       sums[PENALTY] += cone->phi ? CrispPhiValue(cone->phi, cone->t) : cone->slope * cone->t;
@@ -83,7 +82,7 @@ static PetscErrorCode MeasureConstraints(CrispInteriorPoint *it, PetscReal *char
   PetscReal length;
 
   PetscFunctionBegin;
-  PetscCall(CrispInteriorCopyConstraints(it, it->multipliers, SCATTER_REVERSE, it->nu));
+  PetscCall(CrispInteriorCopyConstraints(it, it->multipliers, SCATTER_FORWARD, it->nu));
   PetscCall(CrispInteriorSetRows(it, it->x));
   PetscCall(VecDot(it->violation, it->nu, &length));
   *charge += fabs(length);
@@ -94,13 +93,10 @@ static PetscErrorCode MeasureConstraints(CrispInteriorPoint *it, PetscReal *char
 PetscErrorCode CrispInteriorMeasure(CrispInteriorPoint *it)
 {
   CrispProblem problem = it->run->problem;
-  PetscReal    sums[SUMS] = {0}, *multipliers, unbalanced, x_norm, b_norm, pull;
+  PetscReal    sums[SUMS] = {0}, unbalanced, x_norm, b_norm, pull;
 
   PetscFunctionBegin;
-  PetscCall(VecZeroEntries(it->multipliers));
-  PetscCall(VecGetArray(it->multipliers, &multipliers));
-  SumCones(&it->cones, multipliers, sums);
-  PetscCall(VecRestoreArray(it->multipliers, &multipliers));
+  SumCones(&it->cones, sums);
   PetscCall(CrispSum(CrispComm(problem), SUMS, sums));
   if (it->nu) PetscCall(MeasureConstraints(it, &sums[RESIDUALS]));
   PetscCall(CrispNewtonSmoothPart(it->newton, it->x, &it->objective, it->gradient));

@@ -69,9 +69,8 @@ static PetscErrorCode Advance(CrispInteriorPoint *it, PetscReal step)
   }
   for (CrispCone *cone = c->list; cone < c->list + c->count; cone++) cone->ops->update(cone, step);
   PetscCall(VecAXPY(it->x, step, it->direction.dx));
-  if (!it->nu) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CrispInteriorCopyConstraints(it, it->direction.multipliers, SCATTER_FORWARD, it->violation));
-  PetscCall(VecAXPY(it->nu, step, it->violation));
+  /* They are summed by themselves, since a difference of two z would lose those that are far below β. */
+  PetscCall(VecAXPY(it->multipliers, step, it->direction.multipliers));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -89,6 +88,9 @@ static PetscErrorCode Step(CrispInteriorPoint *it, PetscReal *step)
   PetscCall(FindDirection(it, pow(share, 3) * it->products / fmax(it->degree, 1), *step < 0.1 ? *step : 1,
                           Tolerance(it), step));
   *step = fmin(to_boundary * *step, 1);
+  /* Near the end, a direction that was not found would undo what has been gained. */
+  if ((it->error < 1e-3 || it->newton->augmented.singular) && !(it->direction.residual <= 100 * it->error * it->unit))
+    *step = 0;
   if (*step > 0) PetscCall(Advance(it, *step));
   PetscCall(CrispInteriorMeasure(it));
   PetscFunctionReturn(PETSC_SUCCESS);

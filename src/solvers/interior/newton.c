@@ -238,6 +238,7 @@ static PetscErrorCode Iterate(CrispNewton *n, Vec gradient, Vec force, PetscReal
     if (curvature == 0) break;
     PetscCall(MeasureResidual(n, d, &norm));
   }
+  d->residual = norm;
   *solved = norm <= acceptable * tolerance;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

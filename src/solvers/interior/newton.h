@@ -23,6 +23,7 @@ typedef struct {
   PetscReal alpha;
   Vec       rhs, solution, scales;
   KSP       ksp;
+  PetscBool singular; /* the last factorisation failed, and solves give 0 */
 } CrispAugmented;
 
 typedef struct CrispNewton {
@@ -37,10 +38,11 @@ typedef struct CrispNewton {
   PetscBool banded;      /* the sparse part needs no reordering */
   PetscBool thick;       /* the factor has blocks that are worth dense kernels */
 
-  Mat       A, P, M, W;                                 /* stored copies, where the problem has operators */
-  PetscInt  constraints;                                /* this rank's rows of C */
-  PetscReal stiffness;                                  /* W for a row of C is this over its squared length */
-  Vec       row_squares;                                /* of M */
+  Mat       A, P, M, W;  /* stored copies, where the problem has operators */
+  PetscInt  constraints; /* this rank's rows of C */
+  PetscReal curvature;   /* typical of an entry of x; that of the smooth part, unless the penalty dwarfs it */
+  PetscReal stiffness;   /* W for a row of C is this over its squared length */
+  Vec       row_squares; /* of M */
   Mat       sparse_rows, transposed, weighted, product; /* M without the border; its transpose; W times it; MᵀWM */
   Mat       gram, matrix;                               /* the sparse part without MᵀWM, and with it */
   PetscBool same_pattern;                               /* `product` has all the entries of `matrix` */
@@ -60,6 +62,8 @@ PetscErrorCode CrispNewtonDestroy(CrispNewton **newton);
 /* Forms the matrices, unless they are there. The rest needs this. */
 PetscErrorCode CrispNewtonBuild(CrispNewton *newton);
 PetscErrorCode CrispNewtonSetUp(CrispNewton *newton);
+/* Keeps the sparse part definite beside a border, where the penalty adds this much curvature. */
+PetscErrorCode CrispNewtonRaiseShift(CrispNewton *newton, PetscReal curvature);
 /* W's values on this rank, row by row. Restoring them factorises. */
 PetscErrorCode CrispNewtonGetWeights(CrispNewton *newton, PetscReal **values, size_t *count);
 PetscErrorCode CrispNewtonRestoreWeights(CrispNewton *newton, PetscReal **values);
@@ -67,7 +71,8 @@ PetscErrorCode CrispNewtonRestoreWeights(CrispNewton *newton, PetscReal **values
 PetscErrorCode CrispNewtonSmoothPart(CrispNewton *newton, Vec x, PetscReal *value, Vec gradient);
 
 typedef struct {
-  Vec dx, u, multipliers; /* the last is Wu + force */
+  Vec       dx, u, multipliers; /* the last is Wu + force */
+  PetscReal residual;           /* the norm that the solve reached */
 } CrispDirection;
 
 /* Solves to this norm of the residual, or as closely as rounding allows. */

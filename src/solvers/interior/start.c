@@ -3,6 +3,7 @@
 
 static const PetscReal first_stiffness = 1e6; /* of the constraints, over the curvature of the rest */
 static const PetscReal bound_weight = 1e-2;   /* the same for a bounded entry, in the fit */
+static const PetscReal dwarfed = 1e-3;        /* of the barrier's first curvature */
 
 static PetscErrorCode Fit(CrispInteriorPoint *it, PetscReal curvature)
 {
@@ -51,9 +52,10 @@ PetscErrorCode CrispInteriorStart(CrispInteriorPoint *it)
   CrispProblem     problem = it->run->problem;
   const PetscReal  smooth = problem->a.trace / problem->n + problem->eta, curvature = smooth > 0 ? smooth : 1;
   const PetscReal *rows;
-  PetscReal        objective = 0, typical = 1, length;
+  PetscReal        objective = 0, typical = 1, length, *multipliers;
 
   PetscFunctionBegin;
+  it->newton->curvature = curvature;
   it->newton->stiffness = first_stiffness * curvature;
   PetscCall(Fit(it, curvature));
   PetscCall(MeasureNearest(it, &objective, &typical));
@@ -63,13 +65,18 @@ PetscErrorCode CrispInteriorStart(CrispInteriorPoint *it)
   const PetscReal room = typical * sqrt(problem->l.trace > 0 ? problem->l.trace / problem->r : 1) / 10;
 
   it->newton->stiffness = first_stiffness * fmax(curvature, mu / (typical * typical));
+  it->newton->curvature = fmax(curvature, dwarfed * mu / (typical * typical));
+  PetscCall(CrispNewtonRaiseShift(it->newton, mu / (typical * typical) - smooth));
+  PetscCall(VecGetArray(it->multipliers, &multipliers));
   PetscCall(VecGetArrayRead(it->rows, &rows));
   for (PetscInt k = 0; k < it->cones.count; k++) {
     CrispCone *cone = &it->cones.list[k];
 
     cone->ops->start(cone, rows + cone->row, k < it->cones.penalised ? room : typical, mu);
     cone->ops->update(cone, 0);
+    cone->ops->multipliers(cone, multipliers + cone->row);
   }
+  PetscCall(VecRestoreArray(it->multipliers, &multipliers));
   PetscCall(VecRestoreArrayRead(it->rows, &rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -148,13 +148,14 @@ PetscErrorCode CrispWorkingSetDescend(CrispWorkingSet *set, PetscReal tolerance,
                                       PetscReal *objective)
 {
   CrispWorkingSetChange change = HasModel(set->problem) ? CRISP_SET_GROWN : CRISP_SET_TOO_LARGE;
+  const PetscReal       patience = set->run->patience > 0 ? set->model.work + set->run->patience : 0;
 
   PetscFunctionBegin;
-  set->model.patience = set->run->patience > 0 ? set->model.work + set->run->patience : 0;
   for (PetscInt round = 0; round < MAX_ROUNDS && change != CRISP_SET_TOO_LARGE; round++) {
     if (round > 0 && (rough || set->run->stopped)) break;
     PetscCall(CrispWorkingSetRefresh(set, x, round == 0 ? descent_spare : 0, &change));
     if (change == CRISP_SET_TOO_LARGE || (change == CRISP_SET_KEPT && round > 0)) break;
+    set->model.patience = patience;
     PetscCall(Work(set, (Task){.tolerance = tolerance}, x, objective));
     if (round == MAX_ROUNDS - 1) set->run->cut_short = PETSC_TRUE;
     if (set->run->cut_short && set->run->patience > 0) break;

@@ -110,6 +110,26 @@ def test_long_rows_of_a_wide_problem_stay_out_of_the_factor(ranks):
     assert result.x.ravel() == pytest.approx(2, abs=1e-8) and not result.y.any()
 
 
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_constraints_in_place_of_data(ranks):
+    """With A next to nothing, the problem is a linear programme."""
+    n, rng = 200, np.random.default_rng(4)
+    C, L = rng.standard_normal((15, n)), differences(n)
+    d = C @ np.repeat(rng.standard_normal(10), n // 10)
+    result = solve(1e-7 * scipy.sparse.identity(n), np.zeros(n), 1.0, *L1, L=L, C=C, d=d, ranks=ranks)
+    jumps = (C @ np.tri(n))[:, 1:]
+    rows = np.c_[C.sum(1), -C.sum(1), jumps, -jumps]
+    least = scipy.optimize.linprog(np.r_[0, 0, np.ones(2 * n - 2)], A_eq=rows, b_eq=d).fun
+    assert result.objective == pytest.approx(least, rel=1e-6) and np.count_nonzero(result.y) < 15
+
+
+def test_huge_beta_leaves_a_parabola():
+    t = np.linspace(0, 1, 500)
+    b = np.sin(7 * t)
+    result = solve(scipy.sparse.identity(500), b, 1e9, *L1, L=differences(500, 3))
+    assert result.x.ravel() == pytest.approx(np.polyval(np.polyfit(t, b, 2), t), abs=1e-4) and not result.y.any()
+
+
 @pytest.mark.parametrize("solver", ["interior", "primaldual"])
 def test_degenerate_problems(solver):
     eye, b = np.eye(2), np.array([3.0, -1.0])

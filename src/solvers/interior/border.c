@@ -3,7 +3,7 @@
 #include "base/dense.h"
 #include "solvers/interior/newton.h"
 
-static const PetscReal schur_shift = 1e-15;
+static const PetscReal schur_shift = 4e-15;
 
 typedef struct {
   CrispRows *rows;
@@ -44,32 +44,21 @@ static PetscErrorCode CopyRows(const Source *source, PetscInt place, CrispBorder
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* `kept` gets the rows that are taken, or else the others, with the rest left empty. */
-static PetscErrorCode Filter(const Source *source, PetscBool taken, CrispRows *kept)
+static void EmptyRows(const Source *source)
 {
-  const CrispRows *rows = source->rows;
+  CrispRows *rows = source->rows;
+  PetscInt   kept = 0;
 
-  PetscFunctionBegin;
-  PetscCall(CrispRowsAllocate(rows->count, rows->start[rows->count], kept));
   for (PetscInt i = 0; i < rows->count; i++) {
-    const PetscInt length = IsTaken(source, i) == taken ? rows->start[i + 1] - rows->start[i] : 0;
+    const PetscInt from = rows->start[i], to = IsTaken(source, i) ? from : rows->start[i + 1];
 
-    PetscCall(PetscArraycpy(kept->column + kept->start[i], rows->column + rows->start[i], length));
-    PetscCall(PetscArraycpy(kept->value + kept->start[i], rows->value + rows->start[i], length));
-    kept->start[i + 1] = kept->start[i] + length;
+    rows->start[i] = kept;
+    for (PetscInt k = from; k < to; k++, kept++) {
+      rows->column[kept] = rows->column[k];
+      rows->value[kept] = rows->value[k];
+    }
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode EmptyRows(const Source *source)
-{
-  CrispRows rest;
-
-  PetscFunctionBegin;
-  PetscCall(Filter(source, PETSC_FALSE, &rest));
-  PetscCall(CrispRowsDestroy(source->rows));
-  *source->rows = rest;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  rows->start[rows->count] = kept;
 }
 
 PetscErrorCode CrispBorderCreate(CrispNewton *newton, CrispRows *data, PetscInt data_limit, CrispRows *stack,
@@ -81,7 +70,6 @@ PetscErrorCode CrispBorderCreate(CrispNewton *newton, CrispRows *data, PetscInt 
   const Source sources[] = {{data, 0, data->count, data_limit},
                             {stack, offset, offset + newton->constraints, constraint_limit}};
   PetscInt     places[2], constraints;
-  CrispRows    taken;
 
   PetscFunctionBegin;
   PetscCall(Count(comm, &sources[0], &places[0], &border->of_data));
@@ -97,12 +85,11 @@ PetscErrorCode CrispBorderCreate(CrispNewton *newton, CrispRows *data, PetscInt 
   PetscCall(MatAssemblyEnd(border->columns, MAT_FINAL_ASSEMBLY));
   PetscCall(CrispSum(comm, k, border->row_squares));
   PetscCall(MatDuplicate(border->columns, MAT_DO_NOT_COPY_VALUES, &border->solved));
-  if (constraints > 0) {
-    PetscCall(Filter(&sources[1], PETSC_TRUE, &taken));
-    PetscCall(CrispRowsToMat(comm, &taken, problem->links.owned, &border->rows));
-    PetscCall(CrispRowsDestroy(&taken));
-  }
-  for (PetscInt i = 0; i < CrispCount(sources); i++) PetscCall(EmptyRows(&sources[i]));
+  PetscCall(PetscMalloc1(newton->constraints + 1, &border->rows));
+  border->first_own = border->of_data + places[1];
+  for (PetscInt i = sources[1].first; i < sources[1].last; i++)
+    if (IsTaken(&sources[1], i)) border->rows[border->own++] = i;
+  for (PetscInt i = 0; i < CrispCount(sources); i++) EmptyRows(&sources[i]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -142,11 +129,44 @@ PetscErrorCode CrispBorderFactorise(CrispNewton *newton, PetscBool *failed)
   PetscCall(MatDenseRestoreArrayRead(border->columns, &columns));
   PetscCall(CrispSum(CrispComm(border->columns), k * k, border->schur));
   for (PetscInt i = 0; i < border->count; i++) {
-    border->schur[i * (k + 1)] *= 1 + schur_shift * border->count;
-    border->schur[i * (k + 1)] += i < border->of_data ? 1 : border->row_squares[i] / newton->stiffness;
+    PetscReal *diagonal = &border->schur[i * (k + 1)];
+
+    *diagonal += schur_shift * *diagonal + (i < border->of_data ? 1 : border->row_squares[i] / newton->stiffness);
   }
   *failed = !CrispCholesky(border->count, border->schur);
   PetscCall(CrispAny(CrispComm(border->columns), failed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Leaves in `work` the products of z with the border's rows, from this one on. */
+static PetscErrorCode MultiplyRows(CrispNewton *newton, PetscInt first, Vec z)
+{
+  CrispBorder     *border = &newton->border;
+  const PetscInt   n = newton->problem->links.owned;
+  const PetscReal *columns, *values;
+
+  PetscFunctionBegin;
+  PetscCall(MatDenseGetArrayRead(border->columns, &columns));
+  PetscCall(VecGetArrayRead(z, &values));
+  for (PetscInt j = first; j < border->count; j++)
+    border->work[j] = n > 0 ? CrispDot(n, columns + (size_t)j * n, values) : 0;
+  PetscCall(VecRestoreArrayRead(z, &values));
+  PetscCall(MatDenseRestoreArrayRead(border->columns, &columns));
+  PetscCall(CrispSum(CrispComm(z), border->count - first, border->work + first));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The sparse part leaves out the image of the constraints that are in the border. */
+static PetscErrorCode CompleteImage(CrispNewton *newton, Vec z, Vec image)
+{
+  const CrispBorder *border = &newton->border;
+  PetscReal         *values;
+
+  PetscFunctionBegin;
+  PetscCall(MultiplyRows(newton, border->of_data, z));
+  PetscCall(VecGetArray(image, &values));
+  for (PetscInt i = 0; i < border->own; i++) values[border->rows[i]] = border->work[border->first_own + i];
+  PetscCall(VecRestoreArray(image, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -158,11 +178,8 @@ PetscErrorCode CrispBorderCorrect(CrispNewton *newton, Vec r, Vec z, Vec image)
   PetscReal       *values;
 
   PetscFunctionBegin;
+  PetscCall(MultiplyRows(newton, 0, z));
   PetscCall(MatDenseGetArrayRead(border->columns, &columns));
-  PetscCall(VecGetArray(z, &values));
-  for (PetscInt j = 0; j < k; j++) border->work[j] = n > 0 ? CrispDot(n, columns + (size_t)j * n, values) : 0;
-  PetscCall(VecRestoreArray(z, &values));
-  PetscCall(CrispSum(CrispComm(z), k, border->work));
   CrispCholeskySolve(k, border->schur, border->work);
   PetscCall(VecCopy(r, newton->work));
   PetscCall(VecGetArray(newton->work, &values));
@@ -170,14 +187,14 @@ PetscErrorCode CrispBorderCorrect(CrispNewton *newton, Vec r, Vec z, Vec image)
   PetscCall(VecRestoreArray(newton->work, &values));
   PetscCall(MatDenseRestoreArrayRead(border->columns, &columns));
   PetscCall(CrispNewtonApplySparse(newton, newton->work, z, image));
-  if (border->rows) PetscCall(MatMultAdd(border->rows, z, image, image));
+  if (border->count > border->of_data) PetscCall(CompleteImage(newton, z, image));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode CrispBorderDestroy(CrispBorder *border)
 {
   PetscFunctionBegin;
-  PetscCall(MatDestroy(&border->rows));
+  PetscCall(PetscFree(border->rows));
   PetscCall(MatDestroy(&border->columns));
   PetscCall(MatDestroy(&border->solved));
   PetscCall(PetscFree3(border->row_squares, border->schur, border->work));

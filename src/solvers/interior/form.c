@@ -294,7 +294,7 @@ PetscErrorCode CrispNewtonBuild(CrispNewton *newton)
 
   PetscCall(CrispBorderCreate(newton, &data, newton->data_border ? 0 : long_row, &stack, problem->penalty->terms.size,
                               long_row));
-  if (newton->border.rows)
+  if (newton->border.count > newton->border.of_data)
     PetscCall(CrispRowsToMat(CrispComm(problem), &stack, problem->links.owned, &newton->sparse_rows));
   else PetscCall(CrispReplace(&newton->sparse_rows, newton->M));
   PetscCall(full ? DenseGram(newton) : SparseGram(newton, &data));

@@ -121,7 +121,7 @@ static PetscErrorCode Descend(CrispInteriorPoint *it, PetscReal goal, PetscBool 
     *stalled = !(step > 0) || idle >= Patience(it);
     if (*stalled) break;
     PetscCall(Step(it, &step));
-    if (it->infeasibility > fmax((1 - 0.8 * step) * infeasibility, 1e-3 * goal))
+    if (it->infeasibility > fmax((1 - 0.8 * step) * infeasibility, 1e-3 * fmax(fmin(it->error, 1e-3), goal)))
       it->newton->stiffness = fmin(stiffening * it->newton->stiffness, stiffest);
     PetscCall(CrispRunStep(it->run, it->x, it->objective, fmin(it->error, 1) / CRISP_GAP_PER_RESIDUAL));
   }

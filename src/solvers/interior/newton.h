@@ -11,9 +11,9 @@
 #include "linear/system.h"
 
 typedef struct {
-  PetscInt   count, of_data;  /* over all ranks; the rows of A come first */
-  Mat        rows;            /* M with its other rows empty; NULL if it has none in the border */
-  Mat        columns, solved; /* dense: the border transposed, and the sparse part's inverse times that */
+  PetscInt   count, of_data;        /* over all ranks; the rows of A come first */
+  PetscInt   own, first_own, *rows; /* the rows of M that this rank has there: how many, from where, and which */
+  Mat        columns, solved;       /* dense: the border transposed, and the sparse part's inverse times that */
   PetscReal *row_squares, *schur, *work;
 } CrispBorder;
 

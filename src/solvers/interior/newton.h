@@ -57,8 +57,8 @@ typedef struct CrispNewton {
 } CrispNewton;
 
 /* Chooses the form and estimates its cost, forming nothing that costs much more than `patience`. */
-PetscErrorCode CrispNewtonCreate(CrispProblem problem, PetscObject parent, PetscReal patience, CrispNewton **newton);
-PetscErrorCode CrispNewtonDestroy(CrispNewton **newton);
+PetscErrorCode CrispNewtonCreate(CrispProblem problem, PetscObject parent, PetscReal patience, CrispNewton **made);
+PetscErrorCode CrispNewtonDestroy(CrispNewton **made);
 /* Forms the matrices, unless they are there. The rest needs this. */
 PetscErrorCode CrispNewtonBuild(CrispNewton *newton);
 PetscErrorCode CrispNewtonSetUp(CrispNewton *newton);

@@ -17,6 +17,12 @@ def test_slow_schedule_runs_to_its_end():
     assert slow.objective <= 1.02 * usual.objective
 
 
+def test_schedule_that_cannot_finish_says_so():
+    options = ["-tao_split_growth", 1.000001, "-tao_split_steps", 1, "-tao_max_it", 3000]
+    result = solve(np.eye(60), noisy_steps(), 0.3, "-tao_type", "split", *options, L=differences(60), status=2)
+    assert "it reached -tao_max_it" in result.stdout
+
+
 @pytest.mark.parametrize("solver", ["crisp", "split", "monotone", "activeset", "auglag", "irl1", "proxal"])
 @pytest.mark.parametrize("limit", ["-tao_max_it", "-tao_max_funcs"])
 def test_objective_of_a_stopped_solve_is_that_of_its_x(solver, limit):

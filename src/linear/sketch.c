@@ -42,11 +42,12 @@ PetscErrorCode CrispEffectiveRank(CrispProblem problem, PetscReal *rank)
 
 PetscErrorCode CrispSmooths(CrispProblem problem, PetscBool *smooths)
 {
-  PetscReal rank;
+  PetscReal rank = problem->m;
 
   PetscFunctionBegin;
-  PetscCall(CrispEffectiveRank(problem, &rank));
-  *smooths = rank <= fmin(SMOOTHING_RANK, problem->n / 10.0);
+  *smooths = rank <= fmin(LARGEST_RANK, problem->n / 4.0);
+  if (!*smooths) PetscCall(CrispEffectiveRank(problem, &rank));
+  *smooths = *smooths || rank <= fmin(SMOOTHING_RANK, problem->n / 10.0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -12,7 +12,7 @@ typedef struct {
 
 /* trace(AᵀA)²/‖AᵀA‖²: about how many singular values of A matter. The first call takes a few pairs of products. */
 PetscErrorCode CrispEffectiveRank(CrispProblem problem, PetscReal *rank);
-/* Whether that is so few that a sketch holds nearly all of AᵀA. */
+/* Whether that is so few, or the rows of A are, that a sketch holds nearly all of AᵀA. */
 PetscErrorCode CrispSmooths(CrispProblem problem, PetscBool *smooths);
 /* Borrowed. The first call takes three products for each column. */
 PetscErrorCode CrispSketchGet(CrispProblem problem, const CrispSketch **sketch);

@@ -117,7 +117,7 @@ static Way ChooseWay(const Traits *t)
     return (Way){{.growth = 1.05, .steps = 1, .preconditioner = PCSKETCH, .inner_steps = t->convex ? 0 : 4},
                  "A smooths, so a sketch holds nearly all of A'A"};
   if (t->iterates)
-    return (Way){{.growth = 1.05, .steps = 1, .preconditioner = PCJACOBI, .inner_steps = 3},
+    return (Way){{.growth = 1.05, .steps = 1, .preconditioner = PCJACOBI, .inner_steps = t->diagonal ? 3 : 8},
                  "a factor would fill in, and a few warm steps of CG will do"};
   if (!t->assembles || !stored)
     return (Way){{.growth = 1.05, .steps = 1}, "a term of the system cannot be stored, so its diagonal preconditions"};

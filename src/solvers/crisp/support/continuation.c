@@ -66,12 +66,14 @@ static PetscErrorCode SolveNonconvex(CrispWorkingSet *set, PetscReal effort, Vec
     PetscCall(Continue(set, factors[count] * typical, trials[count], &reached[count]));
   }
   for (PetscInt i = 0; i < count; i++) {
-    PetscCall(CrispWorkingSetSearch(set, effort * exchange_budget / count, PETSC_FALSE, trials[i], &reached[i]));
+    PetscCall(CrispWorkingSetSearch(set, effort * exchange_budget / count, CRISP_EXCHANGE, trials[i], &reached[i]));
     if (reached[i] < best) PetscCall(VecCopy(trials[i], x));
     best = PetscMin(best, reached[i]);
     PetscCall(VecDestroy(&trials[i]));
   }
-  PetscCall(CrispWorkingSetSearch(set, effort * perturbation_budget, PETSC_TRUE, x, &best));
+  if (set->model.storage == CRISP_STORE_FACTOR)
+    PetscCall(CrispWorkingSetSearch(set, effort * perturbation_budget, CRISP_ANNEAL, x, &best));
+  PetscCall(CrispWorkingSetSearch(set, effort * perturbation_budget, CRISP_PERTURB, x, &best));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -55,8 +55,17 @@ static PetscErrorCode SolveDirectly(CrispBlock *block, const PetscReal *bend, co
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Stops at negative curvature, or once an iteration gains little beside what the step has gained so far. Returns false
-   if it runs out of iterations. */
+/* The quadratic model holds only while signs do. */
+static PetscBool LeavesOrthant(const CrispBlock *block)
+{
+  PetscInt crossings = 0;
+
+  for (PetscInt k = 0; k < block->count; k++) crossings += block->x[k] * (block->x[k] + block->step[k]) < 0;
+  return crossings > 2 + block->count / 200;
+}
+
+/* Stops at negative curvature, once many signs have changed, or once an iteration gains little beside what the step has
+ * gained so far. Returns false if it runs out of iterations. */
 static PetscBool SolveIteratively(CrispBlock *block, const PetscReal *bend, const PetscReal *rhs, PetscInt iterations,
                                   PetscReal enough)
 {
@@ -82,6 +91,7 @@ static PetscBool SolveIteratively(CrispBlock *block, const PetscReal *bend, cons
     gained += length * size / 2;
     if ((iteration + 1) * length * size / 2 < PetscMax(1e-2 * gained, 1e-2 * enough) && iteration > 1)
       return PETSC_TRUE;
+    if (!block->G && LeavesOrthant(block)) return PETSC_TRUE;
     previous = size;
   }
   return PETSC_FALSE;

@@ -92,6 +92,11 @@ PetscErrorCode CrispSubproblemDescend(CrispSubproblem *model, const PetscBool *b
 /* Adds, drops and swaps entries while J falls and the model's work is below the limit. */
 PetscErrorCode CrispSubproblemExchange(CrispSubproblem *model, PetscReal work_limit, PetscReal *x,
                                        PetscReal *objective);
+/* The same for a support of any size, with most of it held still at a time. `objective` is J at x, before and after. */
+PetscErrorCode CrispSubproblemExchangeInWindows(CrispSubproblem *model, PetscReal work_limit, PetscReal *x,
+                                                PetscReal *objective);
+/* If A is small and wide and the support is crowded, solves afresh by a splitting, and keeps the lower point. */
+PetscErrorCode CrispSubproblemAnneal(CrispSubproblem *model, PetscReal budget, PetscReal *x, PetscReal *objective);
 /* The work of ranking all exchanges once. */
 #define CrispSubproblemScanWork(size, nonzeros) ((PetscReal)(size) * (nonzeros) * (5 + 0.05 * (nonzeros)))
 /* Exchanges, then tries to leave the minimum by removing several entries at once, within a budget of work. */

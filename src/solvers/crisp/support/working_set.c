@@ -92,9 +92,9 @@ static PetscBool HasModel(CrispProblem problem)
 }
 
 typedef struct {
-  PetscReal tolerance; /* of a descent, or 0 for a search */
-  PetscReal budget;
-  PetscBool perturbs;
+  PetscReal          tolerance; /* of a descent, or 0 for a search */
+  PetscReal          budget;
+  CrispSupportSearch search;
 } Task;
 
 /* `figures` receives J, and the norm of its gradient on the support. */
@@ -103,10 +103,16 @@ static PetscErrorCode Perform(CrispSubproblem *model, Task task, PetscReal *x, P
   PetscReal *pull;
 
   PetscFunctionBegin;
-  if (task.tolerance > 0) PetscCall(CrispSubproblemDescend(model, NULL, task.tolerance, x, figures));
-  else if (task.perturbs) PetscCall(CrispSubproblemSearch(model, task.budget, x, figures));
-  else PetscCall(CrispSubproblemExchange(model, model->work + task.budget, x, figures));
   PetscCall(PetscMalloc1(model->size, &pull));
+  if (task.tolerance > 0) PetscCall(CrispSubproblemDescend(model, NULL, task.tolerance, x, figures));
+  else if (task.search == CRISP_PERTURB) PetscCall(CrispSubproblemSearch(model, task.budget, x, figures));
+  else if (task.search == CRISP_EXCHANGE)
+    PetscCall(CrispSubproblemExchange(model, model->work + task.budget, x, figures));
+  else {
+    PetscCall(CrispSubproblemEvaluate(model, x, pull, figures));
+    if (task.search == CRISP_ANNEAL) PetscCall(CrispSubproblemAnneal(model, task.budget, x, figures));
+    else PetscCall(CrispSubproblemExchangeInWindows(model, model->work + task.budget, x, figures));
+  }
   PetscCall(CrispSubproblemEvaluate(model, x, pull, figures));
   for (PetscInt j = 0; j < model->size; j++)
     if (CrispSubproblemIsFree(model, j, x[j]))
@@ -167,7 +173,7 @@ PetscErrorCode CrispWorkingSetDescend(CrispWorkingSet *set, PetscReal tolerance,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispWorkingSetSearch(CrispWorkingSet *set, PetscReal budget, PetscBool perturbs, Vec x,
+PetscErrorCode CrispWorkingSetSearch(CrispWorkingSet *set, PetscReal budget, CrispSupportSearch search, Vec x,
                                      PetscReal *objective)
 {
   CrispWorkingSetChange change;
@@ -179,14 +185,16 @@ PetscErrorCode CrispWorkingSetSearch(CrispWorkingSet *set, PetscReal budget, Pet
     const PetscReal before = *objective;
 
     PetscCall(CrispVecCountNonzeros(x, &nonzeros));
-    if (CrispSubproblemScanWork(PetscMax(set->model.size, PetscMin(4.0 * nonzeros, set->problem->n)), nonzeros) >=
-        budget)
-      break;
+    const PetscReal scan =
+        CrispSubproblemScanWork(PetscMax(set->model.size, PetscMin(4.0 * nonzeros, set->problem->n)), nonzeros);
+
+    if (search == CRISP_EXCHANGE && scan >= budget) search = CRISP_EXCHANGE_IN_WINDOWS;
+    if (search != CRISP_EXCHANGE_IN_WINDOWS && scan >= budget) break;
     PetscCall(CrispWorkingSetRefresh(set, x, search_spare, &change));
     if (change == CRISP_SET_TOO_LARGE) break;
     const PetscBool whole = set->model.size == set->problem->n;
 
-    PetscCall(Work(set, (Task){.budget = whole ? budget : budget / 2, .perturbs = perturbs}, x, objective));
+    PetscCall(Work(set, (Task){.budget = whole ? budget : budget / 2, .search = search}, x, objective));
     if (whole || *objective > before * (1 - 1e-4)) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -23,9 +23,11 @@ PetscErrorCode CrispWorkingSetGet(CrispRun *run, CrispProblem problem, CrispWork
    result would add. */
 PetscErrorCode CrispWorkingSetDescend(CrispWorkingSet *set, PetscReal tolerance, PetscBool rough, Vec x,
                                       PetscReal *objective);
-/* CrispSubproblemSearch(), or with `perturbs` unset only CrispSubproblemExchange(), around a point that a descent
- * returned. */
-PetscErrorCode CrispWorkingSetSearch(CrispWorkingSet *set, PetscReal budget, PetscBool perturbs, Vec x,
+typedef enum { CRISP_EXCHANGE, CRISP_EXCHANGE_IN_WINDOWS, CRISP_ANNEAL, CRISP_PERTURB } CrispSupportSearch;
+
+/* Runs one of the local model's searches from a point that a descent returned. Exchanges go by windows if the budget
+ * does not pay for whole scans. */
+PetscErrorCode CrispWorkingSetSearch(CrispWorkingSet *set, PetscReal budget, CrispSupportSearch search, Vec x,
                                      PetscReal *objective);
 
 typedef enum { CRISP_SET_KEPT, CRISP_SET_GROWN, CRISP_SET_TOO_LARGE } CrispWorkingSetChange;

@@ -12,7 +12,7 @@ import scipy.optimize
 import scipy.sparse
 from PIL import Image
 from support.problems import differences, l1_minimum
-from support.programs import BUILD, ROOT, SANITIZED, read_result, run, shared
+from support.programs import BUILD, ROOT, SANITIZED, crisp, read_result, run, shared
 
 slow = pytest.mark.slow
 # A sanitized library cannot be loaded into a program that is not.
@@ -182,3 +182,11 @@ def test_control_model_is_the_command():
     assert found.objective == pytest.approx(read_result("command.h5").objective, rel=0.01)
     run(BUILD / "examples/control", "-restart", "command.h5", "-o", "again.h5", "-tao_max_it", 1)
     assert read_result("again.h5").objective <= 1.011 * found.objective
+
+
+@pytest.mark.parametrize("abilities, margin, ranks", [(1, 0.01, 2), pytest.param(0, 0.05, 1, marks=slow)])
+def test_own_operator_reaches_the_control_command(abilities, margin, ranks):
+    crisp("control", "-grid", 33, "-beta", 0.01, "-o", "command.h5")
+    output = run(BUILD / "examples/own_operator", "-grid", 33, "-abilities", abilities, ranks=ranks).stdout
+    reached = float(re.search(r"objective +(\S+)", output)[1])
+    assert reached == pytest.approx(read_result("command.h5").objective, rel=margin)

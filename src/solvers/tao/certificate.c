@@ -214,7 +214,7 @@ static PetscErrorCode CertifyGap(CrispRun *run, PetscReal *gap)
   const Vec      sources[] = {run->dual, NULL};
   const PetscInt count = run->dual && !run->problem->inverse ? 2 : 1;
 
-  for (PetscInt k = 0; k<count && * gap> CrispRunGapGoal(run); k++) {
+  for (PetscInt k = 0; CrispRunGapGoal(run) < *gap && k < count; k++) {
     PetscCall(CrispRunRaiseBound(run, run->x, run->y, run->objective, &(CrispMultipliers){.penalty = sources[k]}));
     PetscCall(CrispRelativeGap(run->problem, run->objective, run->bound, gap));
   }
@@ -233,6 +233,7 @@ static PetscErrorCode Certify(CrispRun *run, PetscReal *items)
   PetscCall(CertifyZeros(run, counts));
   PetscCall(CertifyGap(run, &items[CRISP_CERTIFICATE_DUALITY_GAP]));
   items[CRISP_CERTIFICATE_COORDINATE_FAILURES] = counts[0];
+items[CRISP_CERTIFICATE_GLOBAL_MINIMUM] = run->global ? 1 : NAN;
   PetscCall(CrispProblemInfeasibility(run->problem, run->x, &infeasibility));
   items[CRISP_CERTIFICATE_STRICT_LOCAL_MINIMUM] = strict && counts[1] == 0 && infeasibility <= stationary;
   PetscCall(CrispEventEnd("CrispCertify"));
@@ -245,7 +246,7 @@ PetscErrorCode TaoCrispGetCertificate(Tao tao, CrispCertificateItem item, PetscR
 
   PetscFunctionBegin;
   PetscCall(CrispTaoGetSolver(tao, PETSC_TRUE, &solver));
-  CrispRequire((unsigned)item <= CRISP_CERTIFICATE_DUALITY_GAP, CrispComm(tao), "The certificate has no item %d",
+  CrispRequire((unsigned)item <= CRISP_CERTIFICATE_GLOBAL_MINIMUM, CrispComm(tao), "The certificate has no item %d",
                (int)item);
   if (!solver->certified) PetscCall(Certify(&solver->run, solver->certificate));
   solver->certified = PETSC_TRUE;
@@ -259,16 +260,19 @@ PetscErrorCode TaoCrispViewCertificate(Tao tao, PetscViewer viewer)
                                         NULL, "  entries that could improve %.0f\n",
                                         "  relative duality gap       %.1e\n"};
 
+  PetscReal value;
+
   PetscFunctionBegin;
   if (!viewer) PetscCall(PetscViewerASCIIGetStdout(CrispComm(tao), &viewer));
   PetscCall(PetscViewerASCIIPrintf(viewer, "certificate\n"));
   for (PetscInt item = 0; item < CrispCount(formats); item++) {
-    PetscReal value;
 
     PetscCall(TaoCrispGetCertificate(tao, (CrispCertificateItem)item, &value));
     if (!formats[item])
       PetscCall(PetscViewerASCIIPrintf(viewer, "  strict local minimiser     %s\n", value > 0 ? "yes" : "not proved"));
     else if (isfinite(value)) PetscCall(PetscViewerASCIIPrintf(viewer, formats[item], value));
   }
+  PetscCall(TaoCrispGetCertificate(tao, CRISP_CERTIFICATE_GLOBAL_MINIMUM, &value));
+  if (value == 1) PetscCall(PetscViewerASCIIPrintf(viewer, "  global minimiser           yes, by dynamic programming\n"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -62,7 +62,7 @@ typedef struct {
   CrispRun           run;
   PetscReal          setup_seconds;
   PetscBool          certified;
-  PetscReal          certificate[CRISP_CERTIFICATE_DUALITY_GAP + 1];
+  PetscReal          certificate[CRISP_CERTIFICATE_GLOBAL_MINIMUM + 1];
 } CrispSolver;
 
 PetscErrorCode CrispTaoCreate(Tao tao, const CrispMethod *method);

@@ -125,7 +125,9 @@ def main() -> None:
         header = "Signal", "p", f"J on {CHAIN_LEVELS} levels", "Its seconds", "Crisp's J over it", "Seconds"
         print_table("3,000 samples against dynamic programming", header, chains())
     if "long" in parts:
-        print_table("Seconds to the global minimum of a chain", ("Penalty", "Signal", "10⁴", "10⁵", "10⁶"), long_chains())
+        print_table(
+            "Seconds to the global minimum of a chain", ("Penalty", "Signal", "10⁴", "10⁵", "10⁶"), long_chains()
+        )
     if "pictures" in parts:
         names = "Picture", "p", "Its J", "Its seconds", "J over it: effort 0", "Default", "Time over its"
         print_table(f"{SIDE}² pictures against α-expansion on {PICTURE_LEVELS} levels", names, pictures())

@@ -44,7 +44,9 @@ def shell() -> Rows:
 
 
 def tomography() -> Rows:
-    truth = skimage.transform.resize(skimage.data.shepp_logan_phantom(), (128, 128), order=0, anti_aliasing=False).ravel()
+    truth = skimage.transform.resize(
+        skimage.data.shepp_logan_phantom(), (128, 128), order=0, anti_aliasing=False
+    ).ravel()
     scan = problems.tomography(128, 30)
     for noise, beta in (0.1, 0.1), (0.3, 0.5), (1.0, 3.0):
         problem = replace(scan, b=problems.observe(scan.A, truth, noise), beta=beta)

@@ -16,9 +16,11 @@ lint-layout:
 	@clang-format --dry-run --Werror $(c_files)
 
 lint-tidy: $(tidy_stamps)
+# That file repeats the released declarations on purpose.
+$(BUILD)/tidy/tests/fixtures/api_%: TIDY_FLAGS = --checks=-readability-redundant-declaration,-readability-inconsistent-declaration-parameter-name
 $(BUILD)/tidy/%.ok: % .clang-tidy | $(REGISTRY)
 	@mkdir -p $(@D)
-	@clang-tidy --quiet $< -- $(PRIVATE_FLAGS) $(filter -I%,$(shell $(CC) -show 2>/dev/null)) > $@.log 2>&1 || { cat $@.log; false; }
+	@clang-tidy --quiet $(TIDY_FLAGS) $< -- $(PRIVATE_FLAGS) $(filter -I%,$(shell $(CC) -show 2>/dev/null)) > $@.log 2>&1 || { cat $@.log; false; }
 	@mv $@.log $@
 
 lint-python: $(LINT_ENV)/bin/ruff

@@ -31,8 +31,8 @@ typedef enum {
   CRISP_CERTIFICATE_SMALLEST_EIGENVALUE,  /* of the Hessian on the support; +∞ if nothing is free to move */
   CRISP_CERTIFICATE_STRICT_LOCAL_MINIMUM, /* 1 if these two and the zeros prove one, else 0 */
   CRISP_CERTIFICATE_COORDINATE_FAILURES,  /* entries of Λx whose change alone would lower J */
-  CRISP_CERTIFICATE_DUALITY_GAP, /* a bound on (J − min J)/J, for a convex problem */
-CRISP_CERTIFICATE_GLOBAL_MINIMUM /* 1 if dynamic programming has found the minimum of a nonconvex problem */
+  CRISP_CERTIFICATE_DUALITY_GAP,          /* a bound on (J − min J)/J, for a convex problem */
+  CRISP_CERTIFICATE_GLOBAL_MINIMUM        /* 1 if dynamic programming has found the minimum of a nonconvex problem */
 } CrispCertificateItem;
 
 /* The first call after a solve computes the certificate. An item that does not apply to the problem is NaN. */

@@ -31,7 +31,8 @@ static PetscErrorCode GramEntries(Mat shell, PetscInt row, PetscInt count, const
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(shell, &host));
   host->gram_calls++;
-  for (PetscInt k = 0; k < count; k++) values[k] = CrispDot(N, host->A + (size_t)row * N, host->A + (size_t)columns[k] * N);
+  for (PetscInt k = 0; k < count; k++)
+    values[k] = CrispDot(N, host->A + (size_t)row * N, host->A + (size_t)columns[k] * N);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,8 +4,8 @@
 
 #include "solvers/crisp/plan.h"
 
-PetscErrorCode CrispPlanAndSolve(CrispRun *run, void *plan, Vec x);
-PetscErrorCode CrispPlanSetFromOptions(void *plan, CrispOptionItems PetscOptionsObject);
-PetscErrorCode CrispPlanView(const void *plan, PetscViewer viewer);
+PetscErrorCode CrispPlanAndSolve(CrispRun *run, void *settings, Vec x);
+PetscErrorCode CrispPlanSetFromOptions(void *settings, CrispOptionItems PetscOptionsObject);
+PetscErrorCode CrispPlanView(const void *settings, PetscViewer viewer);
 
 #endif

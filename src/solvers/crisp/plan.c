@@ -224,7 +224,11 @@ static void PlanSearch(const Traits *t, PetscBool warm)
           : (PetscInt)fmin(4 * effort, effort - 1 + effort * SMALL_PROBLEM / ((PetscReal)problem->n + problem->r));
 
   if (warm && blocks) Add(t, &CrispBordersStage, "the start may lie near a lower minimum than the splitting finds");
-  const CrispStage *first = AddSplitting(t, &CrispSplitStage, t->links && t->channels == 0 && t->features & CRISP_GROUPS ? "the penalty is not convex; no moves follow, as its groups are not whole nodes on one rank" : "the penalty is not convex");
+  const CrispStage *first =
+      AddSplitting(t, &CrispSplitStage,
+                   t->links && t->channels == 0 && t->features & CRISP_GROUPS
+                       ? "the penalty is not convex; no moves follow, as its groups are not whole nodes on one rank"
+                       : "the penalty is not convex");
   if (!moves || !t->diagonal || passes > 0) Add(t, &CrispPolishStage, "for exact zeros and a stationary point");
   if (passes > 0)
     AddSplitting(t, &CrispFurtherSplitStage, "a small problem can afford other first weights")->passes = passes;
@@ -241,7 +245,8 @@ static void PlanSearch(const Traits *t, PetscBool warm)
     Add(t, &CrispMovesStage, "L is a graph, and A'A is %s", t->diagonal ? "diagonal" : "majorised by a diagonal");
   if (blocks) Add(t, &CrispBordersStage, "L is all links, and A couples distant entries");
   if (blocks && !moves && t->channels > 0)
-    Add(t, &CrispMovesStage, "if x has too many regions for a block; A'A is majorised by a diagonal")->needed = FollowsOneThatFailed;
+    Add(t, &CrispMovesStage, "if x has too many regions for a block; A'A is majorised by a diagonal")->needed =
+        FollowsOneThatFailed;
 }
 
 static PetscErrorCode PlanGeneral(Traits *t, PetscBool warm)

@@ -11,7 +11,7 @@
  * splitting's. */
 static const PetscReal moves_floor = 1.5e8, moves_share = 0.3;
 
-const char CrispTooManyRegions[] = "x has too many regions or borders for it";
+const char        CrispTooManyRegions[] = "x has too many regions or borders for it";
 static const char out_of_budget[] = "it used up its budget, which -tao_crisp_effort scales";
 
 static PetscErrorCode Polish(CrispRun *run, PETSC_UNUSED const CrispStage *stage, CrispIterate *iterate)
@@ -95,9 +95,7 @@ static PetscErrorCode MoveBorders(CrispRun *run, const CrispStage *stage, CrispI
   if (!isfinite(run->objective)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecCopy(run->x, iterate->x));
   PetscCall(CrispMoveBorders(run, stage->effort, iterate->work, iterate->x, &outcome));
-  iterate->note = outcome.too_large ? CrispTooManyRegions
-                  : outcome.exhausted ? out_of_budget
-                                      : NULL;
+  iterate->note = outcome.too_large ? CrispTooManyRegions : outcome.exhausted ? out_of_budget : NULL;
   if (outcome.moved) PetscCall(CrispPolishPoint(run, iterate->x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

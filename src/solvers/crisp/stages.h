@@ -37,7 +37,7 @@ struct CrispStage {
 };
 
 /* These start from the iterate. */
-extern const char CrispTooManyRegions[]; /* the note of a search on a block that did not fit */
+extern const char           CrispTooManyRegions[]; /* the note of a search on a block that did not fit */
 extern const CrispStageType CrispPolishStage, CrispSupportStage, CrispDescentStage;
 /* These start afresh. */
 extern const CrispStageType CrispChainStage, CrispSplitStage, CrispFurtherSplitStage, CrispConvexSplitStage;

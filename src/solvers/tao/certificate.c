@@ -233,7 +233,7 @@ static PetscErrorCode Certify(CrispRun *run, PetscReal *items)
   PetscCall(CertifyZeros(run, counts));
   PetscCall(CertifyGap(run, &items[CRISP_CERTIFICATE_DUALITY_GAP]));
   items[CRISP_CERTIFICATE_COORDINATE_FAILURES] = counts[0];
-items[CRISP_CERTIFICATE_GLOBAL_MINIMUM] = run->global ? 1 : NAN;
+  items[CRISP_CERTIFICATE_GLOBAL_MINIMUM] = run->global ? 1 : NAN;
   PetscCall(CrispProblemInfeasibility(run->problem, run->x, &infeasibility));
   items[CRISP_CERTIFICATE_STRICT_LOCAL_MINIMUM] = strict && counts[1] == 0 && infeasibility <= stationary;
   PetscCall(CrispEventEnd("CrispCertify"));
@@ -273,6 +273,7 @@ PetscErrorCode TaoCrispViewCertificate(Tao tao, PetscViewer viewer)
     else if (isfinite(value)) PetscCall(PetscViewerASCIIPrintf(viewer, formats[item], value));
   }
   PetscCall(TaoCrispGetCertificate(tao, CRISP_CERTIFICATE_GLOBAL_MINIMUM, &value));
-  if (value == 1) PetscCall(PetscViewerASCIIPrintf(viewer, "  global minimiser           yes, by dynamic programming\n"));
+  if (value == 1)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  global minimiser           yes, by dynamic programming\n"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -162,6 +162,26 @@ static PetscReal LocalCost(const Path *path, PetscInt i, const PetscReal *value)
   return cost;
 }
 
+/* The least total with which a value can follow the stop before, and that stop's choice. A free link is tried first, so that most others need not be priced. */
+static PetscReal BestBefore(const Path *path, const Stop *before, const PetscReal *value, PetscInt *from)
+{
+  const CrispLabelling *l = path->l;
+  PetscReal least = INFINITY;
+
+  for (PetscInt b = 0; b < before->count; b++)
+    if (before->total[b] < least && CrispSameValue(l, value, Choice(path, before, b))) least = before->total[*from = b];
+  for (PetscInt b = 0; b < before->count; b++) {
+    if (before->total[b] >= least) continue;
+    const PetscReal total = before->total[b] + CrispLinkCost(l, before->link, CrispDistance(l, value, Choice(path, before, b)));
+
+    if (total >= least) continue;
+    least = total;
+    *from = b;
+  }
+  return least;
+}
+
+/* Totals count from the present labelling, which is choice 0 at each stop. */
 static void Advance(const Path *path, const Stop *before, Stop *stop)
 {
   CrispLabelling *l = path->l;
@@ -170,23 +190,11 @@ static void Advance(const Path *path, const Stop *before, Stop *stop)
   ListChoices(path, before, stop);
   for (PetscInt k = 0; k < stop->count; k++) {
     const PetscReal *value = Choice(path, stop, k), local = stop->count > 1 ? LocalCost(path, stop->node, value) : 0;
-    PetscReal        least = before ? INFINITY : 0;
+    PetscInt from = 0;
 
-    if (k == 0) now = local;
-    stop->from[k] = 0;
-    for (PetscInt b = 0; before && k > 0 && b < before->count; b++)
-      if (before->total[b] < least && CrispSameValue(l, value, Choice(path, before, b)))
-        least = before->total[stop->from[k] = b];
-    for (PetscInt b = 0; before && b < before->count; b++) {
-      if (before->total[b] >= least) continue;
-      const PetscReal link = CrispLinkCost(l, before->link, CrispDistance(l, value, Choice(path, before, b)));
-
-      if (k == 0 && b == 0) now += link;
-      if (before->total[b] + link >= least) continue;
-      least = before->total[b] + link;
-      stop->from[k] = b;
-    }
-    stop->total[k] = least + local - now;
+    if (k == 0) now = local + (before ? CrispLinkCost(l, before->link, CrispDistance(l, value, Choice(path, before, 0))) : 0);
+    stop->total[k] = (before ? BestBefore(path, before, value, &from) : 0) + local - now;
+    stop->from[k] = from;
   }
   l->work += 40 + stop->count * (l->kinked ? 20 : 45) + 2.5 * stop->count * (before ? before->count : 0);
 }

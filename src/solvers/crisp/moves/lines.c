@@ -162,17 +162,20 @@ static PetscReal LocalCost(const Path *path, PetscInt i, const PetscReal *value)
   return cost;
 }
 
-/* The least total with which a value can follow the stop before, and that stop's choice. A free link is tried first, so that most others need not be priced. */
+/* The least total with which a value can follow the stop before, and that stop's choice. A free link is tried first, so
+ * that most others need not be priced. */
 static PetscReal BestBefore(const Path *path, const Stop *before, const PetscReal *value, PetscInt *from)
 {
   const CrispLabelling *l = path->l;
-  PetscReal least = INFINITY;
+  PetscReal             least = INFINITY;
 
   for (PetscInt b = 0; b < before->count; b++)
-    if (before->total[b] < least && CrispSameValue(l, value, Choice(path, before, b))) least = before->total[*from = b];
+    if (before->total[b] < least && CrispSameValue(l, value, Choice(path, before, b)))
+      least = before->total[ *from = b];
   for (PetscInt b = 0; b < before->count; b++) {
     if (before->total[b] >= least) continue;
-    const PetscReal total = before->total[b] + CrispLinkCost(l, before->link, CrispDistance(l, value, Choice(path, before, b)));
+    const PetscReal total =
+        before->total[b] + CrispLinkCost(l, before->link, CrispDistance(l, value, Choice(path, before, b)));
 
     if (total >= least) continue;
     least = total;
@@ -190,9 +193,10 @@ static void Advance(const Path *path, const Stop *before, Stop *stop)
   ListChoices(path, before, stop);
   for (PetscInt k = 0; k < stop->count; k++) {
     const PetscReal *value = Choice(path, stop, k), local = stop->count > 1 ? LocalCost(path, stop->node, value) : 0;
-    PetscInt from = 0;
+    PetscInt         from = 0;
 
-    if (k == 0) now = local + (before ? CrispLinkCost(l, before->link, CrispDistance(l, value, Choice(path, before, 0))) : 0);
+    if (k == 0)
+      now = local + (before ? CrispLinkCost(l, before->link, CrispDistance(l, value, Choice(path, before, 0))) : 0);
     stop->total[k] = (before ? BestBefore(path, before, value, &from) : 0) + local - now;
     stop->from[k] = from;
   }

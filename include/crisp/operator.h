@@ -27,6 +27,9 @@ typedef struct {
   PetscErrorCode (*destroy)(void *context); /* may be NULL */
   void     *context;
   PetscBool exact;
+  /* May be NULL. A cheap step of x towards that solution, which the splitting takes in place of a solve. r is the
+     right-hand side less ρΛᵀΛx, and may be overwritten. The step must never move away, in the system's norm. */
+  PetscErrorCode (*correct)(void *context, PetscReal shift, PetscReal rho, Vec r, Vec x);
 } CrispInverse;
 
 /* It serves the problems whose Λ is this L, as the PC type `operator`. A copies the table and takes the context over.

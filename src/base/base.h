@@ -68,7 +68,7 @@ PetscErrorCode CrispVecListDestroy(Vec *const *list);
 PetscErrorCode CrispVecCreate(MPI_Comm comm, PetscInt local_size, PetscInt size, Vec *v);
 /* values[i] = v[indices[i]], wherever that entry lives. */
 PetscErrorCode CrispVecFetch(Vec v, PetscInt n, const PetscInt *indices, PetscReal *values);
-/* Copies between vectors of one length whose layouts may differ. */
+/* Copies between vectors of one length whose layouts and orders may differ. */
 PetscErrorCode CrispVecRedistribute(Vec from, Vec to);
 /* Gives every rank all of v, in an array of its length; and takes this rank's share of such an array. */
 PetscErrorCode CrispVecToAll(Vec v, PetscReal *whole);

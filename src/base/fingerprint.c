@@ -76,21 +76,22 @@ static PetscReal Draw(uint64_t seed, PetscInt index)
 
 static PetscErrorCode Probe(Vec v, PetscReal tolerance, Part *part)
 {
-  PetscInt         first, last;
+  CrispPlaces places = CrispVecPlaces(v);
+  PetscInt         n;
   PetscReal        sums[2] = {0, 0}, scale = 0;
   const PetscReal *values;
 
   PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(v, &first, &last));
+  PetscCall(VecGetLocalSize(v, &n));
   PetscCall(VecGetArrayRead(v, &values));
-  for (PetscInt i = 0; i < last - first; i++)
+  for (PetscInt i = 0; i < n; i++)
     if (isfinite(values[i])) scale = PetscMax(scale, fabs(values[i]));
   PetscCall(CrispMax(CrispComm(v), 1, &scale));
   if (scale == 0) scale = 1;
-  for (PetscInt i = 0; i < last - first; i++) {
+  for (PetscInt i = 0; i < n; i++) {
     const PetscReal value = isfinite(values[i]) ? values[i] / scale : values[i] < 0 ? -2 : 2;
 
-    sums[0] += Draw(1, first + i) * value;
+    sums[0] += Draw(1, CrispNextPlace(&places)) * value;
     sums[1] += value * value;
   }
   PetscCall(VecRestoreArrayRead(v, &values));
@@ -114,7 +115,7 @@ PetscErrorCode CrispFingerprintAddVec(CrispFingerprint *print, const char *name,
 PetscErrorCode CrispFingerprintAddMat(CrispFingerprint *print, const char *name, Mat M)
 {
   CrispMatKind kind;
-  PetscInt     first, last;
+  PetscInt     n;
   PetscReal   *values;
   Vec          x, image;
 
@@ -124,9 +125,11 @@ PetscErrorCode CrispFingerprintAddMat(CrispFingerprint *print, const char *name,
 
   PetscCall(CrispMatGetKind(M, &kind));
   PetscCall(MatCreateVecs(M, &x, &image));
-  PetscCall(VecGetOwnershipRange(x, &first, &last));
+  CrispPlaces places = CrispVecPlaces(x);
+
+  PetscCall(VecGetLocalSize(x, &n));
   PetscCall(VecGetArrayWrite(x, &values));
-  for (PetscInt i = first; i < last; i++) values[i - first] = Draw(0, i);
+  for (PetscInt i = 0; i < n; i++) values[i] = Draw(0, CrispNextPlace(&places));
   PetscCall(VecRestoreArrayWrite(x, &values));
   PetscCall(MatMult(M, x, image));
   PetscCall(Probe(image, kind == CRISP_MAT_OPERATOR ? operator_tolerance : stored_tolerance, &part));

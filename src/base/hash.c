@@ -21,13 +21,15 @@ static uint64_t HashNonzeros(uint64_t first, PetscInt count, const PetscReal *va
 
 PetscErrorCode CrispVecHash(Vec v, uint64_t *hash)
 {
-  PetscInt         first, last;
+  CrispPlaces places = CrispVecPlaces(v);
+  PetscInt         n;
   const PetscReal *values;
 
   PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(v, &first, &last));
+  *hash = 0;
+  PetscCall(VecGetLocalSize(v, &n));
   PetscCall(VecGetArrayRead(v, &values));
-  *hash = HashNonzeros(first, last - first, values);
+  for (PetscInt i = 0; i < n; i++) *hash += HashNonzeros(CrispNextPlace(&places), 1, &values[i]);
   PetscCall(VecRestoreArrayRead(v, &values));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, hash, 1, MPI_UINT64_T, MPI_SUM, CrispComm(v)));
   PetscFunctionReturn(PETSC_SUCCESS);

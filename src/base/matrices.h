@@ -3,6 +3,7 @@
 #define CRISP_BASE_MATRICES_H
 
 #include "base/abilities.h"
+#include "base/order.h"
 
 typedef enum { CRISP_MAT_SPARSE, CRISP_MAT_DENSE, CRISP_MAT_OPERATOR } CrispMatKind;
 

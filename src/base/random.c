@@ -1,5 +1,6 @@
 /* Counter-based random numbers. */
 #include "base/hash.h"
+#include "base/order.h"
 
 PetscReal CrispRandom(uint64_t seed, uint64_t index)
 {
@@ -18,13 +19,14 @@ static PetscReal RandomSign(uint64_t seed, uint64_t index)
 
 static PetscErrorCode Fill(Vec v, PetscReal (*draw)(uint64_t, uint64_t), uint64_t seed)
 {
-  PetscInt   first, last;
+  CrispPlaces places = CrispVecPlaces(v);
+  PetscInt   n;
   PetscReal *values;
 
   PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(v, &first, &last));
+  PetscCall(VecGetLocalSize(v, &n));
   PetscCall(VecGetArrayWrite(v, &values));
-  for (PetscInt i = first; i < last; i++) values[i - first] = draw(seed, i);
+  for (PetscInt i = 0; i < n; i++) values[i] = draw(seed, CrispNextPlace(&places));
   PetscCall(VecRestoreArrayWrite(v, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

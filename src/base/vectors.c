@@ -29,31 +29,6 @@ PetscErrorCode CrispVecFetch(Vec v, PetscInt n, const PetscInt *indices, PetscRe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispVecRedistribute(Vec from, Vec to)
-{
-  PetscInt   first, last, *indices;
-  PetscReal *values;
-  PetscBool  differ;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(from, &first));
-  PetscCall(VecGetLocalSize(to, &last));
-  differ = first != last;
-  PetscCall(CrispAny(CrispComm(to), &differ));
-  if (!differ) {
-    PetscCall(VecCopy(from, to));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(VecGetOwnershipRange(to, &first, &last));
-  PetscCall(PetscMalloc1(last - first, &indices));
-  for (PetscInt i = first; i < last; i++) indices[i - first] = i;
-  PetscCall(VecGetArrayWrite(to, &values));
-  PetscCall(CrispVecFetch(from, last - first, indices, values));
-  PetscCall(VecRestoreArrayWrite(to, &values));
-  PetscCall(PetscFree(indices));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 CRISP_VECTORISED static PetscInt CountNonzeros(PetscInt n, const PetscReal *values)
 {
   int64_t count = 0;

@@ -43,6 +43,20 @@ PetscReal CrispMemoryLimit(int ranks)
   return fmin(fmin(machine, ControlGroupLimit()) / ranks, (PetscReal)own.rlim_cur);
 }
 
+PetscErrorCode CrispMemoryOfRanks(MPI_Comm comm, PetscReal *bytes)
+{
+  MPI_Comm    machine;
+  PetscMPIInt ranks;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine));
+  PetscCallMPI(MPI_Comm_size(machine, &ranks));
+  PetscCallMPI(MPI_Comm_free(&machine));
+  *bytes = CrispMemoryLimit(ranks);
+  PetscCall(CrispReduce(comm, 1, bytes, MPIU_REAL, MPI_MIN));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscBool CrispResize(void *array, size_t bytes, CrispFault *fault)
 {
   void *larger = realloc(*(void **)array, bytes);

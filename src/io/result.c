@@ -3,6 +3,7 @@
    HDF5 does not recover from a failed write: closing the file then crashes, or under MPI-IO leaves ranks waiting. So it
    only ever writes into space that has been reserved, and a full disk shows in calls whose errors can be trusted. */
 #include "io/result.h"
+#include "base/order.h"
 #include "io/checksum.h"
 #include "io/atomic_file.h"
 #include <errno.h>
@@ -271,7 +272,7 @@ static PetscErrorCode WriteThroughFirstRank(CrispResult result, hsize_t start, V
 }
 
 /* Into the open dataset, from its entry `start` on. */
-static PetscErrorCode WriteVec(CrispResult result, hsize_t start, Vec v)
+static PetscErrorCode WritePlainVec(CrispResult result, hsize_t start, Vec v)
 {
   const PetscInt  *ranges;
   const PetscReal *values;
@@ -291,6 +292,18 @@ static PetscErrorCode WriteVec(CrispResult result, hsize_t start, Vec v)
   PetscCall(VecRestoreArrayRead(v, &values));
   PetscCall(Check(result));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode WriteVec(CrispResult result, hsize_t start, Vec v)
+{
+  Vec plain;
+
+  PetscFunctionBegin;
+  PetscCall(CrispVecInFileOrder(v, &plain));
+  const PetscErrorCode error = WritePlainVec(result, start, plain);
+
+  PetscCall(VecDestroy(&plain));
+  PetscFunctionReturn(error);
 }
 
 PetscErrorCode CrispResultAddVec(CrispResult result, const char *name, Vec v, PetscInt ndims, const PetscInt *dims)

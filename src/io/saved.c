@@ -1,5 +1,6 @@
 /* Reads a result file or a checkpoint back. */
 #include "io/result.h"
+#include "base/order.h"
 #include "io/checksum.h"
 #include <errno.h>
 #include <unistd.h>
@@ -139,7 +140,7 @@ PetscErrorCode CrispSavedGetArray(CrispSaved saved, const char *name, PetscInt c
   return Read(saved, name, H5T_NATIVE_DOUBLE, count, 0, count, values);
 }
 
-PetscErrorCode CrispSavedGetVec(CrispSaved saved, const char *name, Vec v)
+static PetscErrorCode ReadPlainVec(CrispSaved saved, const char *name, Vec v)
 {
   PetscInt   n, first, last;
   PetscReal *values;
@@ -151,6 +152,19 @@ PetscErrorCode CrispSavedGetVec(CrispSaved saved, const char *name, Vec v)
   const PetscErrorCode error = Read(saved, name, H5T_NATIVE_DOUBLE, n, first, last, values);
 
   PetscCall(VecRestoreArray(v, &values));
+  PetscFunctionReturn(error);
+}
+
+PetscErrorCode CrispSavedGetVec(CrispSaved saved, const char *name, Vec v)
+{
+  Vec plain;
+
+  PetscFunctionBegin;
+  PetscCall(CrispVecInFileOrder(v, &plain));
+  const PetscErrorCode error = ReadPlainVec(saved, name, plain);
+
+  if (!error && plain != v) PetscCall(CrispVecRedistribute(plain, v));
+  PetscCall(VecDestroy(&plain));
   PetscFunctionReturn(error);
 }
 

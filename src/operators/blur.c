@@ -1,128 +1,119 @@
-/* Blur and mask. One row of the blur is a sum of filters along the rows around it; a separable PSF needs one filter. */
+/* Blur and mask. A blur filters the padded box with the PSF's nonzero taps, or with those along each axis in turn if
+   the PSF is their product. Each filter shrinks the array by its reach, until the box is left. */
 #include "operators/blur.h"
+#include "base/halo.h"
+
+enum { TAPS_AT_ONCE = 4 };
 
 typedef struct {
-  CrispGrid  grid;
-  CrispPsf   psf;
+  PetscInt   in[CRISP_AXES], out[CRISP_AXES]; /* the sides of its two arrays */
+  PetscInt   count;
+  size_t    *offsets;
+  PetscReal *weights;
+} Filter;
+
+typedef struct {
+  CrispBox   box;
   Vec        mask;
+  PetscReal  energy; /* of the PSF */
   CrispHalo  halo;
-  PetscInt   peak_row;  /* of a separable PSF, whose other rows are multiples of it */
-  PetscReal *multiples; /* those factors, from row −down; NULL if it is not separable */
-  PetscReal *line, *padded, *sum;
+  PetscInt   count;
+  Filter     filters[CRISP_AXES];
+  PetscReal *arrays[2]; /* filter k reads array k % 2 */
 } Blur;
 
-CRISP_VECTORISED static void AddMultiple(size_t n, PetscReal factor, const PetscReal *x, PetscReal *y)
+/* out += Σ weights[t]·in[offsets[t] + ·]. */
+CRISP_VECTORISED static void Gather(const Filter *f, size_t n, const PetscReal *in, PetscReal *out)
 {
-  if (factor == 0) return;
+  for (PetscInt t = 0; t < f->count; t += TAPS_AT_ONCE) {
+    const size_t    *at = f->offsets + t;
+    const PetscReal *a = in + at[0], *b = in + at[1], *c = in + at[2], *d = in + at[3];
+    const PetscReal  wa = f->weights[t], wb = f->weights[t + 1], wc = f->weights[t + 2], wd = f->weights[t + 3];
+
 #pragma omp simd
-  for (size_t k = 0; k < n; k++) y[k] += factor * x[k];
+    for (size_t k = 0; k < n; k++) out[k] += (wa * a[k] + wb * b[k]) + (wc * c[k] + wd * d[k]);
+  }
 }
 
-/* out += row i of the PSF convolved with `in`. */
-static void AddFiltered(const Blur *blur, PetscInt i, const PetscReal *in, PetscReal *out)
+CRISP_VECTORISED static void Scatter(const Filter *f, size_t n, const PetscReal *out, PetscReal *in)
 {
-  const PetscInt reach = blur->psf.across, channels = blur->grid.channels, n = blur->grid.columns;
-  PetscReal     *middle = blur->padded + reach * channels;
+  for (PetscInt t = 0; t < f->count; t++) {
+    const PetscReal weight = f->weights[t];
+    PetscReal      *target = in + f->offsets[t];
 
-  memcpy(middle, in, (size_t)n * channels * sizeof *in);
-  for (PetscInt j = -reach; j < n + reach; j += j == -1 ? n + 1 : 1)
-    for (PetscInt c = 0; (j < 0 || j >= n) && c < channels; c++)
-      middle[j * channels + c] = in[CrispReflect(j, n) * channels + c];
-  for (PetscInt j = -reach; j <= reach; j++)
-    AddMultiple((size_t)n * channels, CrispPsfWeight(&blur->psf, i, j), middle - j * channels, out);
+#pragma omp simd
+    for (size_t k = 0; k < n; k++) target[k] += weight * out[k];
+  }
 }
 
-static void AddFilteredTranspose(const Blur *blur, PetscInt i, const PetscReal *in, PetscReal *out)
+/* From `in` to `out`, or its adjoint from `out` to `in`. */
+static void ApplyFilter(const Filter *f, size_t channels, PetscBool adjoint, PetscReal *in, PetscReal *out)
 {
-  const PetscInt reach = blur->psf.across, channels = blur->grid.channels, n = blur->grid.columns;
-  PetscReal     *middle = blur->padded + reach * channels;
+  const size_t width = f->out[CRISP_X] * channels;
 
-  memset(blur->padded, 0, (size_t)(n + 2 * reach) * channels * sizeof *in);
-  for (PetscInt j = -reach; j <= reach; j++)
-    AddMultiple((size_t)n * channels, CrispPsfWeight(&blur->psf, i, j), in, middle - j * channels);
-  AddMultiple((size_t)n * channels, 1, middle, out);
-  for (PetscInt j = -reach; j < n + reach; j += j == -1 ? n + 1 : 1)
-    for (PetscInt c = 0; (j < 0 || j >= n) && c < channels; c++)
-      out[CrispReflect(j, n) * channels + c] += middle[j * channels + c];
+  if (adjoint) memset(in, 0, CrispVolumeOf(f->in) * channels * sizeof *in);
+  for (size_t z = 0; z < (size_t)f->out[CRISP_Z]; z++) {
+    for (size_t y = 0; y < (size_t)f->out[CRISP_Y]; y++, out += width) {
+      PetscReal *corner = in + (z * f->in[CRISP_Y] + y) * f->in[CRISP_X] * channels;
+
+      if (adjoint) Scatter(f, width, out, corner);
+      else Gather(f, width, corner, memset(out, 0, width * sizeof *out));
+    }
+  }
 }
 
-/* out = mask·in, on n entries from `first`. `out` may be `in`. */
-static PetscErrorCode ApplyMask(Vec mask, size_t first, size_t n, const PetscReal *in, PetscReal *out)
+/* out = mask·in. `out` may be `in`. */
+static PetscErrorCode ApplyMask(void *context, const PetscReal *in, PetscReal *out)
 {
+  const Blur      *blur = context;
+  const size_t     n = CrispBoxEntries(&blur->box);
   const PetscReal *factors;
 
   PetscFunctionBegin;
-  if (!mask && in != out) PetscCall(PetscArraycpy(out, in, n));
-  if (!mask) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecGetArrayRead(mask, &factors));
-  for (size_t k = 0; k < n; k++) out[k] = factors[first + k] * in[k];
-  PetscCall(VecRestoreArrayRead(mask, &factors));
+  if (!blur->mask && in != out) PetscCall(PetscArraycpy(out, in, n));
+  if (!blur->mask) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetArrayRead(blur->mask, &factors));
+  for (size_t k = 0; k < n; k++) out[k] = factors[k] * in[k];
+  PetscCall(VecRestoreArrayRead(blur->mask, &factors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Mult(void *context, const PetscReal *x, PetscReal *y)
 {
-  Blur          *blur = context;
-  const size_t   width = CrispGridWidth(&blur->grid);
-  const PetscInt down = blur->psf.down;
+  Blur *blur = context;
 
   PetscFunctionBegin;
-  PetscCall(CrispHaloFetch(&blur->halo, x));
-  for (PetscInt row = 0; row < blur->grid.count; row++, y += width) {
-    memset(y, 0, width * sizeof *y);
-    memset(blur->sum, 0, width * sizeof *y);
-    for (PetscInt i = -down; i <= down; i++) {
-      const PetscReal *source = CrispHaloRow(&blur->halo, x, row - i);
-
-      if (blur->multiples) AddMultiple(width, blur->multiples[i + down], source, blur->sum);
-      else AddFiltered(blur, i, source, y);
-    }
-    if (blur->multiples) AddFiltered(blur, blur->peak_row, blur->sum, y);
-    PetscCall(ApplyMask(blur->mask, row * width, width, y, y));
-  }
+  PetscCall(CrispHaloPad(&blur->halo, x, blur->halo.padded, blur->arrays[0]));
+  for (PetscInt k = 0; k < blur->count && CrispBoxEntries(&blur->box) > 0; k++)
+    ApplyFilter(&blur->filters[k], blur->box.channels, PETSC_FALSE, blur->arrays[k % 2],
+                k + 1 < blur->count ? blur->arrays[(k + 1) % 2] : y);
+  PetscCall(ApplyMask(blur, y, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode MultTranspose(void *context, const PetscReal *y, PetscReal *x)
 {
-  Blur          *blur = context;
-  const size_t   width = CrispGridWidth(&blur->grid);
-  const PetscInt down = blur->psf.down;
+  Blur      *blur = context;
+  PetscReal *seen = blur->mask ? x : (PetscReal *)y;
 
   PetscFunctionBegin;
-  CrispHaloClear(&blur->halo);
-  PetscCall(PetscArrayzero(x, blur->grid.count * width));
-  for (PetscInt row = 0; row < blur->grid.count; row++, y += width) {
-    PetscCall(ApplyMask(blur->mask, row * width, width, y, blur->line));
-    memset(blur->sum, 0, width * sizeof *y);
-    if (blur->multiples) AddFilteredTranspose(blur, blur->peak_row, blur->line, blur->sum);
-    for (PetscInt i = -down; i <= down; i++) {
-      PetscReal *target = CrispHaloRow(&blur->halo, x, row - i);
-
-      if (blur->multiples) AddMultiple(width, blur->multiples[i + down], blur->sum, target);
-      else AddFilteredTranspose(blur, i, blur->line, target);
-    }
-  }
-  PetscCall(CrispHaloReturn(&blur->halo, x));
+  PetscCall(ApplyMask(blur, y, seen));
+  for (PetscInt k = blur->count - 1; k >= 0 && CrispBoxEntries(&blur->box) > 0; k--)
+    ApplyFilter(&blur->filters[k], blur->box.channels, PETSC_TRUE, blur->arrays[k % 2],
+                k + 1 < blur->count ? blur->arrays[(k + 1) % 2] : seen);
+  PetscCall(CrispHaloFold(&blur->halo, blur->halo.padded, blur->arrays[0], x));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static size_t LocalSize(const Blur *blur)
-{
-  return (size_t)blur->grid.count * CrispGridWidth(&blur->grid);
 }
 
 /* Exact away from the border if there is no mask. With one it is the mean. */
 static PetscErrorCode Squares(void *context, PetscReal *squares)
 {
   const Blur *blur = context;
-  PetscReal   sum = 0, kept = 1;
+  PetscReal   kept = 1;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < (2 * blur->psf.down + 1) * (2 * blur->psf.across + 1); k++)
-    sum += PetscSqr(blur->psf.weights[k]);
   if (blur->mask) PetscCall(VecMean(blur->mask, &kept));
-  for (size_t k = 0; k < LocalSize(blur); k++) squares[k] = sum * kept;
+  for (size_t k = 0; k < CrispBoxEntries(&blur->box); k++) squares[k] = blur->energy * kept;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -131,80 +122,133 @@ static PetscErrorCode Destroy(void *context)
   Blur *blur = context;
 
   PetscFunctionBegin;
-  PetscCall(CrispPsfDestroy(&blur->psf));
   PetscCall(VecDestroy(&blur->mask));
   PetscCall(CrispHaloDestroy(&blur->halo));
-  PetscCall(PetscFree(blur->multiples));
-  PetscCall(PetscFree3(blur->line, blur->padded, blur->sum));
+  for (PetscInt k = 0; k < blur->count; k++) PetscCall(PetscFree2(blur->filters[k].offsets, blur->filters[k].weights));
+  PetscCall(PetscFree2(blur->arrays[0], blur->arrays[1]));
   PetscCall(PetscFree(blur));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Separate(Blur *blur)
+static PetscErrorCode AddFilter(Blur *blur, const CrispPsf *psf)
 {
-  const CrispPsf *psf = &blur->psf;
-  const PetscInt  columns = 2 * psf->across + 1, count = (2 * psf->down + 1) * columns;
-  PetscInt        peak = 0;
-  PetscReal       error = 0;
+  const PetscInt *in = blur->count > 0 ? blur->filters[blur->count - 1].out : blur->halo.padded;
+  const size_t    room = CrispVolumeOf(psf->sides) + TAPS_AT_ONCE;
+  Filter         *f = &blur->filters[blur->count++];
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < count; k++) peak = fabs(psf->weights[k]) > fabs(psf->weights[peak]) ? k : peak;
-  blur->peak_row = peak / columns - psf->down;
-  PetscCall(PetscMalloc1(count / columns, &blur->multiples));
-  for (PetscInt k = 0; k < count; k++) {
-    blur->multiples[k / columns] = psf->weights[k - k % columns + peak % columns] / psf->weights[peak];
-    error += fabs(psf->weights[k] - blur->multiples[k / columns] * psf->weights[peak - peak % columns + k % columns]);
+  for (PetscInt a = 0; a < CRISP_AXES; a++) {
+    f->in[a] = in[a];
+    f->out[a] = in[a] - 2 * psf->reach[a];
   }
-  if (!(error <= 1e-15 * count * fabs(psf->weights[peak]))) PetscCall(PetscFree(blur->multiples));
+  PetscCall(PetscCalloc2(room, &f->offsets, room, &f->weights));
+  for (size_t k = 0; k < CrispVolumeOf(psf->sides); k++) {
+    PetscInt offset[CRISP_AXES];
+    size_t   at = 0;
+
+    if (psf->weights[k] == 0) continue;
+    CrispPsfOffset(psf, k, offset);
+    for (PetscInt a = 0; a < CRISP_AXES; a++) at = at * in[a] + (psf->reach[a] - offset[a]);
+    f->offsets[f->count] = at * blur->box.channels;
+    f->weights[f->count++] = psf->weights[k];
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispMatCreateBlur(const CrispGrid *grid, const CrispPsf *psf, Vec mask, Mat *M)
+/* The PSF along one axis through its peak, relative to the peak. */
+static PetscReal Profile(const CrispPsf *psf, const PetscInt *peak, PetscInt axis, PetscInt offset)
 {
-  static const CrispGridOperator operations = {Mult, MultTranspose, Squares, Destroy};
-  const size_t                   width = CrispGridWidth(grid);
-  Blur                          *blur;
+  PetscInt at[] = {peak[0], peak[1], peak[2]};
+
+  at[axis] = offset;
+  return CrispPsfWeight(psf, at) / CrispPsfWeight(psf, peak);
+}
+
+static PetscBool IsSeparable(const CrispPsf *psf, PetscInt peak[CRISP_AXES])
+{
+  const size_t count = CrispVolumeOf(psf->sides);
+  size_t       largest = 0;
+  PetscReal    error = 0;
+
+  for (size_t k = 0; k < count; k++) largest = fabs(psf->weights[k]) > fabs(psf->weights[largest]) ? k : largest;
+  CrispPsfOffset(psf, largest, peak);
+  for (size_t k = 0; k < count; k++) {
+    PetscInt  offset[CRISP_AXES];
+    PetscReal product = psf->weights[largest];
+
+    CrispPsfOffset(psf, k, offset);
+    for (PetscInt a = 0; a < CRISP_AXES; a++) product *= Profile(psf, peak, a, offset[a]);
+    error += fabs(psf->weights[k] - product);
+  }
+  return error <= 1e-15 * (PetscReal)count * fabs(psf->weights[largest]);
+}
+
+static PetscErrorCode AddFilters(Blur *blur, const CrispPsf *psf)
+{
+  PetscInt peak[CRISP_AXES];
+
+  PetscFunctionBegin;
+  if (!IsSeparable(psf, peak)) PetscFunctionReturn(AddFilter(blur, psf));
+  for (PetscInt a = 0; a < CRISP_AXES; a++) {
+    PetscInt sides[] = {1, 1, 1};
+    CrispPsf line;
+
+    if (psf->reach[a] == 0 && a < CRISP_X) continue;
+    sides[a] = psf->sides[a];
+    PetscCall(CrispPsfCreate(sides, NULL, &line));
+    for (PetscInt k = 0; k < sides[a]; k++)
+      line.weights[k] = Profile(psf, peak, a, k - psf->reach[a]) * (a == CRISP_X ? CrispPsfWeight(psf, peak) : 1);
+    PetscCall(AddFilter(blur, &line));
+    PetscCall(CrispPsfDestroy(&line));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispMatCreateBlur(const CrispBox *box, const CrispPsf *psf, Vec mask, Mat *M)
+{
+  static const CrispBoxOperator operations = {Mult, MultTranspose, Squares, Destroy};
+  Blur                         *blur;
+  PetscReal                     taps = 0;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&blur));
-  blur->grid = *grid;
-  PetscCall(CrispPsfCreate(2 * psf->down + 1, 2 * psf->across + 1, psf->weights, &blur->psf));
+  blur->box = *box;
+  for (size_t k = 0; k < CrispVolumeOf(psf->sides); k++) blur->energy += PetscSqr(psf->weights[k]);
   PetscCall(CrispReplace(&blur->mask, mask));
-  PetscCall(CrispHaloCreate(grid, psf->down, &blur->halo));
-  PetscCall(
-      PetscMalloc3(width, &blur->line, width + 2 * psf->across * grid->channels, &blur->padded, width, &blur->sum));
-  PetscCall(Separate(blur));
-  PetscCall(CrispGridCreateMat(grid, (PetscInt)LocalSize(blur), &operations, blur, M));
-  const PetscReal height = 2 * psf->down + 1, breadth = 2 * psf->across + 1;
+  PetscCall(CrispHaloCreate(box, psf->reach, psf->reach, &blur->halo));
+  PetscCall(AddFilters(blur, psf));
+  const size_t room = CrispVolumeOf(blur->halo.padded) * box->channels + 1;
 
-  PetscCall(CrispMatSetCost(*M, 2.0 * grid->rows * width * (blur->multiples ? height + breadth : height * breadth)));
+  PetscCall(PetscMalloc2(room, &blur->arrays[0], blur->count > 1 ? room : 1, &blur->arrays[1]));
+  PetscCall(CrispBoxCreateMat(box, PETSC_DECIDE, &operations, blur, M));
+  for (PetscInt k = 0; k < blur->count; k++) taps += blur->filters[k].count;
+  PetscCall(CrispMatSetCost(*M, 2 * taps * (PetscReal)CrispVolumeOf(box->size) * box->channels));
+  PetscCall(CrispBoxDeclareGrid(box, 2 * PetscMax(psf->reach[0], PetscMax(psf->reach[1], psf->reach[2])), *M));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode MaskMult(void *context, const PetscReal *x, PetscReal *y)
-{
-  return ApplyMask(((Blur *)context)->mask, 0, LocalSize(context), x, y);
 }
 
 static PetscErrorCode MaskSquares(void *context, PetscReal *squares)
 {
+  const Blur *blur = context;
+
   PetscFunctionBegin;
-  for (size_t k = 0; k < LocalSize(context); k++) squares[k] = 1;
-  PetscCall(MaskMult(context, squares, squares));
-  PetscCall(MaskMult(context, squares, squares));
+  for (size_t k = 0; k < CrispBoxEntries(&blur->box); k++) squares[k] = 1;
+  PetscCall(ApplyMask(context, squares, squares));
+  PetscCall(ApplyMask(context, squares, squares));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispMatCreateMask(const CrispGrid *grid, Vec mask, Mat *M)
+PetscErrorCode CrispMatCreateMask(const CrispBox *box, Vec mask, Mat *M)
 {
-  static const CrispGridOperator operations = {MaskMult, MaskMult, MaskSquares, Destroy};
-  Blur                          *blur;
+  static const CrispBoxOperator operations = {ApplyMask, ApplyMask, MaskSquares, Destroy};
+  Blur                         *blur;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&blur));
-  blur->grid = *grid;
+  blur->box = *box;
   PetscCall(CrispReplace(&blur->mask, mask));
-  PetscCall(CrispGridCreateMat(grid, (PetscInt)LocalSize(blur), &operations, blur, M));
-  PetscCall(CrispMatSetCost(*M, (PetscReal)grid->rows * CrispGridWidth(grid)));
+  PetscCall(CrispBoxCreateMat(box, PETSC_DECIDE, &operations, blur, M));
+  PetscCall(CrispMatSetCost(*M, (PetscReal)CrispVolumeOf(box->size) * box->channels));
+  PetscCall(CrispBoxDeclareGrid(box, 0, *M));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,67 +1,111 @@
-/* Λ for a table of stencils. Along a row, the pixels between the two ends share their taps, and go through one loop. */
+/* Λ for a table of stencils. Along a line, the pixels between the two ends share their taps, and go through one loop.
+   Lines differ only in whether they are the first or the last along each axis, so each kind is planned once. */
 #include "operators/differences.h"
-#include "base/matrices.h"
+#include "base/halo.h"
+#include "base/order.h"
 
-typedef struct {
-  CrispGrid            grid;
-  const CrispStencils *table;
-  PetscBool            compact;      /* rows of zeros are left out */
-  CrispHalo            halo, spill;  /* ghosts to read, and ghosts to add to */
-  PetscReal           *line, *terms; /* one row of the grid, and its entries of Λx */
-} Differences;
-
-/* Neighbouring pixels with the same taps, shifted. Their entries of Λx start at `at`, `stride` apart. */
+/* Neighbouring pixels with the same taps, from `x` on. Their entries start at `at` within the line's. */
 typedef struct {
   CrispTaps taps;
-  PetscInt  pixels;
-  size_t    at, stride;
+  PetscInt  x, pixels;
+  size_t    at;
 } Run;
 
-typedef void (*Visitor)(const Differences *d, const Run *run, const void *in, void *out);
+typedef struct {
+  PetscInt count;
+  Run      runs[3 * CRISP_MAX_STENCILS];
+  size_t   starts[CRISP_MAX_STENCILS + 1], entries; /* of each kind of term, and in all */
+} Plan;
 
-/* The grid row's entries of Λx start at `term`. Returns where they end. `visit` may be NULL. */
-static size_t VisitRow(const Differences *d, PetscInt row, size_t term, Visitor visit, const void *in, void *out)
+typedef struct {
+  CrispBox      box;
+  CrispStencils table;
+  size_t        stride; /* between the entries of a run's pixels */
+  Plan          plans[3][3];
+  CrispHalo     halo, spill;  /* ghosts to read, and ghosts to add to */
+  PetscReal    *line, *terms; /* one line of the box, and its entries of Λx */
+} Differences;
+
+/* A line of the box, whose entries of Λx start at `first`. */
+typedef struct {
+  PetscInt z, y;
+  size_t   first;
+} Line;
+
+typedef void (*Visitor)(const Differences *d, const Line *line, const Run *run, const void *in, void *out);
+
+/* For `count` pixels from this point on. */
+static void MakePlan(const Differences *d, const PetscInt *point, PetscInt count, Plan *plan)
 {
-  const CrispGrid *grid = &d->grid;
-  const PetscInt   per_term = d->table->per_term, starts[] = {0, 1, PetscMax(grid->columns - 1, 1), grid->columns};
-  const size_t     stride = (size_t)per_term * grid->channels;
+  const PetscInt per_term = d->table.per_term, ends[] = {0, PetscMin(count, 1), PetscMax(count - 1, 1), count};
 
-  for (PetscInt s = 0; s < d->table->count; s++) {
-    size_t at = term;
+  *plan = (Plan){0};
+  for (PetscInt s = 0; s < d->table.count; s++) {
+    size_t at = plan->starts[s / per_term];
 
-    for (PetscInt k = 0; k < 3; k++) {
-      Run run = {
-          .pixels = starts[k + 1] - starts[k], .at = at + (size_t)(s % per_term) * grid->channels, .stride = stride};
+    for (PetscInt k = 0; k < 3 && count > 0; k++) {
+      const PetscInt here[] = {point[CRISP_Z], point[CRISP_Y], point[CRISP_X] + ends[k]};
+      const Run      run = {CrispStencilTaps(&d->table.stencils[s], d->box.size, here), ends[k], ends[k + 1] - ends[k],
+                            at + (size_t)(s % per_term) * d->box.channels};
 
-      CrispStencilTaps(&d->table->stencils[s], grid, row, starts[k], &run.taps);
-      if (run.pixels == 0 || (d->compact && run.taps.count == 0)) continue;
-      if (visit) visit(d, &run, in, out);
-      at += run.pixels * stride;
+      if (run.pixels == 0 || (d->table.compact && run.taps.count == 0)) continue;
+      plan->runs[plan->count++] = run;
+      at += run.pixels * d->stride;
     }
-    if ((s + 1) % per_term == 0) term = at;
+    plan->entries = plan->starts[s / per_term + 1] = at;
   }
-  return term;
+}
+
+static void MakePlans(const Differences *d, PetscInt first, PetscInt count, Plan plans[3][3])
+{
+  for (PetscInt z = 0; z < 3; z++)
+    for (PetscInt y = 0; y < 3; y++)
+      MakePlan(d, (PetscInt[]){z < 2 ? z : d->box.size[CRISP_Z] - 1, y < 2 ? y : d->box.size[CRISP_Y] - 1, first},
+               count, &plans[z][y]);
+}
+
+/* 0 for the first place along an axis, 2 for the last, and 1 between them. */
+static PetscInt KindOf(PetscInt place, PetscInt size)
+{
+  return place == size - 1 ? 2 : place > 0;
+}
+
+#define PlanOf(plans, box, z, y) (&(plans)[KindOf(z, (box)->size[CRISP_Z])][KindOf(y, (box)->size[CRISP_Y])])
+
+/* Returns the number of the line's entries. `visit` may be NULL. */
+static size_t VisitLine(const Differences *d, PetscInt number, size_t first, Visitor visit, const void *in, void *out)
+{
+  const CrispBox *box = &d->box;
+  const Line      line = {number / box->count[CRISP_Y], number % box->count[CRISP_Y], first};
+  const Plan     *plan = PlanOf(d->plans, box, box->first[CRISP_Z] + line.z, box->first[CRISP_Y] + line.y);
+
+  for (PetscInt k = 0; visit && k < plan->count; k++) visit(d, &line, &plan->runs[k], in, out);
+  return plan->entries;
 }
 
 /* Returns the number of this rank's rows of Λ. */
 static size_t VisitRuns(const Differences *d, Visitor visit, const void *in, void *out)
 {
-  size_t term = 0;
+  size_t first = 0;
 
-  for (PetscInt i = 0; i < d->grid.count; i++) term = VisitRow(d, d->grid.first + i, term, visit, in, out);
-  return term;
+  for (PetscInt l = 0; l < CrispBoxLines(&d->box); l++) first += VisitLine(d, l, first, visit, in, out);
+  return first;
 }
 
-static PetscReal *Locate(const Differences *d, const CrispHalo *halo, const Run *run, PetscInt tap,
-                         const PetscReal *field)
+static inline PetscReal *Locate(const CrispHalo *halo, const Line *line, const Run *run, PetscInt tap,
+                                const PetscReal *field)
 {
-  return CrispHaloRow(halo, field, run->taps.pixel[tap][0] - d->grid.first) +
-         (size_t)run->taps.pixel[tap][1] * d->grid.channels;
+  const PetscInt *offset = run->taps.offset[tap];
+
+  return CrispHaloAt(halo, field, line->z + offset[CRISP_Z], line->y + offset[CRISP_Y], run->x + offset[CRISP_X]);
 }
 
-static PetscInt GlobalIndex(const Differences *d, const Run *run, PetscInt tap)
+static PetscInt GlobalIndex(const Differences *d, const Line *line, const Run *run, PetscInt tap)
 {
-  return (run->taps.pixel[tap][0] * d->grid.columns + run->taps.pixel[tap][1]) * d->grid.channels;
+  PetscInt point[] = {line->z, line->y, run->x};
+
+  for (PetscInt a = 0; a < CRISP_AXES; a++) point[a] += d->box.first[a] + run->taps.offset[tap][a];
+  return CrispBoxIndex(&d->box, point);
 }
 
 static void CopyStrided(const Run *run, size_t channels, const PetscReal *restrict from, size_t from_stride,
@@ -74,55 +118,59 @@ static void CopyStrided(const Run *run, size_t channels, const PetscReal *restri
 }
 
 /* Differences are taken before they are scaled, so that equal pixels give an exact zero. */
-CRISP_VECTORISED static void Differentiate(const Differences *d, const Run *run, const void *x, void *y)
+CRISP_VECTORISED static void Differentiate(const Differences *d, const Line *line, const Run *run, const void *x,
+                                           void *y)
 {
-  const size_t    channels = d->grid.channels, n = run->pixels * channels;
+  const size_t    channels = d->box.channels, n = run->pixels * channels;
   const PetscReal w = run->taps.weight[1];
-  PetscReal      *entries = (PetscReal *)y + run->at, *line = run->stride == channels ? entries : d->line;
+  PetscReal      *entries = (PetscReal *)y + line->first + run->at, *packed = d->stride == channels ? entries : d->line;
 
-  if (run->taps.count == 0) memset(line, 0, n * sizeof *line);
+  if (run->taps.count == 0) memset(packed, 0, n * sizeof *packed);
   else {
-    const PetscReal *a = Locate(d, &d->halo, run, 0, x), *b = Locate(d, &d->halo, run, 1, x);
-    const PetscReal *c = run->taps.count == 3 ? Locate(d, &d->halo, run, 2, x) : a;
+    const PetscReal *a = Locate(&d->halo, line, run, 0, x), *b = Locate(&d->halo, line, run, 1, x);
+    const PetscReal *c = run->taps.count == 3 ? Locate(&d->halo, line, run, 2, x) : a;
 
 #pragma omp simd
-    for (size_t k = 0; k < n; k++) line[k] = w * ((b[k] - a[k]) + (c[k] - a[k]));
+    for (size_t k = 0; k < n; k++) packed[k] = w * ((b[k] - a[k]) + (c[k] - a[k]));
   }
-  if (line != entries) CopyStrided(run, channels, line, channels, entries, run->stride);
+  if (packed != entries) CopyStrided(run, channels, packed, channels, entries, d->stride);
 }
 
-CRISP_VECTORISED static void Spread(const Differences *d, const Run *run, const void *y, void *x)
+CRISP_VECTORISED static void Spread(const Differences *d, const Line *line, const Run *run, const void *y, void *x)
 {
-  const size_t     channels = d->grid.channels, n = run->pixels * channels;
-  const PetscReal *entries = (const PetscReal *)y + run->at, *line = run->stride == channels ? entries : d->line;
+  const size_t     channels = d->box.channels, n = run->pixels * channels;
+  const PetscReal *entries = (const PetscReal *)y + line->first + run->at;
+  const PetscReal *packed = d->stride == channels ? entries : d->line;
 
-  if (line != entries) CopyStrided(run, channels, entries, run->stride, d->line, channels);
+  if (packed != entries) CopyStrided(run, channels, entries, d->stride, d->line, channels);
   for (PetscInt tap = 0; tap < run->taps.count; tap++) {
     const PetscReal w = run->taps.weight[tap];
-    PetscReal      *target = Locate(d, &d->spill, run, tap, x);
+    PetscReal      *target = Locate(&d->spill, line, run, tap, x);
 
 #pragma omp simd
-    for (size_t k = 0; k < n; k++) target[k] += w * line[k];
+    for (size_t k = 0; k < n; k++) target[k] += w * packed[k];
   }
 }
 
-static void AddSquares(const Differences *d, const Run *run, PETSC_UNUSED const void *unused, void *squares)
+static void AddSquares(const Differences *d, const Line *line, const Run *run, PETSC_UNUSED const void *unused,
+                       void *squares)
 {
   for (PetscInt tap = 0; tap < run->taps.count; tap++) {
-    PetscReal *target = Locate(d, &d->spill, run, tap, squares);
+    PetscReal *target = Locate(&d->spill, line, run, tap, squares);
 
-    for (PetscInt k = 0; k < run->pixels * d->grid.channels; k++) target[k] += PetscSqr(run->taps.weight[tap]);
+    for (PetscInt k = 0; k < run->pixels * d->box.channels; k++) target[k] += PetscSqr(run->taps.weight[tap]);
   }
 }
 
 /* A second difference is no link on its own, but it is one in a term whose other entries are zero too. */
-static void NameEndpoints(const Differences *d, const Run *run, PETSC_UNUSED const void *unused, void *endpoints)
+static void NameEndpoints(const Differences *d, const Line *line, const Run *run, PETSC_UNUSED const void *unused,
+                          void *endpoints)
 {
-  const PetscInt channels = d->grid.channels, from = GlobalIndex(d, run, 0), to = GlobalIndex(d, run, 1);
+  const PetscInt channels = d->box.channels, from = GlobalIndex(d, line, run, 0), to = GlobalIndex(d, line, run, 1);
 
   for (PetscInt c = 0; c < channels; c++) {
     for (PetscInt j = 0; j < run->pixels; j++) {
-      PetscInt *pair = (PetscInt *)endpoints + 2 * (run->at + j * run->stride + c);
+      PetscInt *pair = (PetscInt *)endpoints + 2 * (line->first + run->at + j * d->stride + c);
 
       pair[0] = run->taps.count ? from + j * channels + c : CRISP_GROUND;
       pair[1] = run->taps.count ? to + j * channels + c : CRISP_GROUND;
@@ -130,18 +178,20 @@ static void NameEndpoints(const Differences *d, const Run *run, PETSC_UNUSED con
   }
 }
 
-static void StoreRows(const Differences *d, const Run *run, PETSC_UNUSED const void *unused, void *matrix)
+static void StoreRows(const Differences *d, const Line *line, const Run *run, PETSC_UNUSED const void *unused,
+                      void *matrix)
 {
-  const PetscInt channels = d->grid.channels;
+  const PetscInt channels = d->box.channels;
   PetscInt       first, columns[3];
 
   (void)MatGetOwnershipRange(matrix, &first, NULL);
+  for (PetscInt tap = 0; tap < run->taps.count; tap++) columns[tap] = GlobalIndex(d, line, run, tap);
   for (PetscInt k = 0; k < run->pixels * channels; k++) {
-    const PetscInt row = first + (PetscInt)(run->at + k / channels * run->stride) + k % channels;
+    const PetscInt row = first + (PetscInt)(line->first + run->at + k / channels * d->stride) + k % channels;
 
-    for (PetscInt tap = 0; tap < run->taps.count; tap++) columns[tap] = GlobalIndex(d, run, tap) + k;
-    PetscCallAbort(d->grid.comm,
+    PetscCallAbort(d->box.comm,
                    MatSetValues(matrix, 1, &row, run->taps.count, columns, run->taps.weight, INSERT_VALUES));
+    for (PetscInt tap = 0; tap < run->taps.count; tap++) columns[tap]++;
   }
 }
 
@@ -159,7 +209,7 @@ static PetscErrorCode Accumulate(Differences *d, Visitor visit, const PetscReal 
 {
   PetscFunctionBegin;
   CrispHaloClear(&d->spill);
-  PetscCall(PetscArrayzero(x, (size_t)d->grid.count * CrispGridWidth(&d->grid)));
+  PetscCall(PetscArrayzero(x, CrispBoxEntries(&d->box)));
   VisitRuns(d, visit, y, x);
   PetscCall(CrispHaloReturn(&d->spill, x));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -177,25 +227,26 @@ static PetscErrorCode Squares(void *context, PetscReal *squares)
 
 static PetscErrorCode MultiplyFused(Mat L, const CrispFusedProduct *fused, PetscBool *done)
 {
-  Differences     *d = CrispGridMatContext(L);
-  const size_t     width = CrispGridWidth(&d->grid), count = d->grid.count;
+  Differences     *d = CrispBoxMatContext(L);
+  const size_t     width = CrispBoxWidth(&d->box), lines = CrispBoxLines(&d->box);
+  const size_t     ahead = 2 + (d->box.count[CRISP_Z] > 1 ? d->box.count[CRISP_Y] : 0); /* lines that one adds to */
   const PetscReal *x, *base;
   PetscReal       *out;
 
   PetscFunctionBegin;
-  *done = d->table->per_term * d->grid.channels % fused->unit == 0;
+  *done = d->stride % fused->unit == 0;
   if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetArrayRead(fused->x, &x));
   PetscCall(VecGetArrayRead(fused->base, &base));
   PetscCall(VecGetArrayWrite(fused->out, &out));
   PetscCall(CrispHaloFetch(&d->halo, x));
   CrispHaloClear(&d->spill);
-  if (count > 0) memcpy(out, base, width * sizeof *out);
-  for (size_t i = 0, first = 0, n; i < count; i++, first += n) {
-    n = VisitRow(d, d->grid.first + (PetscInt)i, 0, Differentiate, x, d->terms);
+  for (size_t l = 0, first = 0, begun = 0, n; l < lines; l++, first += n) {
+    n = VisitLine(d, (PetscInt)l, 0, Differentiate, x, d->terms);
     fused->map(fused->context, first, (PetscInt)n, d->terms);
-    if (i + 1 < count) memcpy(out + (i + 1) * width, base + (i + 1) * width, width * sizeof *out);
-    VisitRow(d, d->grid.first + (PetscInt)i, 0, Spread, d->terms, out);
+    for (; begun < PetscMin(l + ahead, lines); begun++)
+      memcpy(out + begun * width, base + begun * width, width * sizeof *out);
+    VisitLine(d, (PetscInt)l, 0, Spread, d->terms, out);
   }
   PetscCall(CrispHaloReturn(&d->spill, out));
   PetscCall(VecRestoreArrayWrite(fused->out, &out));
@@ -206,7 +257,7 @@ static PetscErrorCode MultiplyFused(Mat L, const CrispFusedProduct *fused, Petsc
 
 static PetscErrorCode DescribeLinks(Mat L, PetscInt *endpoints)
 {
-  VisitRuns(CrispGridMatContext(L), NameEndpoints, NULL, endpoints);
+  VisitRuns(CrispBoxMatContext(L), NameEndpoints, NULL, endpoints);
   return PETSC_SUCCESS;
 }
 
@@ -225,38 +276,107 @@ static PetscErrorCode Destroy(void *context)
 static PetscErrorCode Store(const Differences *d, PetscInt rows, Mat *L)
 {
   PetscFunctionBegin;
-  PetscCall(MatCreateAIJ(d->grid.comm, rows, d->grid.count * CrispGridWidth(&d->grid), PETSC_DETERMINE, PETSC_DETERMINE,
-                         3, NULL, 2, NULL, L));
+  PetscCall(MatCreateAIJ(d->box.comm, rows, (PetscInt)CrispBoxEntries(&d->box), PETSC_DETERMINE, PETSC_DETERMINE, 3,
+                         NULL, 2, NULL, L));
   VisitRuns(d, StoreRows, NULL, *L);
   PetscCall(MatAssemblyBegin(*L, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*L, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispMatCreateDifferences(const CrispGrid *grid, CrispPrior prior, PetscBool stored, Mat *L)
+/* The entries of Λx in the first rows of a slice, by the plans for whole rows. */
+static size_t EntriesAbove(const CrispBox *box, Plan whole[3][3], PetscInt z, PetscInt rows)
 {
-  static const CrispGridOperator operations = {Mult, MultTranspose, Squares, Destroy};
-  /* A single pixel keeps its rows of zeros: Λ may not be empty. */
-  const Differences plan = {*grid, CrispPriorStencils(prior),
-                            .compact = prior == CRISP_ANISOTROPIC && grid->rows * grid->columns > 1};
-  const PetscInt    rows = (PetscInt)VisitRuns(&plan, NULL, NULL, NULL);
-  Differences      *d;
+  const PetscInt last = box->size[CRISP_Y] - 1;
+
+  if (rows == 0) return 0;
+  if (rows > last) return EntriesAbove(box, whole, z, last) + PlanOf(whole, box, z, last)->entries;
+  return PlanOf(whole, box, z, 0)->entries + (rows - 1) * PlanOf(whole, box, z, 1)->entries;
+}
+
+/* Each kind of term in each line is a stretch. It lies behind the rows above, and the same terms left of the box. */
+static PetscErrorCode SetRowOrder(const Differences *d, PetscLayout layout)
+{
+  const CrispBox *box = &d->box;
+  const PetscInt  kinds = d->table.count / d->table.per_term;
+  CrispStretch   *stretches, *next;
+  Plan(*whole)[3], (*left)[3];
 
   PetscFunctionBegin;
-  CrispRequire((double)grid->rows * CrispGridWidth(grid) * plan.table->count < (double)PETSC_MAX_INT, grid->comm,
-               "The image has too many differences for PETSc's %d-bit indices", (int)(8 * sizeof(PetscInt)));
-  if (stored) {
-    PetscCall(Store(&plan, rows, L));
-    PetscFunctionReturn(PETSC_SUCCESS);
+  if (CrispBoxIsSlab(box)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc2(3, &whole, 3, &left));
+  PetscCall(PetscMalloc1(CrispBoxLines(box) * kinds + 1, &stretches));
+  MakePlans(d, 0, box->size[CRISP_X], whole);
+  MakePlans(d, 0, box->first[CRISP_X], left);
+  next = stretches;
+  for (PetscInt l = 0; l < CrispBoxLines(box); l++) {
+    const PetscInt z = box->first[CRISP_Z] + l / box->count[CRISP_Y], y = box->first[CRISP_Y] + l % box->count[CRISP_Y];
+    const size_t  *own = PlanOf(d->plans, box, z, y)->starts, *before = PlanOf(left, box, z, y)->starts;
+    const size_t   row = z * EntriesAbove(box, whole, 0, box->size[CRISP_Y]) + EntriesAbove(box, whole, z, y);
+
+    for (PetscInt k = 0; k < kinds; k++)
+      *next++ = (CrispStretch){(PetscInt)(row + PlanOf(whole, box, z, y)->starts[k] + before[k + 1] - before[k]),
+                               (PetscInt)(own[k + 1] - own[k])};
   }
-  PetscCall(PetscNew(&d));
-  *d = plan;
-  PetscCall(CrispHaloCreate(grid, 1, &d->halo));
-  PetscCall(CrispHaloCreate(grid, 1, &d->spill));
-  PetscCall(PetscMalloc2(CrispGridWidth(grid), &d->line, (size_t)CrispGridWidth(grid) * d->table->count, &d->terms));
-  PetscCall(CrispGridCreateMat(grid, rows, &operations, d, L));
+  PetscCall(CrispLayoutSetOrder(layout, stretches));
+  PetscCall(PetscFree2(whole, left));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Only the sides that a stencil reaches, along the axes that are divided. */
+static PetscErrorCode CreateHalos(Differences *d)
+{
+  PetscInt before[CRISP_AXES] = {0}, after[CRISP_AXES] = {0};
+
+  PetscFunctionBegin;
+  for (const CrispStencil *s = d->table.stencils; s < d->table.stencils + d->table.count; s++) {
+    for (PetscInt a = 0; a < CRISP_AXES; a++) {
+      before[a] |= d->box.ranks[a] > 1 && PetscMin(s->from[a], s->to[a]) < 0;
+      after[a] |= d->box.ranks[a] > 1 && PetscMax(s->from[a], s->to[a]) > 0;
+    }
+  }
+  PetscCall(CrispHaloCreate(&d->box, before, after, &d->halo));
+  PetscCall(CrispHaloCreate(&d->box, before, after, &d->spill));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateShell(Differences *d, PetscInt rows, Mat *L)
+{
+  static const CrispBoxOperator operations = {Mult, MultTranspose, Squares, Destroy};
+  const CrispBox               *box = &d->box;
+
+  PetscFunctionBegin;
+  PetscCall(CreateHalos(d));
+  PetscCall(PetscMalloc2(CrispBoxWidth(box) + 1, &d->line, CrispBoxWidth(box) * d->table.count + 1, &d->terms));
+  PetscCall(CrispBoxCreateMat(box, rows, &operations, d, L));
   PetscCall(CrispMatSetLinks(*L, DescribeLinks));
   PetscCall(CrispMatSetFusedProduct(*L, MultiplyFused));
-  PetscCall(CrispMatSetCost(*L, 3.0 * grid->rows * CrispGridWidth(grid) * plan.table->count));
+  PetscCall(CrispMatSetCost(*L, 3.0 * (PetscReal)CrispVolumeOf(box->size) * box->channels * d->table.count));
+  PetscCall(CrispBoxDeclareGrid(box, d->table.symbol.second[CRISP_X] > 0 ? 2 : 1, *L));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispMatCreateDifferences(const CrispBox *box, const CrispStencils *table, PetscBool stored, Mat *L)
+{
+  Differences *d;
+  PetscLayout  terms, pixels;
+
+  PetscFunctionBegin;
+  CrispRequire((double)CrispVolumeOf(box->size) * box->channels * table->count < (double)PETSC_MAX_INT, box->comm,
+               "The image has too many differences for PETSc's %d-bit indices", (int)(8 * sizeof(PetscInt)));
+  PetscCall(PetscNew(&d));
+  d->box = *box;
+  d->table = *table;
+  d->stride = (size_t)table->per_term * box->channels;
+  /* A single pixel keeps its rows of zeros: Λ may not be empty. */
+  if (box->size[CRISP_Y] * box->size[CRISP_X] == 1) d->table.compact = PETSC_FALSE;
+  MakePlans(d, box->first[CRISP_X], box->count[CRISP_X], d->plans);
+  const PetscInt rows = (PetscInt)VisitRuns(d, NULL, NULL, NULL);
+
+  PetscCall(stored ? Store(d, rows, L) : CreateShell(d, rows, L));
+  PetscCall(MatGetLayouts(*L, &terms, &pixels));
+  PetscCall(SetRowOrder(d, terms));
+  if (stored) PetscCall(CrispBoxSetOrder(box, pixels));
+  if (stored) PetscCall(PetscFree(d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,6 +5,6 @@
 #include "operators/stencils.h"
 
 /* An AIJ matrix if `stored` is set, and otherwise matrix-free. */
-PetscErrorCode CrispMatCreateDifferences(const CrispGrid *grid, CrispPrior prior, PetscBool stored, Mat *L);
+PetscErrorCode CrispMatCreateDifferences(const CrispBox *box, const CrispStencils *table, PetscBool stored, Mat *L);
 
 #endif

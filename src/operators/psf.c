@@ -1,27 +1,44 @@
 /* Point spread functions. */
 #include "operators/blur.h"
 
-PetscErrorCode CrispPsfCreate(PetscInt rows, PetscInt columns, const PetscReal *weights, CrispPsf *psf)
+PetscErrorCode CrispPsfCreate(const PetscInt sides[CRISP_AXES], const PetscReal *weights, CrispPsf *psf)
 {
   PetscFunctionBegin;
-  *psf = (CrispPsf){rows / 2, columns / 2, NULL};
-  PetscCall(PetscCalloc1((size_t)(rows | 1) * (columns | 1), &psf->weights));
-  for (PetscInt i = 0; weights && i < rows; i++)
-    for (PetscInt j = 0; j < columns; j++) CrispPsfWeight(psf, i - psf->down, j - psf->across) = *weights++;
+  for (PetscInt a = 0; a < CRISP_AXES; a++) {
+    psf->reach[a] = sides[a] / 2;
+    psf->sides[a] = sides[a] | 1;
+  }
+  PetscCall(PetscCalloc1(CrispVolumeOf(psf->sides), &psf->weights));
+  for (size_t l = 0; weights && l < (size_t)sides[CRISP_Z] * sides[CRISP_Y]; l++) {
+    const size_t line = l / sides[CRISP_Y] * psf->sides[CRISP_Y] + l % sides[CRISP_Y];
+
+    PetscCall(PetscArraycpy(psf->weights + line * psf->sides[CRISP_X], weights + l * sides[CRISP_X], sides[CRISP_X]));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispPsfCreateGaussian(PetscReal sigma, CrispPsf *psf)
+void CrispPsfOffset(const CrispPsf *psf, size_t entry, PetscInt offset[CRISP_AXES])
 {
-  const PetscInt reach = (PetscInt)floor(4 * sigma + 0.5);
-  PetscReal      sum = 1;
+  for (PetscInt a = CRISP_X; a >= 0; entry /= psf->sides[a--])
+    offset[a] = (PetscInt)(entry % psf->sides[a]) - psf->reach[a];
+}
+
+PetscErrorCode CrispPsfCreateGaussian(const PetscReal sigma[CRISP_AXES], CrispPsf *psf)
+{
+  PetscInt  sides[CRISP_AXES], offset[CRISP_AXES];
+  PetscReal sum = 0;
 
   PetscFunctionBegin;
-  PetscCall(CrispPsfCreate(2 * reach + 1, 2 * reach + 1, NULL, psf));
-  for (PetscInt i = 1; i <= reach; i++) sum += 2 * exp(-0.5 * PetscSqr(i / sigma));
-  for (PetscInt i = -reach; i <= reach; i++)
-    for (PetscInt j = -reach; j <= reach; j++)
-      CrispPsfWeight(psf, i, j) = reach > 0 ? exp(-0.5 * (i * i + j * j) / (sigma * sigma)) / (sum * sum) : 1;
+  for (PetscInt a = 0; a < CRISP_AXES; a++) sides[a] = 2 * (PetscInt)floor(4 * sigma[a] + 0.5) + 1;
+  PetscCall(CrispPsfCreate(sides, NULL, psf));
+  for (size_t k = 0; k < CrispVolumeOf(sides); k++) {
+    PetscReal square = 0;
+
+    CrispPsfOffset(psf, k, offset);
+    for (PetscInt a = 0; a < CRISP_AXES; a++) square += offset[a] ? PetscSqr(offset[a] / sigma[a]) : 0;
+    sum += psf->weights[k] = exp(-square / 2);
+  }
+  for (size_t k = 0; k < CrispVolumeOf(sides); k++) psf->weights[k] /= sum;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -33,13 +50,15 @@ PetscErrorCode CrispPsfDestroy(CrispPsf *psf)
 PetscBool CrispPsfIsSymmetric(const CrispPsf *psf)
 {
   PetscReal size = 0, skew = 0;
+  PetscInt  at[CRISP_AXES];
 
-  for (PetscInt i = -psf->down; i <= psf->down; i++) {
-    for (PetscInt j = -psf->across; j <= psf->across; j++) {
-      const PetscReal weight = CrispPsfWeight(psf, i, j);
-
-      size += fabs(weight);
-      skew += fabs(weight - CrispPsfWeight(psf, -i, j)) + fabs(weight - CrispPsfWeight(psf, i, -j));
+  for (size_t k = 0; k < CrispVolumeOf(psf->sides); k++) {
+    CrispPsfOffset(psf, k, at);
+    size += fabs(psf->weights[k]);
+    for (PetscInt a = 0; a < CRISP_AXES; a++) {
+      at[a] = -at[a];
+      skew += fabs(psf->weights[k] - CrispPsfWeight(psf, at));
+      at[a] = -at[a];
     }
   }
   return skew <= 1e-13 * size;

@@ -1,62 +1,102 @@
-/* The priors as tables of stencils. */
+/* Builds the priors' tables of stencils, for two axes or three. */
 #include "operators/stencils.h"
 
-#define HALF_ROOT 0.70710678118654752
-
-static const CrispStencils priors[] = {
-    [CRISP_ANISOTROPIC] = {2, 1, {1, 0, 0}, {{.to = {0, 1}, .scale = 1}, {.to = {1, 0}, .scale = 1}}},
-    [CRISP_ISOTROPIC] = {2, 2, {1, 0, 0}, {{.to = {0, 1}, .scale = 1}, {.to = {1, 0}, .scale = 1}}},
-    [CRISP_DIAGONAL] = {4,
-                        1,
-                        {2, 0, -0.5},
-                        {{.to = {0, 1}, .scale = 1, .at_border = {0.5, 0.5}},
-                         {.to = {1, 0}, .scale = 1, .at_border = {0.5, 0.5}},
-                         {.to = {1, 1}, .scale = HALF_ROOT},
-                         {.to = {1, -1}, .scale = HALF_ROOT}}},
-    [CRISP_PHOTO] = {6,
-                     3,
-                     {2, 0.5, 0},
-                     {{.to = {0, 1}, .scale = 1, .at_border = {1, 0}},
-                      {.from = {1, 0}, .to = {1, 1}, .scale = 1},
-                      {.from = {0, -1}, .to = {0, 1}, .second = PETSC_TRUE, .scale = HALF_ROOT},
-                      {.to = {1, 0}, .scale = 1, .at_border = {1, 0}},
-                      {.from = {0, 1}, .to = {1, 1}, .scale = 1},
-                      {.from = {-1, 0}, .to = {1, 0}, .second = PETSC_TRUE, .scale = HALF_ROOT}}},
-};
-
-const CrispStencils *CrispPriorStencils(CrispPrior prior)
+/* `scales` is 0 for an axis without differences. */
+static CrispStencil *AddDifference(CrispStencils *table, const PetscReal *scales, PetscInt a)
 {
-  return &priors[prior];
+  CrispStencil *stencil = &table->stencils[table->count++];
+
+  stencil->to[a] = 1;
+  stencil->scale = scales[a];
+  table->symbol.first[a] += PetscSqr(scales[a]);
+  return stencil;
 }
 
-PetscInt CrispPriorGroupSize(CrispPrior prior, const CrispGrid *grid)
+static void AddNeighbours(CrispStencils *table, const PetscReal *scales, PetscInt a)
 {
-  return priors[prior].per_term * grid->channels;
+  CrispStencil *main = &table->stencils[table->count - 1];
+
+  for (PetscInt b = CRISP_X; b >= 0; b--) {
+    if (b == a || scales[b] == 0) continue;
+    CrispStencil *beside = AddDifference(table, scales, a);
+
+    beside->from[b] = beside->to[b] = 1;
+    main->at_border[b][0] = PetscSqr(scales[a]);
+  }
+  CrispStencil *second = &table->stencils[table->count++];
+
+  *second = (CrispStencil){.second = PETSC_TRUE, .scale = scales[a] * sqrt(0.5)};
+  second->from[a] = -1;
+  second->to[a] = 1;
+  table->symbol.second[a] = PetscSqr(scales[a]) / 2;
 }
 
-CrispSymbol CrispPriorSymbol(CrispPrior prior)
+/* The table begins with the plain differences, from the fastest axis on. b is slower than a. */
+static void AddDiagonals(CrispStencils *table, const PetscReal *scales, PetscInt a, PetscInt b)
 {
-  return priors[prior].symbol;
+  const PetscReal square = 1 / (1 / PetscSqr(scales[a]) + 1 / PetscSqr(scales[b]));
+
+  for (PetscInt k = 0; k < 2; k++) {
+    CrispStencil *diagonal = &table->stencils[table->count++];
+
+    diagonal->to[b] = 1;
+    diagonal->to[a] = k == 0 ? 1 : -1;
+    diagonal->scale = sqrt(square);
+    table->stencils[CRISP_X - a].at_border[b][k] = table->stencils[CRISP_X - b].at_border[a][k] = square;
+  }
+  table->symbol.first[a] += 2 * square;
+  table->symbol.first[b] += 2 * square;
+  table->symbol.mixed[CRISP_AXES - a - b] = -square;
 }
 
-static PetscBool Inside(const CrispGrid *grid, const PetscInt pixel[2])
+CrispStencils CrispPriorStencils(CrispPrior prior, const PetscReal *spacing)
 {
-  return pixel[0] >= 0 && pixel[0] < grid->rows && pixel[1] >= 0 && pixel[1] < grid->columns;
+  static const PetscReal square_pixels[] = {0, 1, 1};
+  CrispStencils          table = {.compact = prior == CRISP_ANISOTROPIC};
+  PetscReal              scales[CRISP_AXES] = {0}, finest = INFINITY;
+
+  if (!spacing) spacing = square_pixels;
+  const PetscInt slowest = spacing[CRISP_Z] > 0 ? CRISP_Z : CRISP_Y, axes = CRISP_AXES - slowest;
+
+  for (PetscInt a = slowest; a < CRISP_AXES; a++) finest = fmin(finest, spacing[a]);
+  for (PetscInt a = slowest; a < CRISP_AXES; a++) scales[a] = finest / spacing[a];
+  for (PetscInt a = CRISP_X; a >= slowest; a--) {
+    AddDifference(&table, scales, a);
+    if (prior == CRISP_PHOTO) AddNeighbours(&table, scales, a);
+  }
+  for (PetscInt a = CRISP_X; prior == CRISP_DIAGONAL && a > slowest; a--)
+    for (PetscInt b = a - 1; b >= slowest; b--) AddDiagonals(&table, scales, a, b);
+  table.per_term = prior == CRISP_ISOTROPIC ? axes : prior == CRISP_PHOTO ? axes + 1 : 1;
+  return table;
 }
 
-void CrispStencilTaps(const CrispStencil *stencil, const CrispGrid *grid, PetscInt row, PetscInt column,
-                      CrispTaps *taps)
+static PetscBool Inside(const PetscInt *size, const PetscInt *point, const PetscInt *offset)
 {
-  const PetscInt  from[2] = {row + stencil->from[0], column + stencil->from[1]};
-  const PetscInt  to[2] = {row + stencil->to[0], column + stencil->to[1]};
-  const PetscBool along = stencil->to[0] == 0, has_from = Inside(grid, from), has_to = Inside(grid, to);
-  const PetscInt  line = along ? row : column, last = (along ? grid->rows : grid->columns) - 1;
-  const PetscReal extra = (line == 0 ? stencil->at_border[0] : 0) + (line == last ? stencil->at_border[1] : 0);
+  for (PetscInt a = 0; a < CRISP_AXES; a++)
+    if (point[a] + offset[a] < 0 || point[a] + offset[a] >= size[a]) return PETSC_FALSE;
+  return PETSC_TRUE;
+}
+
+static void AddTap(CrispTaps *taps, const PetscInt *offset, PetscReal weight)
+{
+  memcpy(taps->offset[taps->count], offset, sizeof *taps->offset);
+  taps->weight[taps->count++] = weight;
+}
+
+CrispTaps CrispStencilTaps(const CrispStencil *stencil, const PetscInt *size, const PetscInt *point)
+{
+  static const PetscInt here[CRISP_AXES];
+  const PetscBool       has_from = Inside(size, point, stencil->from), has_to = Inside(size, point, stencil->to);
+  CrispTaps             taps = {0};
+  PetscReal             extra = 0;
+
+  for (PetscInt a = 0; a < CRISP_AXES; a++)
+    extra += (point[a] == 0) * stencil->at_border[a][0] + (point[a] == size[a] - 1) * stencil->at_border[a][1];
   const PetscReal w = extra > 0 ? sqrt(PetscSqr(stencil->scale) + extra) : stencil->scale;
-  const PetscInt *other = has_from ? from : to;
 
-  if (!stencil->second) *taps = (CrispTaps){has_from && has_to ? 2 : 0, {{from[0], from[1]}, {to[0], to[1]}}, {-w, w}};
-  else if (has_from && has_to)
-    *taps = (CrispTaps){3, {{row, column}, {from[0], from[1]}, {to[0], to[1]}}, {-2 * w, w, w}};
-  else *taps = (CrispTaps){has_from || has_to ? 2 : 0, {{row, column}, {other[0], other[1]}}, {-w, w}};
+  if (stencil->second ? !has_from && !has_to : !has_from || !has_to) return taps;
+  if (stencil->second) AddTap(&taps, here, has_from && has_to ? -2 * w : -w);
+  if (has_from) AddTap(&taps, stencil->from, stencil->second ? w : -w);
+  if (has_to) AddTap(&taps, stencil->to, w);
+  return taps;
 }

@@ -2,21 +2,52 @@
 #include "operators/cosine.h"
 #include "models/image/image_problem.h"
 #include "support/check.h"
+#include <petscdmda.h>
 
-enum { MOST = 4096 };
+enum { MOST = 8192 };
 
-static const PetscInt shapes[][3] = {{1, 1, 1}, {1, 7, 1}, {6, 1, 2}, {2, 3, 3}, {13, 10, 1}, {9, 37, 3}, {64, 5, 1}};
+/* Slices, rows, columns and channels. */
+static const PetscInt shapes[][4] = {{1, 1, 1, 1},  {1, 1, 7, 1},  {1, 6, 1, 2}, {1, 2, 3, 3}, {1, 13, 10, 1},
+                                     {1, 9, 37, 3}, {1, 64, 5, 1}, {5, 4, 7, 1}, {3, 7, 2, 2}, {2, 1, 1, 1}};
 
-static CrispGrid Shape(PetscInt k)
+enum { CASES = CRISP_AXES * CrispCount(shapes) };
+
+/* Each shape is divided along each axis in turn. If the ranks are even, the next axis is halved too. */
+static CrispBox Box(PetscInt k)
 {
-  return CrispGridMake(PETSC_COMM_WORLD, shapes[k][0], shapes[k][1], shapes[k][2]);
+  const PetscInt *shape = shapes[k / CRISP_AXES];
+  PetscInt        ranks[] = {1, 1, 1};
+  PetscMPIInt     total;
+
+  MPI_Comm_size(PETSC_COMM_WORLD, &total);
+  ranks[k % CRISP_AXES] = 0;
+  ranks[(k + 1) % CRISP_AXES] = total > 2 && total % 2 == 0 ? 2 : 1;
+  return CrispBoxMake(PETSC_COMM_WORLD, shape, shape[3], ranks);
 }
 
-static PetscErrorCode RandomField(const CrispGrid *grid, uint64_t seed, Vec *field)
+static const PetscReal *SpacingOf(const CrispBox *box)
+{
+  static const PetscReal voxel[] = {2.5, 1, 1.5};
+
+  return box->size[CRISP_Z] > 1 ? voxel : NULL;
+}
+
+static PetscErrorCode RandomField(const CrispBox *box, uint64_t seed, Vec *field)
 {
   PetscFunctionBegin;
-  PetscCall(CrispGridCreateVec(grid, field));
+  PetscCall(CrispBoxCreateVec(box, field));
   PetscCall(CrispVecSetRandomNormal(*field, seed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ToAll(Vec v, PetscReal *whole)
+{
+  Vec plain;
+
+  PetscFunctionBegin;
+  PetscCall(CrispVecInFileOrder(v, &plain));
+  PetscCall(CrispVecToAll(plain, whole));
+  PetscCall(VecDestroy(&plain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -51,58 +82,104 @@ static PetscErrorCode ExpectAdjoint(Mat M)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode DifferencesMatchTheirMatrices(void)
+static PetscErrorCode FieldsAreThoseOfDmdas(void)
 {
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < CrispCount(shapes); k++) {
-    for (CrispPrior prior = CRISP_ANISOTROPIC; prior <= CRISP_PHOTO; prior++) {
-      const CrispGrid grid = Shape(k);
-      Mat             L[2];
-      Vec             x, y[2], squares[2];
+  for (PetscInt k = 0; k < CASES; k++) {
+    const CrispBox box = Box(k);
+    DM             dm;
+    Vec            field, natural;
 
-      PetscCall(RandomField(&grid, 3, &x));
+    PetscCall(CrispBoxCreateDM(&box, &dm));
+    if (!dm) continue;
+    PetscCall(RandomField(&box, 1, &field));
+    PetscCall(DMDACreateNaturalVector(dm, &natural));
+    PetscCall(DMDAGlobalToNaturalBegin(dm, field, INSERT_VALUES, natural));
+    PetscCall(DMDAGlobalToNaturalEnd(dm, field, INSERT_VALUES, natural));
+    PetscCall(VecDestroy(&field));
+    PetscCall(VecDuplicate(natural, &field));
+    PetscCall(CrispVecSetRandomNormal(field, 1));
+    PetscCall(ExpectSame(field, natural, 0));
+    PetscCall(CrispVecsDestroy(&field, &natural));
+    PetscCall(DMDestroy(&dm));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Λx in the order of a file, and the diagonal of ΛᵀΛ. */
+static PetscErrorCode Differentiate(const CrispBox *box, CrispPrior prior, PetscBool stored, PetscReal *results)
+{
+  const CrispStencils table = CrispPriorStencils(prior, SpacingOf(box));
+  Mat                 L;
+  Vec                 x, y;
+
+  PetscFunctionBegin;
+  PetscCall(CrispMatCreateDifferences(box, &table, stored, &L));
+  if (box->comm == PETSC_COMM_WORLD) PetscCall(ExpectAdjoint(L));
+  PetscCall(MatCreateVecs(L, &x, &y));
+  PetscCall(CrispVecSetRandomNormal(x, 3));
+  PetscCall(MatMult(L, x, y));
+  PetscCall(CrispMatColumnSquares(L, x));
+  PetscCall(PetscArrayzero(results, 2 * MOST));
+  PetscCall(ToAll(y, results));
+  PetscCall(ToAll(x, results + MOST));
+  PetscCall(CrispVecsDestroy(&x, &y));
+  PetscCall(MatDestroy(&L));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DifferencesMatchTheirMatrices(void)
+{
+  static PetscReal expected[2 * MOST], found[2 * MOST];
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < CASES; k++) {
+    for (CrispPrior prior = CRISP_ANISOTROPIC; prior <= CRISP_PHOTO; prior++) {
+      const CrispBox box = Box(k), whole = CrispBoxMake(PETSC_COMM_SELF, box.size, box.channels, NULL);
+
+      PetscCall(Differentiate(&whole, prior, PETSC_TRUE, expected));
       for (PetscInt stored = 0; stored < 2; stored++) {
-        PetscCall(CrispMatCreateDifferences(&grid, prior, stored, &L[stored]));
-        PetscCall(ExpectAdjoint(L[stored]));
-        PetscCall(MatCreateVecs(L[stored], &squares[stored], &y[stored]));
-        PetscCall(MatMult(L[stored], x, y[stored]));
-        PetscCall(CrispMatColumnSquares(L[stored], squares[stored]));
-        PetscCall(MatDestroy(&L[stored]));
+        PetscCall(Differentiate(&box, prior, stored, found));
+        for (PetscInt i = 0; i < 2 * MOST; i++) ExpectClose(found[i], expected[i], 1e-13);
       }
-      PetscCall(ExpectSame(y[0], y[1], 1e-14));
-      PetscCall(ExpectSame(squares[0], squares[1], 1e-13));
-      PetscCall(CrispVecsDestroy(&x, &y[0], &y[1], &squares[0], &squares[1]));
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ExpectConvolution(const CrispGrid *grid, const CrispPsf *psf, Vec mask)
+static PetscReal Convolve(const CrispBox *box, const CrispPsf *psf, const PetscReal *x, PetscInt entry)
+{
+  const PetscInt *size = box->size, pixel = entry / box->channels;
+  const PetscInt  point[] = {pixel / size[2] / size[1], pixel / size[2] % size[1], pixel % size[2]};
+  PetscReal       sum = 0;
+
+  for (size_t t = 0; t < CrispVolumeOf(psf->sides); t++) {
+    PetscInt offset[CRISP_AXES], source = 0;
+
+    CrispPsfOffset(psf, t, offset);
+    for (PetscInt a = 0; a < CRISP_AXES; a++) source = source * size[a] + CrispReflect(point[a] - offset[a], size[a]);
+    sum += psf->weights[t] * x[source * box->channels + entry % box->channels];
+  }
+  return sum;
+}
+
+static PetscErrorCode ExpectConvolution(const CrispBox *box, const CrispPsf *psf, Vec mask)
 {
   static PetscReal x[MOST], y[MOST], factors[MOST];
-  const PetscInt   width = CrispGridWidth(grid);
   Mat              A;
   Vec              field, blurred;
 
   PetscFunctionBegin;
-  PetscCall(CrispMatCreateBlur(grid, psf, mask, &A));
+  PetscCall(CrispMatCreateBlur(box, psf, mask, &A));
   PetscCall(ExpectAdjoint(A));
-  PetscCall(RandomField(grid, 4, &field));
+  PetscCall(RandomField(box, 4, &field));
   PetscCall(VecDuplicate(field, &blurred));
   PetscCall(MatMult(A, field, blurred));
-  PetscCall(CrispVecToAll(field, x));
-  PetscCall(CrispVecToAll(blurred, y));
-  if (mask) PetscCall(CrispVecToAll(mask, factors));
-  for (PetscInt k = 0; k < grid->rows * width; k++) {
-    PetscReal sum = 0;
-
-    for (PetscInt i = -psf->down; i <= psf->down; i++)
-      for (PetscInt j = -psf->across; j <= psf->across; j++)
-        sum += CrispPsfWeight(psf, i, j) *
-               x[CrispReflect(k / width - i, grid->rows) * width +
-                 CrispReflect(k % width / grid->channels - j, grid->columns) * grid->channels + k % grid->channels];
-    ExpectClose(y[k], mask ? factors[k] * sum : sum, 1e-13);
-  }
+  PetscCall(ToAll(field, x));
+  PetscCall(ToAll(blurred, y));
+  if (mask) PetscCall(ToAll(mask, factors));
+  for (PetscInt k = 0; k < (PetscInt)CrispVolumeOf(box->size) * box->channels; k++)
+    ExpectClose(y[k], (mask ? factors[k] : 1) * Convolve(box, psf, x, k), 1e-13);
   PetscCall(MatDestroy(&A));
   PetscCall(CrispVecsDestroy(&field, &blurred));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -110,32 +187,24 @@ static PetscErrorCode ExpectConvolution(const CrispGrid *grid, const CrispPsf *p
 
 static PetscErrorCode BlurIsAConvolution(void)
 {
-  PetscReal weights[4 * 7];
-  CrispPsf  gaussian, lopsided, streak;
+  PetscReal weights[2 * 4 * 7];
+  CrispPsf  psfs[3];
 
   PetscFunctionBegin;
   FillNormal(5, CrispCount(weights), weights);
-  PetscCall(CrispPsfCreateGaussian(1.3, &gaussian));
-  PetscCall(CrispPsfCreate(4, 7, weights, &lopsided));
-  PetscCall(CrispPsfCreate(5, 1, weights, &streak));
-  Expect(CrispPsfIsSymmetric(&gaussian) && !CrispPsfIsSymmetric(&streak), "Symmetry is misjudged");
-  for (PetscInt k = 0; k < CrispCount(shapes); k++) {
-    const CrispGrid grid = Shape(k);
-    Vec             mask;
-    Mat             M;
+  PetscCall(CrispPsfCreateGaussian((PetscReal[]){0.5, 1.3, 0.9}, &psfs[0]));
+  PetscCall(CrispPsfCreate((PetscInt[]){2, 4, 7}, weights, &psfs[1]));
+  PetscCall(CrispPsfCreate((PetscInt[]){1, 5, 1}, weights, &psfs[2]));
+  Expect(CrispPsfIsSymmetric(&psfs[0]) && !CrispPsfIsSymmetric(&psfs[2]), "Symmetry is misjudged");
+  for (PetscInt k = 0; k < CASES; k++) {
+    const CrispBox box = Box(k);
+    Vec            mask;
 
-    PetscCall(RandomField(&grid, 6, &mask));
-    PetscCall(ExpectConvolution(&grid, &gaussian, NULL));
-    PetscCall(ExpectConvolution(&grid, &lopsided, mask));
-    PetscCall(ExpectConvolution(&grid, &streak, mask));
-    PetscCall(CrispMatCreateMask(&grid, mask, &M));
-    PetscCall(ExpectAdjoint(M));
-    PetscCall(MatDestroy(&M));
+    PetscCall(RandomField(&box, 6, &mask));
+    for (PetscInt i = 0; i < CrispCount(psfs); i++) PetscCall(ExpectConvolution(&box, &psfs[i], (i + k) % 2 ? mask : NULL));
     PetscCall(VecDestroy(&mask));
   }
-  PetscCall(CrispPsfDestroy(&gaussian));
-  PetscCall(CrispPsfDestroy(&lopsided));
-  PetscCall(CrispPsfDestroy(&streak));
+  for (PetscInt i = 0; i < CrispCount(psfs); i++) PetscCall(CrispPsfDestroy(&psfs[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -146,7 +215,7 @@ static PetscErrorCode ExpectInverse(CrispImageModel model)
   Vec                    r, x;
 
   PetscFunctionBegin;
-  PetscCall(RandomField(&model.grid, 7, &model.pixels));
+  PetscCall(RandomField(&model.box, 7, &model.pixels));
   PetscCall(CrispVecsDuplicate(model.pixels, &r, &x));
   PetscCall(CrispImageProblemCreate(&model, &problem));
   PetscCall(CrispProblemSetUp(problem));
@@ -169,14 +238,65 @@ static PetscErrorCode FastInverseIsExact(void)
   CrispPsf psf;
 
   PetscFunctionBegin;
-  PetscCall(CrispPsfCreateGaussian(0.8, &psf));
+  PetscCall(CrispPsfCreateGaussian((PetscReal[]){0, 0.8, 0.8}, &psf));
   for (PetscInt k = 0; k < CrispCount(shapes); k++) {
     for (CrispPrior prior = CRISP_ANISOTROPIC; prior <= CRISP_PHOTO; prior++) {
-      PetscCall(ExpectInverse((CrispImageModel){Shape(k), .prior = prior}));
-      PetscCall(ExpectInverse((CrispImageModel){Shape(k), .psf = &psf, .prior = prior}));
+      const CrispBox box = CrispBoxMake(PETSC_COMM_WORLD, shapes[k], shapes[k][3], (PetscInt[]){1, 0, 1});
+
+      if (box.size[CRISP_Z] > 1) continue;
+      PetscCall(ExpectInverse((CrispImageModel){box, .prior = prior}));
+      PetscCall(ExpectInverse((CrispImageModel){box, .psf = &psf, .prior = prior}));
     }
   }
   PetscCall(CrispPsfDestroy(&psf));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Corrections from zero lower the system's quadratic at each step, and approach its solution. */
+static PetscErrorCode ExpectProgress(CrispImageModel model)
+{
+  static const PetscReal rho = 0.7, shift = 0.05;
+  CrispProblem           problem;
+  Vec                    r, x;
+  PetscReal              energy = 0, first, last = 0, sums[2];
+
+  PetscFunctionBegin;
+  PetscCall(RandomField(&model.box, 7, &model.pixels));
+  PetscCall(CrispVecsDuplicate(model.pixels, &r, &x));
+  PetscCall(CrispImageProblemCreate(&model, &problem));
+  PetscCall(CrispProblemSetUp(problem));
+  PetscCall(VecNorm(model.pixels, NORM_2, &first));
+  for (PetscInt step = 0; problem->inverse->correct && step < 40; step++) {
+    PetscCall(VecCopy(model.pixels, r));
+    PetscCall(MatMult(problem->L, x, problem->y));
+    PetscCall(CrispMatAddTranspose(problem->L, -rho, problem->y, problem->work, r));
+    PetscCall(CrispProblemSmoothHessian(problem, x, problem->work));
+    PetscCall(VecAXPBYPCZ(problem->work, 1, -shift, -1, r, x));
+    PetscCall(VecMDot(x, 2, (Vec[]){problem->work, model.pixels}, sums));
+    PetscCall(VecNorm(problem->work, NORM_2, &last));
+    Expect(sums[0] + sums[1] >= energy * (1 - 1e-10), "A correction has moved away");
+    energy = sums[0] + sums[1];
+    PetscCall(problem->inverse->correct(problem->inverse->context, shift, rho, r, x));
+  }
+  Expect(last < 0.02 * first, "The corrections do not converge");
+  PetscCall(CrispProblemDestroy(&problem));
+  PetscCall(CrispVecsDestroy(&model.pixels, &r, &x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CorrectionsConverge(void)
+{
+  CrispPsf streak;
+
+  PetscFunctionBegin;
+  PetscCall(CrispPsfCreate((PetscInt[]){1, 3, 3}, (PetscReal[]){0.4, 0, 0, 0, 0.3, 0, 0, 0, 0.3}, &streak));
+  for (PetscInt k = 0; k < CASES; k++) {
+    const CrispBox        box = Box(k);
+    const CrispImageModel model = {box, .psf = k % 5 < 2 ? &streak : NULL, .prior = k % 4, .spacing = SpacingOf(&box)};
+
+    PetscCall(ExpectProgress(model));
+  }
+  PetscCall(CrispPsfDestroy(&streak));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -191,12 +311,13 @@ static PetscErrorCode SineTransformIsItsSum(void)
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < CrispCount(shapes); k++) {
-    const CrispGrid g = Shape(k);
+    const CrispGrid g = CrispGridMake(PETSC_COMM_WORLD, shapes[k][1], shapes[k][2], shapes[k][3]);
+ const CrispBox box = CrispBoxOfRows(&g);
     CrispSpectrum  *spectrum;
     Vec             field, back;
     PetscInt        first, count;
 
-    PetscCall(RandomField(&g, 8, &field));
+    PetscCall(RandomField(&box, 8, &field));
     PetscCall(VecDuplicate(field, &back));
     PetscCall(CrispVecToAll(field, x));
     PetscCall(CrispSpectrumCreate(&g, CRISP_SINE, &spectrum));
@@ -219,5 +340,5 @@ static PetscErrorCode SineTransformIsItsSum(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(DifferencesMatchTheirMatrices), TEST(BlurIsAConvolution), TEST(FastInverseIsExact),
+TEST_MAIN(TEST(FieldsAreThoseOfDmdas), TEST(CorrectionsConverge), TEST(DifferencesMatchTheirMatrices), TEST(BlurIsAConvolution), TEST(FastInverseIsExact),
           TEST(SineTransformIsItsSum))

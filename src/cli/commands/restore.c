@@ -4,7 +4,8 @@
 static const char help[] =
     "Usage: crisp restore IMAGE [-psf_sigma PIXELS | -psf FILE] [-mask IMAGE] [-beta B] [-prior NAME] -o OUT\n\n"
     "Removes noise and blur from a grey or colour image, and fills in lost pixels. IMAGE is PNG, JPEG, TIFF, PGM,\n"
-    "PPM or HDF5. Integer pixels are scaled to [0, 1]. docs/images.md has more.\n\n"
+    "PPM, HDF5, NumPy or MATLAB; a TIFF of several pages or a folder of slices is a volume. Integer pixels are scaled\n"
+    "to [0, 1]. docs/images.md and docs/volumes.md have more.\n\n"
     "Problem\n" CRISP_DEGRADATION_HELP
     "  -beta B                 the weight of the penalty; chosen from the noise by default\n"
     "  -noise SIGMA            the noise's deviation, for that choice; estimated by default\n"

@@ -143,20 +143,63 @@ static void ReadVariable(mat_t *file, const char *path, CrispBuilder *builder)
   Mat_VarFree(whole);
 }
 
-PetscBool CrispReadMatlab(const CrispSource *source, CrispBuilder *builder)
+/* Opens the file, and finds the path of the array that is meant. NULL after a fault. */
+static mat_t *Choose(const CrispSource *source, CrispBuilder *builder, char path[CRISP_NAME_BYTES])
 {
   CrispNames names = {0};
 
   Mat_LogInitFunc("crisp", NoteDamage);
   mat_t *file = IsWhole(source) ? Mat_Open(source->path, MAT_ACC_RDONLY) : NULL;
 
-  if (!file) return CrispFaultSet(&builder->fault, "the MATLAB file is truncated or damaged");
+  if (!file) {
+    CrispFaultSet(&builder->fault, "the MATLAB file is truncated or damaged");
+    return NULL;
+  }
   for (matvar_t *variable; (variable = Mat_VarReadNextInfo(file)); Mat_VarFree(variable))
     if (variable->name && variable->name[0]) List(variable, variable->name, 0, &names, &builder->fault);
   const int chosen = CrispChooseArray(source, &names, builder);
 
-  if (chosen >= 0) ReadVariable(file, names.name[chosen], builder);
+  if (chosen >= 0) memcpy(path, names.name[chosen], CRISP_NAME_BYTES);
+  else Mat_Close(file);
   CrispNamesDestroy(&names);
+  return chosen >= 0 ? file : NULL;
+}
+
+PetscBool CrispReadMatlab(const CrispSource *source, CrispBuilder *builder)
+{
+  char   path[CRISP_NAME_BYTES];
+  mat_t *file = Choose(source, builder, path);
+
+  if (!file) return PETSC_FALSE;
+  ReadVariable(file, path, builder);
   Mat_Close(file);
-  return chosen >= 0 && !CrispFaulted(&builder->fault);
+  return !CrispFaulted(&builder->fault);
+}
+
+PetscBool CrispVisitMatlab(const CrispSource *source, void (*visit)(const CrispDenseVariable *, void *), void *context,
+                           CrispFault *fault)
+{
+  CrispBuilder chooser = {0};
+  char         path[CRISP_NAME_BYTES], name[CRISP_NAME_BYTES];
+  mat_t       *file = Choose(source, &chooser, path);
+  Array        values;
+
+  if (!file) return CrispFaultSet(fault, "%s", chooser.fault.text);
+  snprintf(name, sizeof name, "%.*s", (int)strcspn(path, "/"), path);
+  damaged = PETSC_FALSE;
+  matvar_t *whole = Mat_VarRead(file, name), *variable = Descend(whole, path + strlen(name));
+
+  if (!variable || damaged || !variable->data) CrispFaultSet(fault, "the array is empty or damaged");
+  else if (variable->class_type <= MAT_C_SPARSE || variable->class_type > MAT_C_UINT64 || variable->isComplex)
+    CrispFaultSet(fault, "it is not a full array of real numbers");
+  else {
+    Wrap(variable->data, variable->data_type, variable->nbytes / PetscMax(1, Mat_SizeOf(variable->data_type)), &values);
+    CrispDenseVariable dense = {variable->rank, {0}, values.element, variable->isLogical != 0, &values.sequence};
+
+    for (int a = 0; a < PetscMin(variable->rank, CrispCount(dense.shape)); a++) dense.shape[a] = (int64_t)variable->dims[a];
+    visit(&dense, context);
+  }
+  Mat_VarFree(whole);
+  Mat_Close(file);
+  return !CrispFaulted(fault);
 }

@@ -75,7 +75,8 @@ static PetscBool AddField(CrispNpy *array, const char *name, const char *type, i
   if (*kind && *CrispScanCount(kind + 1, &size)) size = 0;
   array->text = !array->records && (*kind == 'S' || *kind == 'U');
   if (array->text) *repeats = size, size = *kind == 'S' ? 1 : 4;
-  if (array->text || *kind == 'b') element.kind = 'u';
+  array->logical = *kind == 'b';
+  if (array->text || array->logical) element.kind = 'u';
   element.size = size;
   if (!CrispElementIsKnown(element))
     return CrispFaultSet(fault, "%s%s holds %s (%s), but real numbers are needed", *name ? "the field " : "the array",
@@ -109,13 +110,13 @@ static PetscBool ParseShape(CrispNpy *array, const char *at, int64_t repeats)
 {
   PetscReal length = (PetscReal)repeats;
 
-  array->shape[0] = array->shape[1] = array->shape[2] = 1;
+  array->shape[0] = array->shape[1] = array->shape[2] = array->shape[3] = 1;
   for (at = Expect(at, '('); at && *at != ')'; array->dimensions++) {
     int64_t     size;
     const char *end = CrispScanCount(at, &size);
 
     if (end == at) return PETSC_FALSE;
-    if (array->dimensions < 3) array->shape[array->dimensions] = size;
+    if (array->dimensions < 4) array->shape[array->dimensions] = size;
     length = fmin(length * (PetscReal)size, 1e18);
     at = end + strspn(end, "L, ");
   }

@@ -12,8 +12,8 @@ typedef struct {
   gzFile        file;
   zip_file_t   *member;
   int           dimensions;
-  int64_t       shape[3];
-  PetscBool     fortran, text, records;
+  int64_t       shape[4];
+  PetscBool     fortran, text, records, logical;
   CrispNames    fields;  /* one without a name, if the array has no records */
   CrispElement *element; /* of each field */
 } CrispNpy;

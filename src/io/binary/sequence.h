@@ -41,4 +41,17 @@ typedef struct {
 PetscBool CrispElementIsKnown(CrispElement element);
 PetscReal CrispElementValue(CrispElement element, const unsigned char *bytes);
 
+/* A full array in a MATLAB file before version 7.3. Its first axis runs fastest. */
+typedef struct {
+  int            axes;
+  int64_t        shape[4];
+  CrispElement   element;
+  PetscBool      logical;
+  CrispSequence *values;
+} CrispDenseVariable;
+
+/* Hands the source's array to `visit`, which may set the fault. */
+PetscBool CrispVisitMatlab(const CrispSource *source, void (*visit)(const CrispDenseVariable *, void *), void *context,
+                           CrispFault *fault);
+
 #endif

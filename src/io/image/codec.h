@@ -14,10 +14,15 @@ typedef struct {
   PetscReal *values;  /* as the file has them; integers are not yet scaled */
   PetscReal  white;   /* the integer that means 1, if not the largest of its type */
   CrispFault fault;
+  CrispImageWish wish;
 } CrispDecoding;
 
 /* Refuses what the index type or the memory cannot hold. */
 PetscBool CrispDecodingBegin(CrispDecoding *decoding, int64_t rows, int64_t columns, int64_t channels, PetscBool alpha);
+PetscBool CrispDecodingBeginVolume(CrispDecoding *decoding, int64_t slices, int64_t rows, int64_t columns,
+                                   int64_t channels, PetscBool alpha);
+/* Collective. Raises the fault, or makes the image. It frees the values. */
+PetscErrorCode CrispDecodingFinish(const char *source, CrispDecoding *decoding, CrispImage *image);
 /* Where that row goes, or NULL if it is another rank's. */
 PetscReal *CrispDecodingRow(const CrispDecoding *decoding, int64_t row);
 /* A row of samples of one byte, or two with the high one first. */
@@ -28,6 +33,19 @@ PetscBool CrispDecodeJPEG(const CrispSource *source, CrispDecoding *decoding);
 PetscBool CrispDecodeTIFF(const CrispSource *source, CrispDecoding *decoding);
 PetscBool CrispDecodePNM(const CrispSource *source, CrispDecoding *decoding);
 PetscBool CrispDecodeHDF5(const CrispSource *source, CrispDecoding *decoding);
+PetscBool CrispDecodeNpy(const CrispSource *source, CrispDecoding *decoding);
+PetscBool CrispDecodeMatlab(const CrispSource *source, CrispDecoding *decoding);
+
+typedef struct {
+  int            axes;
+  const int64_t *shape;
+  PetscBool      first_fastest, matlab;
+  /* So many of the numbers as they are stored. Each call after the first goes on where the last one ended. */
+  PetscBool (*read)(void *context, int64_t first, int64_t count, PetscReal *values, CrispFault *fault);
+  void *context;
+} CrispArray;
+
+PetscBool CrispDecodeArray(const CrispArray *array, CrispDecoding *decoding);
 
 /* Calls the decoder that the file's content asks for. */
 PetscBool CrispDecodeImage(const CrispSource *source, CrispDecoding *decoding);

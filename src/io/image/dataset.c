@@ -1,4 +1,4 @@
-/* An HDF5 dataset as an image: rows × columns, or rows × columns × channels. Each rank reads its own rows. */
+/* An HDF5 dataset as a picture or a volume. */
 #include "io/image/codec.h"
 #include "io/checksum.h"
 
@@ -34,46 +34,37 @@ static PetscBool ReadType(hid_t dataset, CrispDecoding *decoding)
          CrispFaultSet(&decoding->fault, "the array does not hold real numbers");
 }
 
-/* MATLAB stores the axes in reverse. */
-static void Reverse(CrispDecoding *decoding, const PetscReal *stored)
+static PetscBool ReadRange(void *context, int64_t first, int64_t count, PetscReal *values, CrispFault *fault)
 {
-  const CrispGrid *grid = &decoding->image.grid;
+  const hid_t dataset = *(hid_t *)context;
 
-  for (PetscInt c = 0; c < grid->channels; c++)
-    for (PetscInt j = 0; j < grid->columns; j++)
-      for (size_t i = 0; i < (size_t)grid->count; i++)
-        decoding->values[(i * grid->columns + j) * grid->channels + c] = *stored++;
+  if (first == 0 && !CrispVerifyDataset(dataset, fault)) return PETSC_FALSE;
+  return CrispReadRange(dataset, H5T_NATIVE_DOUBLE, first, first + count, values) ||
+         CrispFaultSet(fault, "the array is damaged, or compressed with a filter that HDF5 lacks here");
 }
 
-static PetscBool ReadRows(hid_t dataset, hid_t space, CrispDecoding *decoding)
+/* The attribute in which Fiji's and ilastik's HDF5 files give the size of a voxel. */
+static void ReadSpacing(hid_t dataset, CrispImage *image)
 {
-  const CrispGrid *grid = &decoding->image.grid;
-  const int        axes = H5Sget_simple_extent_ndims(space);
-  const PetscBool  reversed = H5Aexists(dataset, "MATLAB_class") > 0;
-  const int        row_axis = reversed ? axes - 1 : 0;
-  hsize_t          start[3] = {0}, shape[3];
+  const hid_t attribute = H5Aopen(dataset, "element_size_um", H5P_DEFAULT), space = H5Aget_space(attribute);
 
-  if (axes != 2 && axes != 3)
-    return CrispFaultSet(&decoding->fault, "the array has %d dimension(s), but an image has 2, or 3 with channels",
-                         axes);
-  H5Sget_simple_extent_dims(space, shape, NULL);
-  if (!CrispDecodingBegin(decoding, (int64_t)shape[row_axis], (int64_t)shape[reversed ? axes - 2 : 1],
-                          axes == 3 ? (int64_t)shape[2 - row_axis] : 1, PETSC_FALSE))
-    return PETSC_FALSE;
-  if (grid->count == 0) return PETSC_TRUE;
-  if (grid->first == 0 && !CrispVerifyDataset(dataset, &decoding->fault)) return PETSC_FALSE;
-  start[row_axis] = grid->first;
-  shape[row_axis] = grid->count;
-  const hid_t memory = H5Screate_simple(axes, shape, NULL);
-  PetscReal  *stored = reversed ? calloc((size_t)grid->count * CrispGridWidth(grid), sizeof *stored) : decoding->values;
-  const PetscBool good = stored && H5Sselect_hyperslab(space, H5S_SELECT_SET, start, NULL, shape, NULL) >= 0 &&
-                         H5Dread(dataset, H5T_NATIVE_DOUBLE, memory, space, H5P_DEFAULT, stored) >= 0;
+  if (H5Sget_simple_extent_npoints(space) == 3 && H5Aread(attribute, H5T_NATIVE_DOUBLE, image->spacing) >= 0)
+    snprintf(image->unit, sizeof image->unit, "micron");
+  H5Sclose(space);
+  H5Aclose(attribute);
+}
 
-  H5Sclose(memory);
-  if (good && reversed) Reverse(decoding, stored);
-  if (reversed) free(stored);
-  return good ||
-         CrispFaultSet(&decoding->fault, "the array is damaged, or compressed with a filter that HDF5 lacks here");
+/* MATLAB stores the axes in reverse. */
+static void ReadArray(hid_t dataset, hid_t space, CrispDecoding *decoding)
+{
+  const PetscBool matlab = H5Aexists(dataset, "MATLAB_class") > 0;
+  hsize_t         stored[H5S_MAX_RANK];
+  int64_t         shape[H5S_MAX_RANK];
+  const int       axes = H5Sget_simple_extent_dims(space, stored, NULL);
+
+  for (int a = 0; a < axes; a++) shape[a] = (int64_t)stored[matlab ? axes - 1 - a : a];
+  ReadSpacing(dataset, &decoding->image);
+  CrispDecodeArray(&(CrispArray){axes, shape, matlab, matlab, ReadRange, &dataset}, decoding);
 }
 
 static void ReadFile(const CrispSource *source, CrispDecoding *decoding)
@@ -89,7 +80,7 @@ static void ReadFile(const CrispSource *source, CrispDecoding *decoding)
   if (dataset < 0)
     CrispFaultSet(&decoding->fault, "there is no dataset '%s'; name one as FILE:NAME. The file holds: %s", name,
                   names.count ? names.all : "nothing");
-  else if (ReadType(dataset, decoding)) ReadRows(dataset, space, decoding);
+  else if (ReadType(dataset, decoding)) ReadArray(dataset, space, decoding);
   H5Sclose(space);
   H5Dclose(dataset);
   H5Fclose(file);

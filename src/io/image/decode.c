@@ -23,7 +23,24 @@ static const Format formats[] = {
     {"\x89HDF\r\n\x1a\n", 0, 8, CrispDecodeHDF5},
     {"\x89HDF\r\n\x1a\n", 512, 8, CrispDecodeHDF5},
     {"\x89HDF\r\n\x1a\n", 1024, 8, CrispDecodeHDF5},
+    {"\x93NUMPY", 0, 6, CrispDecodeNpy},
+    {"MATLAB 5", 0, 8, CrispDecodeMatlab},
 };
+
+static PetscBool Fits(CrispDecoding *decoding, double samples)
+{
+  const CrispImageWish *wish = &decoding->wish;
+  const double          bytes = samples * wish->needs[decoding->image.slices > 1];
+  PetscMPIInt           ranks;
+
+  if (bytes == 0) return PETSC_TRUE;
+  MPI_Comm_size(decoding->image.grid.comm, &ranks);
+  return bytes <= ranks * wish->memory ||
+         CrispFaultSet(&decoding->fault,
+                       "its %.3g samples need about %.3g GB, and do not fit in memory on %d rank(s) with %.3g GB each; "
+                       "%.0f such ranks would do",
+                       samples, bytes / 1e9, ranks, wish->memory / 1e9, ceil(bytes / wish->memory));
+}
 
 PetscBool CrispDecodingBegin(CrispDecoding *decoding, int64_t rows, int64_t columns, int64_t channels, PetscBool alpha)
 {
@@ -33,8 +50,9 @@ PetscBool CrispDecodingBegin(CrispDecoding *decoding, int64_t rows, int64_t colu
 
   if (rows < 1 || columns < 1 || channels < 1) return CrispFaultSet(&decoding->fault, "the image is empty");
   if (channels > CRISP_MAX_CHANNELS)
-    return CrispFaultSet(&decoding->fault, "it has %lld channels; an image is rows x columns x at most %d channels",
+    return CrispFaultSet(&decoding->fault, "it has %lld channels; an image is rows x columns x at most %d channels, and a volume needs -volume",
                          (long long)channels, CRISP_MAX_CHANNELS);
+  if (!Fits(decoding, (double)rows * (double)columns * (double)channels)) return PETSC_FALSE;
   if (entries > (double)PETSC_MAX_INT)
     return CrispFaultSet(&decoding->fault, "%lld x %lld pixels are too many for PETSc's %d-bit indices",
                          (long long)rows, (long long)columns, (int)(8 * sizeof(PetscInt)));
@@ -45,6 +63,13 @@ PetscBool CrispDecodingBegin(CrispDecoding *decoding, int64_t rows, int64_t colu
   if (2.0 * (double)count * sizeof(PetscReal) < memory) decoding->values = calloc(count + 1, sizeof(PetscReal));
   return decoding->values || CrispFaultSet(&decoding->fault, "%lld x %lld pixels do not fit in memory", (long long)rows,
                                            (long long)columns);
+}
+
+PetscBool CrispDecodingBeginVolume(CrispDecoding *decoding, int64_t slices, int64_t rows, int64_t columns,
+                                   int64_t channels, PetscBool alpha)
+{
+  decoding->image.slices = (PetscInt)PetscMin(slices, PETSC_MAX_INT);
+  return CrispDecodingBegin(decoding, (int64_t)fmin((double)slices * (double)rows, 1e18), columns, channels, alpha);
 }
 
 PetscReal *CrispDecodingRow(const CrispDecoding *decoding, int64_t row)
@@ -75,15 +100,27 @@ PetscBool CrispDecodeImage(const CrispSource *source, CrispDecoding *decoding)
   for (const Format *format = formats; format < formats + CrispCount(formats); format++) {
     if (format->offset + format->length > length || memcmp(head + format->offset, format->magic, format->length) != 0)
       continue;
-    if (source->name && format->decode != CrispDecodeHDF5)
+    if (source->name && format->decode != CrispDecodeHDF5 && format->decode != CrispDecodeMatlab)
       return CrispFaultSet(&decoding->fault, "this file holds one image without a name; leave out ':%s'", source->name);
     return format->decode(source, decoding);
   }
-  return CrispFaultSet(&decoding->fault, "it is not a PNG, JPEG, TIFF, binary PGM or PPM, or HDF5 image");
+  return CrispFaultSet(&decoding->fault, "it is not a PNG, JPEG, TIFF, binary PGM or PPM, HDF5, NumPy or MATLAB image");
 }
 
-static void Scale(CrispDecoding *decoding, CrispImageReading reading)
+CrispPixelName CrispNamePixel(const CrispImage *image, PetscInt row, PetscInt column)
 {
+  CrispPixelName name;
+  char           slice[32] = "";
+
+  if (image->slices > 1) snprintf(slice, sizeof slice, "slice %" PetscInt_FMT ", ", row / CrispImageRows(image));
+  snprintf(name.text, sizeof name.text, "the pixel in %srow %" PetscInt_FMT ", column %" PetscInt_FMT " (from 0)", slice,
+           row % CrispImageRows(image), column);
+  return name;
+}
+
+static void Scale(CrispDecoding *decoding)
+{
+  const CrispImageReading reading = decoding->wish.reading;
   const CrispImage *image = &decoding->image;
   const size_t      width = (size_t)image->grid.columns * decoding->samples;
   const PetscReal   range = ldexp(1, (int)image->bits), black = image->kind == CRISP_SIGNED ? -range / 2 : 0;
@@ -92,9 +129,9 @@ static void Scale(CrispDecoding *decoding, CrispImageReading reading)
   for (size_t k = 0; k < image->grid.count * width; k++) {
     if (image->kind != CRISP_FLOAT && reading != CRISP_IMAGE_UNSCALED)
       decoding->values[k] = (decoding->values[k] - black) / span;
-    if (!isfinite(decoding->values[k]) && reading != CRISP_IMAGE_WITH_GAPS)
-      CrispFaultSet(&decoding->fault, "the pixel in row %zu, column %zu (from 0) is not finite",
-                    image->grid.first + k / width, k % width / decoding->samples);
+    if (!isfinite(decoding->values[k]) && reading != CRISP_IMAGE_WITH_GAPS && !CrispFaulted(&decoding->fault))
+      CrispFaultSet(&decoding->fault, "%s is not finite",
+                    CrispNamePixel(image, image->grid.first + (PetscInt)(k / width), (PetscInt)(k % width / decoding->samples)).text);
   }
 }
 
@@ -114,23 +151,33 @@ static PetscErrorCode TakeChannels(const CrispDecoding *decoding, PetscInt first
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispImageLoadAs(MPI_Comm comm, const char *source_text, CrispImageReading reading, CrispImage *image)
+PetscErrorCode CrispDecodingFinish(const char *source, CrispDecoding *decoding, CrispImage *image)
 {
-  CrispDecoding decoding = {.image.grid.comm = comm};
-  CrispSource   source;
+  const MPI_Comm comm = decoding->image.grid.comm;
+  const char    *cause = decoding->fault.text;
 
   PetscFunctionBegin;
-  if (CrispSourceOpen(source_text, "x", &source, &decoding.fault) && CrispDecodeImage(&source, &decoding))
-    Scale(&decoding, reading);
-  PetscCall(CrispFaultShare(comm, &decoding.fault));
-  if (CrispFaulted(&decoding.fault)) free(decoding.values);
-  CrispRequire(!CrispFaulted(&decoding.fault), comm, "%s: %s", source_text, decoding.fault.text);
-  *image = decoding.image;
-  PetscCall(TakeChannels(&decoding, 0, image->grid.channels, &image->pixels));
-  if (decoding.samples > image->grid.channels)
-    PetscCall(TakeChannels(&decoding, image->grid.channels, 1, &image->alpha));
-  free(decoding.values);
+  if (!CrispFaulted(&decoding->fault)) Scale(decoding);
+  PetscCall(CrispFaultShare(comm, &decoding->fault));
+  if (CrispFaulted(&decoding->fault)) free(decoding->values);
+  /* A page's fault names its file. */
+  CrispRequire(strncmp(cause, source, strlen(source)) != 0 || !strchr(":/", cause[strlen(source)]), comm, "%s", cause);
+  CrispRequire(!CrispFaulted(&decoding->fault), comm, "%s: %s", source, cause);
+  *image = decoding->image;
+  PetscCall(TakeChannels(decoding, 0, image->grid.channels, &image->pixels));
+  if (decoding->samples > image->grid.channels)
+    PetscCall(TakeChannels(decoding, image->grid.channels, 1, &image->alpha));
+  free(decoding->values);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispImageLoadAs(MPI_Comm comm, const char *source_text, CrispImageWish wish, CrispImage *image)
+{
+  CrispDecoding decoding = {.image.grid.comm = comm, .wish = wish};
+  CrispSource   source;
+
+  if (CrispSourceOpen(source_text, "x", &source, &decoding.fault)) CrispDecodeImage(&source, &decoding);
+  return CrispDecodingFinish(source_text, &decoding, image);
 }
 
 PetscErrorCode CrispImageDestroy(CrispImage *image)

@@ -41,6 +41,8 @@ PetscErrorCode CrispImageCheckFormat(const CrispImage *image, const char *path)
   CrispRequire(grid->channels == 1 ? format->grey : (grid->channels == 3 ? format->colour : format->other), grid->comm,
                "%s: this format cannot hold an image with %" PetscInt_FMT " channel(s); .tif can", path,
                grid->channels);
+  CrispRequire(image->slices <= 1 || format->encode == CrispEncodeTIFF, grid->comm,
+ "%s: this format cannot hold a volume; .tif and .h5 can", path);
   CrispRequire(PetscMax(grid->rows, grid->columns) <= format->longest, grid->comm,
                "%s: this format holds at most %" PetscInt_FMT " pixels a side; .tif holds more", path, format->longest);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -104,7 +106,7 @@ static PetscErrorCode Pour(Stream *stream, const Format *format, PetscMPIInt ran
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispImageSave(const CrispImage *image, const char *path)
+static PetscErrorCode SaveRows(const CrispImage *image, const char *path)
 {
   const Format   *format = FindFormat(path);
   CrispAtomicFile pending;
@@ -123,4 +125,29 @@ PetscErrorCode CrispImageSave(const CrispImage *image, const char *path)
   PetscCall(VecRestoreArrayRead(image->pixels, &stream.pixels));
   PetscCall(CrispAtomicFileCommit(&pending));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CopyToRows(CrispGrid grid, PetscInt channels, Vec field, Vec *rows)
+{
+  PetscFunctionBegin;
+  *rows = NULL;
+  if (!field) PetscFunctionReturn(PETSC_SUCCESS);
+  grid.channels = channels;
+  PetscCall(CrispGridCreateVec(&grid, rows));
+  PetscCall(CrispVecRedistribute(field, *rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispImageSave(const CrispImage *image, const char *path)
+{
+  CrispImage rows = *image;
+
+  PetscFunctionBegin;
+  if (image->grid.comm == PETSC_COMM_SELF) PetscFunctionReturn(SaveRows(image, path));
+  PetscCall(CopyToRows(image->grid, image->grid.channels, image->pixels, &rows.pixels));
+  PetscCall(CopyToRows(image->grid, 1, image->alpha, &rows.alpha));
+  const PetscErrorCode error = SaveRows(&rows, path);
+
+  PetscCall(CrispVecsDestroy(&rows.pixels, &rows.alpha));
+  PetscFunctionReturn(error);
 }

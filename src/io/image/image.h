@@ -1,4 +1,4 @@
-/* Image files: PNG, JPEG, TIFF, PGM, PPM and HDF5. Each rank holds its own rows only. */
+/* Image files: PNG, JPEG, TIFF, PGM, PPM, HDF5, NumPy and MATLAB. Each rank holds its own rows only. */
 #ifndef CRISP_IO_IMAGE_IMAGE_H
 #define CRISP_IO_IMAGE_IMAGE_H
 
@@ -16,7 +16,15 @@ typedef struct {
   PetscInt        bits;   /* of a sample in the file */
   CrispSampleKind kind;
   PetscInt        orientation; /* the TIFF and Exif tag, or 0; rows stay as they are stored */
+  /* The grid holds the slices of a volume one below the other. A picture has 0 or 1. */
+  PetscInt  slices, times;  /* the slices make up so many volumes in a row, if that is above 1 */
+  PetscReal spacing[3];     /* between slices, rows and columns, as far as the file gives it; else 0 */
+  char      unit[32];       /* of those lengths, or empty */
+  PetscBool paged_channels; /* each channel has TIFF pages of its own */
 } CrispImage;
+
+#define CrispImageSlices(image) PetscMax((image)->slices, 1)
+#define CrispImageRows(image) ((image)->grid.rows / CrispImageSlices(image))
 
 typedef enum {
   CRISP_IMAGE_PLAIN,
@@ -24,10 +32,24 @@ typedef enum {
   CRISP_IMAGE_UNSCALED   /* integers stay as they are */
 } CrispImageReading;
 
-/* The source is FILE, or FILE:NAME in an HDF5 file, where the name defaults to the only one, or x. The format is told
+typedef struct {
+  CrispImageReading reading;
+  PetscBool         volume; /* the first of an array's three or four axes counts slices */
+  /* The bytes that the job will need for each sample of a picture and of a volume, and that a rank has. An image that
+     does not fit is refused before it is read. */
+  PetscReal needs[2], memory;
+} CrispImageWish;
+
+/* The source is FILE, or FILE:NAME in an HDF5 or MATLAB file, where the name defaults to the only one, or x. The format is told
    from the content. A palette becomes RGB. */
-PetscErrorCode CrispImageLoadAs(MPI_Comm comm, const char *source_text, CrispImageReading reading, CrispImage *image);
+PetscErrorCode CrispImageLoadAs(MPI_Comm comm, const char *source_text, CrispImageWish wish, CrispImage *image);
 PetscErrorCode CrispImageDestroy(CrispImage *image);
+
+/* Not collective. For messages; the row is the grid's. */
+typedef struct {
+  char text[128];
+} CrispPixelName;
+CrispPixelName CrispNamePixel(const CrispImage *image, PetscInt row, PetscInt column);
 
 /* Not collective. Refuses an image that the format of `path` cannot hold. Call it before the long work. */
 PetscErrorCode CrispImageCheckFormat(const CrispImage *image, const char *path);

@@ -203,19 +203,20 @@ PetscBool CrispDecodeTIFF(const CrispSource *source, CrispDecoding *decoding)
   return !CrispFaulted(&decoding->fault);
 }
 
-static void *PackRow(CrispEncoding *encoding, int bits)
+/* So many samples, `stride` apart. */
+static void *Pack(CrispEncoding *encoding, int bits, const PetscReal *row, size_t count, size_t stride)
 {
   const CrispSampleKind kind = encoding->image->kind;
-  const PetscReal      *row = CrispEncodingRow(encoding), range = ldexp(1, bits);
+  const PetscReal      range = ldexp(1, bits);
   void                 *bytes = encoding->bytes;
 
-  for (PetscInt k = 0; k < encoding->image->grid.columns * encoding->samples; k++) {
+  for (size_t k = 0; k < count; k++) {
     if (kind == CRISP_FLOAT) {
-      if (bits == 32) ((float *)bytes)[k] = (float)row[k];
-      else ((double *)bytes)[k] = row[k];
+      if (bits == 32) ((float *)bytes)[k] = (float)row[k * stride];
+      else ((double *)bytes)[k] = row[k * stride];
       continue;
     }
-    const int64_t level = (int64_t)(CrispQuantise(row[k], range - 1) - (kind == CRISP_SIGNED ? range / 2 : 0));
+    const int64_t level = (int64_t)(CrispQuantise(row[k * stride], range - 1) - (kind == CRISP_SIGNED ? range / 2 : 0));
 
     if (bits == 8) ((uint8_t *)bytes)[k] = (uint8_t)level;
     else if (bits == 16) ((uint16_t *)bytes)[k] = (uint16_t)level;
@@ -224,18 +225,18 @@ static void *PackRow(CrispEncoding *encoding, int bits)
   return bytes;
 }
 
-static void WriteTags(TIFF *tiff, const CrispEncoding *encoding, int bits)
+static void WriteTags(TIFF *tiff, const CrispEncoding *encoding, int bits, int samples)
 {
   static const int  formats[] = {SAMPLEFORMAT_UINT, SAMPLEFORMAT_INT, SAMPLEFORMAT_IEEEFP};
   const CrispImage *image = encoding->image;
-  const PetscBool   colour = image->grid.channels == 3;
-  const int         extras = (int)encoding->samples - (colour ? 3 : 1);
+  const PetscBool   colour = image->grid.channels == 3 && samples >= 3;
+  const int         extras = samples - (colour ? 3 : 1);
   uint16_t          meanings[CRISP_MAX_CHANNELS + 1] = {EXTRASAMPLE_UNSPECIFIED};
 
-  TIFFSetField(tiff, TIFFTAG_IMAGELENGTH, (uint32_t)image->grid.rows);
+  TIFFSetField(tiff, TIFFTAG_IMAGELENGTH, (uint32_t)CrispImageRows(image));
   TIFFSetField(tiff, TIFFTAG_IMAGEWIDTH, (uint32_t)image->grid.columns);
   TIFFSetField(tiff, TIFFTAG_BITSPERSAMPLE, bits);
-  TIFFSetField(tiff, TIFFTAG_SAMPLESPERPIXEL, (int)encoding->samples);
+  TIFFSetField(tiff, TIFFTAG_SAMPLESPERPIXEL, samples);
   TIFFSetField(tiff, TIFFTAG_SAMPLEFORMAT, formats[image->kind]);
   TIFFSetField(tiff, TIFFTAG_PLANARCONFIG, PLANARCONFIG_CONTIG);
   TIFFSetField(tiff, TIFFTAG_PHOTOMETRIC, colour ? PHOTOMETRIC_RGB : PHOTOMETRIC_MINISBLACK);
@@ -243,6 +244,50 @@ static void WriteTags(TIFF *tiff, const CrispEncoding *encoding, int bits)
   if (image->alpha) meanings[extras - 1] = EXTRASAMPLE_UNASSALPHA;
   if (extras > 0) TIFFSetField(tiff, TIFFTAG_EXTRASAMPLES, extras, meanings);
   if (image->orientation > 1) TIFFSetField(tiff, TIFFTAG_ORIENTATION, (int)image->orientation);
+}
+
+/* In ImageJ's words, which know pages of grey or RGB only. */
+static void DescribeAxes(TIFF *tiff, const CrispImage *image)
+{
+  const int        slices = (int)CrispImageSlices(image), times = (int)PetscMax(image->times, 1);
+  const int        channels = image->paged_channels ? (int)image->grid.channels : 1;
+  const PetscReal *spacing = image->spacing;
+  char             text[320], lengths[128] = "";
+
+  if (channels * slices == 1 || image->alpha || (channels == 1 && image->grid.channels != 1 && image->grid.channels != 3))
+    return;
+  if (spacing[0] > 0 && spacing[1] > 0 && spacing[2] > 0) {
+    snprintf(lengths, sizeof lengths, "unit=%s\nspacing=%.9g\n", image->unit[0] ? image->unit : "pixel", spacing[0]);
+    TIFFSetField(tiff, TIFFTAG_RESOLUTIONUNIT, RESUNIT_NONE);
+    TIFFSetField(tiff, TIFFTAG_YRESOLUTION, 1 / spacing[1]);
+    TIFFSetField(tiff, TIFFTAG_XRESOLUTION, 1 / spacing[2]);
+  }
+  snprintf(text, sizeof text, "ImageJ=1.11a\nimages=%d\nchannels=%d\nslices=%d\nframes=%d\nhyperstack=true\n%s",
+           channels * slices, channels, slices / times, times, lengths);
+  TIFFSetField(tiff, TIFFTAG_IMAGEDESCRIPTION, text);
+}
+
+/* One page, or one for each channel. Those need the slice to be held. */
+static PetscBool WriteSlice(TIFF *tiff, CrispEncoding *encoding, int bits)
+{
+  const CrispImage *image = encoding->image;
+  const size_t      rows = CrispImageRows(image), width = (size_t)image->grid.columns * encoding->samples;
+  const size_t      pages = image->paged_channels ? encoding->samples : 1;
+  PetscReal        *held = pages > 1 ? malloc(rows * width * sizeof *held) : NULL;
+  PetscBool         good = pages == 1 || held;
+
+  for (size_t i = 0; held && i < rows; i++) memcpy(held + i * width, CrispEncodingRow(encoding), width * sizeof *held);
+  for (size_t page = 0; good && page < pages; page++) {
+    WriteTags(tiff, encoding, bits, (int)(encoding->samples / pages));
+    for (size_t i = 0; good && i < rows; i++) {
+      const PetscReal *row = held ? held + i * width + page : CrispEncodingRow(encoding);
+
+      good = TIFFWriteScanline(tiff, Pack(encoding, bits, row, width / pages, pages), i, 0) == 1;
+    }
+    good = good && TIFFWriteDirectory(tiff);
+  }
+  free(held);
+  return good;
 }
 
 PetscBool CrispEncodeTIFF(CrispEncoding *encoding)
@@ -254,10 +299,9 @@ PetscBool CrispEncodeTIFF(CrispEncoding *encoding)
   TIFF             *tiff = Open(encoding->path, bytes > 4e9 ? "w8" : "w");
   PetscBool         good = tiff != NULL;
 
-  if (good) WriteTags(tiff, encoding, bits);
-  for (PetscInt i = 0; good && i < image->grid.rows; i++)
-    good = TIFFWriteScanline(tiff, PackRow(encoding, bits), i, 0) == 1;
-  if (!(good && TIFFFlush(tiff))) CrispFaultSet(encoding->fault, "%s (%s)", strerror(errno), complaint);
+  if (good) DescribeAxes(tiff, image);
+  for (PetscInt slice = 0; good && slice < CrispImageSlices(image); slice++) good = WriteSlice(tiff, encoding, bits);
+  if (!good) CrispFaultSet(encoding->fault, "%s (%s)", strerror(errno), complaint);
   if (tiff) TIFFClose(tiff);
   return !CrispFaulted(encoding->fault);
 }

@@ -4,12 +4,14 @@
 #define CRISP_IO_STACK_FILE_H
 
 #include "io/image/codec.h"
+#include "io/stack/axes.h"
 
 typedef struct CrispStackFile CrispStackFile;
 
 struct CrispStackFile {
   CrispSource source;
   int64_t     frames;
+  CrispPageAxes axes;
   void       *data; /* the format's own */
   /* The fault is the decoding's. */
   PetscBool (*decode)(CrispStackFile *file, int64_t frame, CrispDecoding *decoding);

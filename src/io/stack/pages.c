@@ -120,11 +120,10 @@ PetscBool CrispOpenTIFFStack(CrispStackFile *file, CrispFault *fault)
   file->decode = Decode;
   file->close = Close;
   if (!(pages->tiff = CrispOpenTIFF(file->source.path, fault))) return PETSC_FALSE;
-  const int64_t   images = ImageJNumber(pages->tiff, "\nimages="), channels = ImageJNumber(pages->tiff, "\nchannels=");
+  const int64_t   images = ImageJNumber(pages->tiff, "\nimages=");
   const PetscBool plain = IsPlain(pages);
 
-  if (channels > 1 && channels < images)
-    return CrispFaultSet(fault, "it interleaves %lld channels; save one of them as a stack", (long long)channels);
+  file->axes = CrispReadPageAxes(pages->tiff);
   if (!ListPages(pages, &broken, fault)) return PETSC_FALSE;
   file->frames = pages->pages + (broken || images > pages->pages ? 1 : 0);
   if (images <= pages->pages || !plain) return PETSC_TRUE;

@@ -102,8 +102,7 @@ static PetscBool OpenFile(CrispStack *stack, PetscInt index, CrispFault *fault)
   return PETSC_TRUE;
 }
 
-/* The caller frees decoding->values, whatever happens. */
-static PetscBool DecodeFrame(CrispStack *stack, PetscInt frame, CrispDecoding *decoding, CrispFault *fault)
+static PetscBool DecodeFrame(CrispStack *stack, PetscInt frame, PetscBool grey, CrispDecoding *decoding, CrispFault *fault)
 {
   const CrispGrid *grid = &decoding->image.grid;
   PetscInt         index = stack->current >= 0 && stack->starts[stack->current] <= frame ? stack->current : 0;
@@ -112,7 +111,7 @@ static PetscBool DecodeFrame(CrispStack *stack, PetscInt frame, CrispDecoding *d
   *decoding = (CrispDecoding){.image.grid.comm = PETSC_COMM_SELF};
   if (OpenFile(stack, index, &decoding->fault) &&
       stack->file.decode(&stack->file, frame - stack->starts[index], decoding)) {
-    if (grid->channels > 1)
+    if (grey && grid->channels > 1)
       CrispFaultSet(&decoding->fault, "it has %" PetscInt_FMT " channels, but a camera frame is grey", grid->channels);
     if (stack->width > 0 && (grid->rows != stack->height || grid->columns != stack->width))
       CrispFaultSet(&decoding->fault,
@@ -124,6 +123,27 @@ static PetscBool DecodeFrame(CrispStack *stack, PetscInt frame, CrispDecoding *d
          CrispFaultSet(fault, "%s: frame %" PetscInt_FMT ": %s", stack->paths[index], frame + 1, decoding->fault.text);
 }
 
+PetscBool CrispStackDecode(CrispStack *stack, PetscInt frame, CrispDecoding *decoding, CrispFault *fault)
+{
+  return DecodeFrame(stack, frame, PETSC_FALSE, decoding, fault);
+}
+
+static PetscBool Measure(CrispStack *stack, PetscBool grey, CrispFault *fault)
+{
+  const PetscBool good = DecodeFrame(stack, 0, grey, &stack->first, fault);
+
+  free(stack->first.values);
+  stack->first.values = NULL;
+  stack->height = stack->first.image.grid.rows;
+  stack->width = stack->first.image.grid.columns;
+  return good;
+}
+
+PetscBool CrispStackMeasure(CrispStack *stack, CrispFault *fault)
+{
+  return Measure(stack, PETSC_FALSE, fault);
+}
+
 PetscBool CrispStackRead(CrispStack *stack, PetscInt frame, float *pixels, CrispFault *fault)
 {
   const size_t  size = (size_t)stack->width * stack->height;
@@ -133,7 +153,7 @@ PetscBool CrispStackRead(CrispStack *stack, PetscInt frame, float *pixels, Crisp
     memcpy(pixels, stack->memory + frame * size, size * sizeof *pixels);
     return PETSC_TRUE;
   }
-  const PetscBool good = DecodeFrame(stack, frame, &decoding, fault);
+  const PetscBool good = DecodeFrame(stack, frame, PETSC_TRUE, &decoding, fault);
 
   for (size_t k = 0; good && k < size; k++) pixels[k] = (float)decoding.values[k * decoding.samples];
   free(decoding.values);
@@ -163,10 +183,9 @@ static PetscErrorCode CountFrames(MPI_Comm comm, CrispStack *stack)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispStackOpen(MPI_Comm comm, const char *source, CrispStack *stack)
+PetscErrorCode CrispStackList(MPI_Comm comm, const char *source, CrispStack *stack)
 {
   CrispFault    fault = {0}, cause = {0};
-  CrispDecoding first;
 
   PetscFunctionBegin;
   *stack = (CrispStack){.source = source, .current = -1};
@@ -174,11 +193,22 @@ PetscErrorCode CrispStackOpen(MPI_Comm comm, const char *source, CrispStack *sta
   if (!CrispFaulted(&fault) && !OpenFile(stack, 0, &cause))
     CrispFaultSet(&fault, "%s: %s", stack->paths[0], cause.text);
   PetscCall(CrispFaultRaise(comm, &fault));
+  stack->axes = stack->file.axes;
   PetscCall(CountFrames(comm, stack));
-  DecodeFrame(stack, 0, &first, &fault);
-  free(first.values);
-  stack->height = first.image.grid.rows;
-  stack->width = first.image.grid.columns;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispStackOpen(MPI_Comm comm, const char *source, CrispStack *stack)
+{
+  const int64_t *count = stack->axes.count;
+  CrispFault     fault = {0};
+
+  PetscFunctionBegin;
+  PetscCall(CrispStackList(comm, source, stack));
+  CrispRequire(count[CRISP_CHANNELS] <= 1 || count[CRISP_DEPTH] * count[CRISP_TIMES] == 1, comm,
+               "%s: it interleaves %lld channels; save one of them as a stack", stack->paths[0],
+               (long long)count[CRISP_CHANNELS]);
+  Measure(stack, PETSC_TRUE, &fault);
   PetscCall(CrispFaultRaise(comm, &fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

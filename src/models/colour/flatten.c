@@ -35,7 +35,10 @@ PetscErrorCode CrispColorModelFlatten(Vec x, void *context)
   PetscFunctionBegin;
   grid.channels = 2;
   PetscCall(CrispColorModelRender(model, x));
-  PetscCall(CrispMatCreateDifferences(&grid, CRISP_ISOTROPIC, PETSC_FALSE, &gradient));
+  const CrispBox box = CrispBoxOfRows(&grid);
+  const CrispStencils stencils = CrispPriorStencils(CRISP_ISOTROPIC, NULL);
+
+  PetscCall(CrispMatCreateDifferences(&box, &stencils, PETSC_FALSE, &gradient));
   PetscCall(MatCreateVecs(gradient, &change, &dual));
   PetscCall(MatCreateVecs(gradient, &flat, &slopes));
   for (PetscInt step = 0; step < STEPS; step++) {

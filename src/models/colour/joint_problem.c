@@ -1,6 +1,7 @@
 /* T = diag(F, AF, AF) for the curvelet synthesis F, with A scaled to norm 1. A prediction of the fine chroma joins the
    two photographs as a third datum. On each rank the data are its fine Y, I and Q, and then its coarse I and Q. */
 #include "models/colour/colour.h"
+#include "base/box.h"
 #include "problem/problem.h"
 #include "operators/curvelet/synthesis.h"
 
@@ -79,7 +80,7 @@ static PetscErrorCode DestroyCamera(void *context)
 /* model->image holds the fine data. */
 static PetscErrorCode CreateProblem(const CrispPhotographs *photographs, PetscReal trust, CrispColorModel *model)
 {
-  static const CrispGridOperator operations = {Observe, ObserveTranspose, Squares, DestroyCamera};
+  static const CrispBoxOperator operations = {Observe, ObserveTranspose, Squares, DestroyCamera};
   Camera                        *camera;
   Mat                            D, T;
   Vec                            b;
@@ -93,7 +94,9 @@ static PetscErrorCode CreateProblem(const CrispPhotographs *photographs, PetscRe
   /* At full weight, noisy colours would undo the smoothing of the prediction. */
   camera->coarse_weight = sqrt(CrispCoarsenerArea(&camera->coarsener)) / (trust > 0 ? CrispNoiseLevel(photographs) : 1);
   PetscCall(VecDuplicate(photographs->chroma, &camera->coarse));
-  PetscCall(CrispGridCreateMat(&model->grid, FineSize(camera) + CoarseSize(camera), &operations, camera, &D));
+  const CrispBox box = CrispBoxOfRows(&model->grid);
+
+  PetscCall(CrispBoxCreateMat(&box, FineSize(camera) + CoarseSize(camera), &operations, camera, &D));
   PetscCall(CrispMatCreateSynthesis(D, model->curvelets, &T));
   PetscCall(MatCreateVecs(D, NULL, &b));
   PetscCall(VecGetArrayRead(model->image, &image));

@@ -16,13 +16,14 @@ static const PetscReal grey_share = 0.2;     /* of the grey in that direction, b
 
 static PetscErrorCode Blur(const CrispGrid *grid, PetscReal sigma, Vec *field)
 {
+  const CrispBox box = CrispBoxOfRows(grid);
   CrispPsf psf;
   Mat      blur;
   Vec      sharp = *field;
 
   PetscFunctionBegin;
-  PetscCall(CrispPsfCreateGaussian(sigma, &psf));
-  PetscCall(CrispMatCreateBlur(grid, &psf, NULL, &blur));
+  PetscCall(CrispPsfCreateGaussian((PetscReal[]){0, sigma, sigma}, &psf));
+  PetscCall(CrispMatCreateBlur(&box, &psf, NULL, &blur));
   PetscCall(VecDuplicate(sharp, field));
   PetscCall(MatMult(blur, sharp, *field));
   PetscCall(VecDestroy(&sharp));
@@ -172,7 +173,7 @@ PetscErrorCode CrispRoughnessCreate(const CrispGrid *fine, Vec grey, CrispRoughn
   *r = (CrispRoughness){.grid = *fine, .pitch = fine->columns + 2};
   r->grid.channels = 2;
   r->size = (fine->count + 2) * r->pitch + 2 * Margin(r);
-  PetscCall(CrispHaloCreate(&r->grid, 1, &r->halo));
+  PetscCall(CrispHaloCreateForRows(&r->grid, 1, &r->halo));
   PetscCall(PetscCalloc2((size_t)PLANES * r->size, &r->planes, (size_t)CRISP_WINDOW_LINKS * r->size, &r->links));
   PetscCall(CrispGridCreateVec(&r->grid, &r->guide));
   for (PetscInt l = 0; l < 2; l++) PetscCall(CrispCopyChannels(fine, 1, grey, 0, r->guide, l));

@@ -3,7 +3,7 @@
 #ifndef CRISP_MODELS_COLOUR_ROUGHNESS_H
 #define CRISP_MODELS_COLOUR_ROUGHNESS_H
 
-#include "base/grid.h"
+#include "base/halo.h"
 
 /* Planes hold this rank's rows inside a reflected frame of one pixel. */
 typedef struct {

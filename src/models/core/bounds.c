@@ -31,16 +31,21 @@ static PetscErrorCode FetchSide(CrispModel model, const char *name, CrispFetchAr
 static PetscErrorCode FindCrossing(Vec lower, Vec upper, CrispFault *fault)
 {
   const PetscReal *low, *high;
-  PetscInt         first, last;
+  PetscInt         n;
 
   PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(lower, &first, &last));
+  PetscCall(VecGetLocalSize(lower, &n));
+  CrispPlaces places = CrispVecPlaces(lower);
+
   PetscCall(VecGetArrayRead(lower, &low));
   PetscCall(VecGetArrayRead(upper, &high));
-  for (PetscInt i = 0; i < last - first; i++)
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscInt place = CrispNextPlace(&places);
+
     if (low[i] > high[i])
       CrispFaultSet(fault, "The bounds cross: at entry %" PetscInt_FMT " (from 1), -lower is %g but -upper is %g",
-                    first + i + 1, low[i], high[i]);
+                    place + 1, low[i], high[i]);
+  }
   PetscCall(VecRestoreArrayRead(upper, &high));
   PetscCall(VecRestoreArrayRead(lower, &low));
   PetscFunctionReturn(PETSC_SUCCESS);

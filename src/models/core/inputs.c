@@ -2,6 +2,7 @@
 #include "models/core/inputs.h"
 #include "base/fingerprint.h"
 #include "io/atomic_file.h"
+#include "io/stack/slices.h"
 #include <crisp/io.h>
 #include <petscdmda.h>
 
@@ -82,9 +83,9 @@ PetscErrorCode CrispInputVec(CrispModel model, const char *name, Vec *v)
 }
 
 /* If *v is a DMDA's, replaces it by its entries in row-major order, and the shape by the DMDA's. */
-static PetscErrorCode LeaveGrid(const char *name, PetscBool volume, Vec *v, CrispItem *shape)
+static PetscErrorCode LeaveGrid(Vec *v, CrispItem *shape)
 {
-  PetscInt  axes, x, y, z, dof;
+  PetscInt  x, y, z, dof;
   PetscBool gridded;
   DM        dm;
   Vec       natural;
@@ -93,11 +94,8 @@ static PetscErrorCode LeaveGrid(const char *name, PetscBool volume, Vec *v, Cris
   PetscCall(VecGetDM(*v, &dm));
   PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMDA, &gridded));
   if (!gridded) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DMDAGetInfo(dm, &axes, &x, &y, &z, NULL, NULL, NULL, &dof, NULL, NULL, NULL, NULL, NULL));
-  CrispRequire(axes < 3 || (volume && dof == 1), CrispComm(*v),
-               "The input '%s' is on a DMDA of 3 dimensions and %" PetscInt_FMT " dof, which it cannot be", name, dof);
-  *shape = axes == 3 ? (CrispItem){.ndims = 3, .dims = {z, y, x}}
-                     : (CrispItem){.ndims = dof > 1 ? 3 : 2, .dims = {y, x, dof}};
+  PetscCall(DMDAGetInfo(dm, NULL, &x, &y, &z, NULL, NULL, NULL, &dof, NULL, NULL, NULL, NULL, NULL));
+  *shape = (CrispItem){.ndims = 4, .dims = {z, y, x, dof}};
   PetscCall(DMDACreateNaturalVector(dm, &natural));
   PetscCall(DMDAGlobalToNaturalBegin(dm, *v, INSERT_VALUES, natural));
   PetscCall(DMDAGlobalToNaturalEnd(dm, *v, INSERT_VALUES, natural));
@@ -106,58 +104,71 @@ static PetscErrorCode LeaveGrid(const char *name, PetscBool volume, Vec *v, Cris
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CopyToGrid(CrispModel model, const char *name, PetscBool volume, Vec *given, CrispGrid *grid,
-                                 Vec *field)
+static PetscErrorCode CopyToGrid(CrispModel model, const char *name, PetscBool volume, Vec *given, CrispImage *image)
 {
   CrispItem shape = *CrispInputInMemory(model, name);
-  PetscInt  size;
+  PetscInt  size, sides[] = {1, 1, 1, 1};
 
   PetscFunctionBegin;
-  PetscCall(LeaveGrid(name, volume, given, &shape));
+  PetscCall(LeaveGrid(given, &shape));
   PetscCall(VecGetSize(*given, &size));
-  CrispRequire(shape.ndims == 2 || shape.ndims == 3, CrispComm(model),
-               "The input '%s' needs a DMDA, or a shape of 2 or 3 dimensions from CrispModelSetShape()", name);
-  if (shape.ndims == 2 && volume) shape = (CrispItem){.dims = {1, shape.dims[0], shape.dims[1]}};
-  else if (shape.ndims == 2) shape.dims[2] = 1;
-  CrispRequire(shape.dims[0] > 0 && shape.dims[1] > 0 && size > 0 &&
-                   (PetscReal)shape.dims[0] * shape.dims[1] * shape.dims[2] == size,
+  CrispRequire(shape.ndims >= 2, CrispComm(model),
+               "The input '%s' needs a DMDA, or a shape of 2 to 4 dimensions from CrispModelSetShape()", name);
+  const PetscBool sliced = shape.ndims == 4 || (shape.ndims == 3 && volume);
+
+  for (PetscInt d = 0; d < shape.ndims; d++) sides[d + !sliced] = shape.dims[d];
+  CrispRequire(sides[0] > 0 && sides[1] > 0 && sides[2] > 0 && size > 0 &&
+                   (PetscReal)sides[0] * sides[1] * sides[2] * sides[3] == size,
                CrispComm(model), "The shape of '%s' is empty, or does not match its %" PetscInt_FMT " entries", name,
                size);
-  *grid = CrispGridMake(CrispComm(model), shape.dims[0], shape.dims[1], shape.dims[2]);
-  PetscCall(CrispGridCreateVec(grid, field));
-  PetscCall(CrispVecRedistribute(*given, *field));
+  image->slices = sides[0];
+  image->grid = CrispGridMake(CrispComm(model), sides[0] * sides[1], sides[2], sides[3]);
+  PetscCall(CrispGridCreateVec(&image->grid, &image->pixels));
+  PetscCall(CrispVecRedistribute(*given, image->pixels));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispInputArray(CrispModel model, const char *name, PetscBool volume, CrispGrid *grid, Vec *field)
+static PetscErrorCode CopyImage(CrispModel model, const char *name, CrispImageWish wish, CrispImage *image)
 {
-  Vec given;
+  PetscBool finite;
+  Vec       given;
 
   PetscFunctionBegin;
   PetscCall(CrispInputVec(model, name, &given));
-  const PetscErrorCode error = CopyToGrid(model, name, volume, &given, grid, field);
+  const PetscErrorCode error = CopyToGrid(model, name, wish.volume, &given, image);
 
   PetscCall(VecDestroy(&given));
-  PetscFunctionReturn(error);
+  if (error) PetscFunctionReturn(error);
+  PetscCall(CrispVecIsFinite(image->pixels, &finite));
+  finite = finite || wish.reading == CRISP_IMAGE_WITH_GAPS;
+  if (!finite) PetscCall(CrispImageDestroy(image));
+  CrispRequire(finite, CrispComm(model), "The input '%s' holds a value that is not finite", name);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispInputImage(CrispModel model, const char *name, CrispImageReading reading, CrispImage *image)
+PetscErrorCode CrispInputVolume(CrispModel model, const char *name, CrispImageWish wish, CrispImage *image)
 {
   const char *file;
-  PetscBool   finite;
 
   PetscFunctionBegin;
   *image = (CrispImage){.bits = 64, .kind = CRISP_FLOAT};
   PetscCall(CrispModelGetFile(model, name, &file));
-  if (CrispInputInMemory(model, name)) {
-    PetscCall(CrispInputArray(model, name, PETSC_FALSE, &image->grid, &image->pixels));
-    PetscCall(CrispVecIsFinite(image->pixels, &finite));
-    CrispRequire(finite || reading == CRISP_IMAGE_WITH_GAPS, CrispComm(model),
-                 "The input '%s' holds a value that is not finite", name);
-  } else if (file) {
-    PetscCall(CrispImageLoadAs(CrispComm(model), file, reading, image));
-    PetscCall(CrispVecMarkVerbatim(image->pixels));
-  }
+  if (CrispInputInMemory(model, name)) PetscFunctionReturn(CopyImage(model, name, wish, image));
+  if (file) PetscCall(CrispVolumeLoad(CrispComm(model), file, wish, image));
+  PetscCall(CrispVecMarkVerbatim(image->pixels));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispInputImage(CrispModel model, const char *name, CrispImageReading reading, CrispImage *image)
+{
+  const char *source;
+
+  PetscFunctionBegin;
+  PetscCall(CrispInputSource(model, name, PETSC_FALSE, &source));
+  PetscCall(CrispInputVolume(model, name, (CrispImageWish){.reading = reading}, image));
+  if (image->slices > 1) PetscCall(CrispImageDestroy(image));
+  CrispRequire(image->slices <= 1, CrispComm(model), "%s: it is a stack of %" PetscInt_FMT " pages, not one image",
+               source, image->slices);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -192,9 +203,10 @@ PetscErrorCode CrispInputField(CrispModel model, const char *name, CrispGrid *gr
   PetscFunctionBegin;
   *field = NULL;
   PetscCall(CrispModelGetFile(model, name, &file));
-  if (CrispInputInMemory(model, name)) PetscCall(CrispInputArray(model, name, PETSC_FALSE, grid, field));
-  else if (file && CrispHasExtension(file, CRISP_PICTURE_EXTENSIONS)) {
-    PetscCall(CrispInputImage(model, name, CRISP_IMAGE_PLAIN, &image));
+  const PetscBool in_memory = CrispInputInMemory(model, name) != NULL;
+
+  if (in_memory || (file && CrispHasExtension(file, CRISP_PICTURE_EXTENSIONS))) {
+    PetscCall(CrispInputImage(model, name, in_memory ? CRISP_IMAGE_WITH_GAPS : CRISP_IMAGE_PLAIN, &image));
     *grid = image.grid;
     PetscCall(CrispReplace(field, image.pixels));
     PetscCall(CrispImageDestroy(&image));

@@ -15,12 +15,12 @@ PetscErrorCode CrispInputMat(CrispModel model, const char *name, Mat *A);
 PetscErrorCode CrispInputVec(CrispModel model, const char *name, Vec *v);
 /* An image file, or a field of two or three axes in memory, which is copied. The pixels are NULL if it is absent. */
 PetscErrorCode CrispInputImage(CrispModel model, const char *name, CrispImageReading reading, CrispImage *image);
-/* The same, or a file that holds a matrix. */
+/* The same, or a volume: in pages, on a DMDA of three dimensions, or as the wish says. */
+PetscErrorCode CrispInputVolume(CrispModel model, const char *name, CrispImageWish wish, CrispImage *image);
+/* An image, or a file that holds a matrix. */
 PetscErrorCode CrispInputField(CrispModel model, const char *name, CrispGrid *grid, Vec *field);
 /* The same, which must fit this grid. One channel stands for all of the grid's. */
 PetscErrorCode CrispInputFieldOn(CrispModel model, const char *name, const CrispGrid *grid, Vec *field);
-/* An array in memory of two or three axes, with the first divided among the ranks as a grid's rows are. */
-PetscErrorCode CrispInputArray(CrispModel model, const char *name, PetscBool volume, CrispGrid *grid, Vec *field);
 
 /* A matrix's rows, one after the other. */
 PetscErrorCode CrispMatToRowMajor(Mat M, Vec *v);

@@ -7,7 +7,7 @@
 #include "models/image/estimate.h"
 #include <crisp/solver.h>
 
-enum { SAMPLE_SIDE = 320, TILE = 64, SEAM = 3, FREE_STEPS = 8 };
+enum { SEAM = 3, FREE_STEPS = 8 };
 
 /* The rule: differences of `visible`·σ everywhere cost `price`·σ² for each pixel. */
 static const PetscReal least_gain = 1e-4; /* in risk, relative, for a step beyond the free ones */
@@ -45,11 +45,16 @@ static PetscErrorCode ApplyRule(const CrispImageModel *model, CrispProblem probl
 }
 
 /* Seams do not look blurred, so a blurred image gives one tile from its middle. */
-static Axis Cover(PetscInt extent, PetscInt reach)
+static Axis Cover(const CrispImageModel *whole, PetscInt a)
 {
-  if (extent <= SAMPLE_SIDE) return (Axis){extent, extent, 1, 0};
-  if (reach > 0) return (Axis){extent, SAMPLE_SIDE, 1, PetscMin(2 * reach, SAMPLE_SIDE / 4)};
-  return (Axis){extent, TILE, SAMPLE_SIDE / TILE, SEAM};
+  const PetscInt extent = whole->box.size[a], slices = whole->box.size[CRISP_Z];
+  const PetscInt reach = whole->psf ? whole->psf->reach[a] : 0;
+  /* About 320² pixels in all. */
+  const PetscInt side = slices == 1 ? 320 : slices <= 8 ? 160 : 64, tile = slices == 1 ? 64 : 32;
+
+  if (extent <= side) return (Axis){extent, extent, 1, 0};
+  if (reach > 0) return (Axis){extent, side, 1, PetscMin(2 * reach, side / 4)};
+  return (Axis){extent, tile, side / tile, SEAM};
 }
 
 static PetscInt Source(const Axis *axis, PetscInt k)
@@ -66,27 +71,31 @@ static PetscBool IsInner(const Axis *axis, PetscInt k)
 
 static PetscErrorCode CutOut(const CrispImageModel *whole, Sample *sample)
 {
-  const Axis      down = Cover(whole->grid.rows, whole->psf ? whole->psf->down : 0);
-  const Axis      along = Cover(whole->grid.columns, whole->psf ? whole->psf->across : 0);
-  const CrispGrid grid =
-      CrispGridMake(whole->grid.comm, down.tile * down.count, along.tile * along.count, whole->grid.channels);
-  const PetscInt width = CrispGridWidth(&grid), n = grid.count * width;
-  PetscInt      *sources;
-  PetscReal     *pixels, *counted;
+  const CrispBox *box = &sample->model.box;
+  const Axis      axes[] = {Cover(whole, CRISP_Z), Cover(whole, CRISP_Y), Cover(whole, CRISP_X)};
+  PetscInt        size[CRISP_AXES], *sources;
+  PetscReal      *pixels, *counted;
 
   PetscFunctionBegin;
+  for (PetscInt a = 0; a < CRISP_AXES; a++) size[a] = axes[a].tile * axes[a].count;
   sample->model = *whole;
-  sample->model.grid = grid;
+  sample->model.box = CrispBoxMake(whole->box.comm, size, whole->box.channels, whole->box.ranks);
   sample->model.stored = PETSC_FALSE;
-  PetscCall(CrispGridCreateVec(&grid, &sample->model.pixels));
-  PetscCall(CrispGridCreateVec(&grid, &sample->counted));
+  const PetscInt n = (PetscInt)CrispBoxEntries(box);
+
+  PetscCall(CrispBoxCreateVec(box, &sample->model.pixels));
+  PetscCall(CrispVecsDuplicate(sample->model.pixels, &sample->counted));
   PetscCall(PetscMalloc1(n + 1, &sources));
   PetscCall(VecGetArray(sample->counted, &counted));
   for (PetscInt k = 0; k < n; k++) {
-    const PetscInt i = grid.first + k / width, j = k % width / grid.channels;
+    PetscInt point[CRISP_AXES];
 
-    sources[k] = (Source(&down, i) * whole->grid.columns + Source(&along, j)) * grid.channels + k % grid.channels;
-    counted[k] = IsInner(&down, i) && IsInner(&along, j);
+    counted[k] = 1;
+    for (PetscInt a = CRISP_X, rest = k / box->channels; a >= 0; rest /= box->count[a--]) {
+      point[a] = Source(&axes[a], box->first[a] + rest % box->count[a]);
+      counted[k] *= IsInner(&axes[a], box->first[a] + rest % box->count[a]);
+    }
+    sources[k] = CrispBoxIndex(&whole->box, point) + k % box->channels;
   }
   PetscCall(VecRestoreArray(sample->counted, &counted));
   PetscCall(VecGetArray(sample->model.pixels, &pixels));
@@ -110,7 +119,7 @@ static PetscErrorCode CreateSample(const CrispImageModel *whole, CrispProblem pr
   PetscCall(CrispPenaltySetGroupSize(penalty, sample->problem->penalty->group_size));
   PetscCall(CrispProblemSetPenalty(sample->problem, penalty));
   PetscCall(CrispPenaltyDestroy(&penalty));
-  PetscCall(TaoCreate(whole->grid.comm, &sample->tao));
+  PetscCall(TaoCreate(whole->box.comm, &sample->tao));
   PetscCall(TaoSetOptionsPrefix(sample->tao, "risk_"));
   PetscCall(TaoSetCrispProblem(sample->tao, sample->problem));
   PetscCall(TaoSetTolerances(sample->tao, sample_tolerance, 0, 0));

@@ -32,13 +32,13 @@ static PetscErrorCode SetWeights(Mat C, CrispPenalty penalty)
 
 PetscErrorCode CrispCurveletProblemCreate(const CrispImageModel *model, PetscInt scales, Mat *C, CrispProblem *problem)
 {
-  const CrispGrid *grid = &model->grid;
+  const CrispGrid rows = CrispRowsOfBox(&model->box), *grid = &rows;
   Mat              D, T, P;
 
   PetscFunctionBegin;
   PetscCall(CrispMatCreateCurvelet(grid->comm, grid->count, grid->rows, grid->columns, grid->channels, scales, C));
-  PetscCall(model->psf ? CrispMatCreateBlur(grid, model->psf, model->mask, &D)
-                       : CrispMatCreateMask(grid, model->mask, &D));
+  PetscCall(model->psf ? CrispMatCreateBlur(&model->box, model->psf, model->mask, &D)
+                       : CrispMatCreateMask(&model->box, model->mask, &D));
   PetscCall(CrispMatCreateSynthesis(D, *C, &T));
   PetscCall(CreateBalance(*C, &P));
   PetscCall(CrispProblemCreate(T, model->pixels, problem));
@@ -58,5 +58,5 @@ PetscErrorCode CrispCurveletProblemCreate(const CrispImageModel *model, PetscInt
 PetscReal CrispCurveletBeta(const CrispImageModel *model, PetscReal sigma)
 {
   if (model->mask) sigma = PetscMax(sigma, 0.01);
-  return sqrt((PetscReal)model->grid.channels) * sigma * sigma / (0.02 + 0.55 * sigma) * (model->psf ? 0.15 : 1);
+  return sqrt((PetscReal)model->box.channels) * sigma * sigma / (0.02 + 0.55 * sigma) * (model->psf ? 0.15 : 1);
 }

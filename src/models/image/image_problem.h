@@ -8,17 +8,15 @@
 
 /* It borrows what it points to. */
 typedef struct {
-  CrispGrid       grid;
+  CrispBox        box;
   Vec             pixels; /* zero where they are lost */
   const CrispPsf *psf;    /* NULL without blur */
   Vec             mask;   /* NULL, or a field that is 1 where the pixel is known and 0 where it is lost */
   CrispPrior      prior;
   PetscBool       stored; /* the matrices are AIJ where they can be, for solvers that factorise them */
+  const PetscReal *spacing; /* as for CrispPriorStencils() */
 } CrispImageModel;
 
 /* The penalty gets the prior's groups, and is otherwise new. */
 PetscErrorCode CrispImageProblemCreate(const CrispImageModel *model, CrispProblem *problem);
-/* (shift·I + AᵀA + ρΛᵀΛ)⁻¹ by cosine transforms. It is exact without a mask, for a symmetric PSF or none. */
-PetscErrorCode CrispImageInverseCreate(const CrispImageModel *model, CrispSymbol symbol, CrispInverse *fast);
-
 #endif

@@ -1,6 +1,7 @@
 /* Estimates the noise as Ponomarenko, Lukin, Zriakhov, Kaarna and Astola do: from the high frequencies of the 8 × 8
    blocks that have the least low frequencies. In white noise the two are independent, so the choice brings no bias. */
 #include "base/dense.h"
+#include "base/halo.h"
 #include "models/image/estimate.h"
 
 enum { SIDE = 8, LEAST_BLOCKS = 32, BISECTIONS = 60 };
@@ -9,7 +10,7 @@ static const PetscReal flattest_share = 0.2;
 static const PetscReal normal_quartile = 0.6744897501960817;
 
 typedef struct {
-  const CrispGrid *grid;
+  const CrispBox *box;
   CrispHalo        halos[2];
   const PetscReal *fields[2];   /* the pixels, and the mask or NULL */
   PetscReal        extremes[2]; /* pixels at which the noise may have been clipped */
@@ -17,22 +18,22 @@ typedef struct {
   PetscReal       *keys, *values;
 } Survey;
 
-static PetscReal At(const Survey *survey, PetscInt field, PetscInt row, PetscInt entry)
+static PetscReal At(const Survey *survey, PetscInt field, const PetscInt *corner, PetscInt channel, PetscInt pixel)
 {
-  return survey->fields[field] ? CrispHaloRow(&survey->halos[field], survey->fields[field], row)[entry] : 1;
+  if (!survey->fields[field]) return 1;
+  return CrispHaloAt(&survey->halos[field], survey->fields[field], corner[CRISP_Z], corner[CRISP_Y] + pixel / SIDE,
+                     corner[CRISP_X] + pixel % SIDE)[channel];
 }
 
 /* Adds the block's energy in the low frequencies as a key, and its mean square in the high ones as a value. */
-static void AddBlock(Survey *survey, const PetscReal *basis, PetscInt top, PetscInt entry)
+static void AddBlock(Survey *survey, const PetscReal *basis, const PetscInt *corner, PetscInt channel)
 {
   PetscReal block[SIDE * SIDE], half[SIDE * SIDE], energy[2] = {0};
   PetscInt  clipped = 0, high = 0;
 
   for (PetscInt k = 0; k < SIDE * SIDE; k++) {
-    const PetscInt row = top + k / SIDE, at = entry + k % SIDE * survey->grid->channels;
-
-    if (At(survey, 1, row, at) == 0) return;
-    block[k] = At(survey, 0, row, at);
+    if (At(survey, 1, corner, channel, k) == 0) return;
+    block[k] = At(survey, 0, corner, channel, k);
     clipped += block[k] == survey->extremes[0] || block[k] == survey->extremes[1];
   }
   if (clipped > 2) return;
@@ -50,23 +51,29 @@ static void AddBlock(Survey *survey, const PetscReal *basis, PetscInt top, Petsc
 
 static void SurveyBlocks(Survey *survey)
 {
-  const CrispGrid *grid = survey->grid;
-  const PetscInt   stride = (double)grid->rows * grid->columns > 3e5 ? SIDE : SIDE / 2;
+  const CrispBox *box = survey->box;
+  const PetscInt *first = box->first, *size = box->size, stride = CrispVolumeOf(size) > 300000 ? SIDE : SIDE / 2;
   PetscReal        basis[SIDE * SIDE];
 
   for (PetscInt j = 0; j < SIDE; j++)
     for (PetscInt k = 0; k < SIDE; k++)
       basis[j * SIDE + k] = sqrt((k ? 2.0 : 1.0) / SIDE) * cos(PETSC_PI * k * (j + 0.5) / SIDE);
-  for (PetscInt i = 0; i < grid->count && grid->first + i + SIDE <= grid->rows; i++)
-    for (PetscInt j = 0; (grid->first + i) % stride == 0 && j + SIDE <= grid->columns; j += stride)
-      for (PetscInt c = 0; c < grid->channels; c++) AddBlock(survey, basis, i, j * grid->channels + c);
+  for (PetscInt l = 0; l < CrispBoxLines(box); l++) {
+    const PetscInt z = l / box->count[CRISP_Y], y = l % box->count[CRISP_Y];
+
+    if ((first[CRISP_Y] + y) % stride != 0 || first[CRISP_Y] + y + SIDE > size[CRISP_Y]) continue;
+    for (PetscInt x = 0; x < box->count[CRISP_X] && first[CRISP_X] + x + SIDE <= size[CRISP_X]; x++)
+      for (PetscInt c = 0; (first[CRISP_X] + x) % stride == 0 && c < box->channels; c++)
+        AddBlock(survey, basis, (PetscInt[]){z, y, x}, c);
+  }
 }
 
 /* Without whole blocks: how far each known pixel lies from the line through the known ones before and after it, in this
    rank's reading order. For noise alone that has the deviation σ. */
 static void SurveyTriples(Survey *survey)
 {
-  const PetscInt   channels = survey->grid->channels, n = survey->grid->count * CrispGridWidth(survey->grid);
+  const PetscInt   channels = survey->box->channels, n = (PetscInt)CrispBoxEntries(survey->box);
+  const PetscInt width = (PetscInt)CrispBoxWidth(survey->box);
   const PetscReal *x = survey->fields[0], *known = survey->fields[1];
 
   survey->count = 0;
@@ -76,7 +83,7 @@ static void SurveyTriples(Survey *survey)
       const PetscReal t = (PetscReal)(middle - last) / (next - last);
 
       if (last >= 0 &&
-          (survey->grid->columns < 3 || last / CrispGridWidth(survey->grid) == next / CrispGridWidth(survey->grid)))
+          (survey->box->count[CRISP_X] < 3 || last / width == next / width))
         survey->keys[survey->count++] =
             fabs(x[middle] - (1 - t) * x[last] - t * x[next]) / sqrt(1 + t * t + (1 - t) * (1 - t));
       last = middle;
@@ -93,14 +100,14 @@ static PetscErrorCode Quantile(const Survey *survey, PetscReal share, PetscReal 
   PetscFunctionBegin;
   *quantile = 0;
   for (PetscInt k = 0; k < survey->count; k++) *quantile = PetscMax(*quantile, survey->keys[k]);
-  PetscCall(CrispMax(survey->grid->comm, 1, quantile));
-  PetscCall(CrispSum(survey->grid->comm, 1, &total));
+  PetscCall(CrispMax(survey->box->comm, 1, quantile));
+  PetscCall(CrispSum(survey->box->comm, 1, &total));
   for (PetscInt step = 0; step<BISECTIONS && * quantile - low> 1e-4 * *quantile; step++) {
     const PetscReal middle = (low + *quantile) / 2;
     PetscReal       below = 0;
 
     for (PetscInt k = 0; k < survey->count; k++) below += survey->keys[k] <= middle;
-    PetscCall(CrispSum(survey->grid->comm, 1, &below));
+    PetscCall(CrispSum(survey->box->comm, 1, &below));
     *(below >= share * total ? quantile : &low) = middle;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -113,7 +120,7 @@ static PetscErrorCode Estimate(Survey *survey, PetscReal *sigma)
   PetscFunctionBegin;
   SurveyBlocks(survey);
   blocks = survey->count;
-  PetscCall(CrispSum(survey->grid->comm, 1, &blocks));
+  PetscCall(CrispSum(survey->box->comm, 1, &blocks));
   if (blocks < LEAST_BLOCKS) {
     SurveyTriples(survey);
     PetscCall(Quantile(survey, 0.5, sigma));
@@ -125,7 +132,7 @@ static PetscErrorCode Estimate(Survey *survey, PetscReal *sigma)
     sums[0] += survey->keys[k] <= limit ? survey->values[k] : 0;
     sums[1] += survey->keys[k] <= limit;
   }
-  PetscCall(CrispSum(survey->grid->comm, 2, sums));
+  PetscCall(CrispSum(survey->box->comm, 2, sums));
   *sigma = sqrt(sums[0] / sums[1]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -133,15 +140,15 @@ static PetscErrorCode Estimate(Survey *survey, PetscReal *sigma)
 PetscErrorCode CrispEstimateNoise(const CrispImageModel *model, PetscReal *sigma)
 {
   const Vec    fields[] = {model->pixels, model->mask};
-  const size_t n = (size_t)model->grid.count * CrispGridWidth(&model->grid);
-  Survey       survey = {.grid = &model->grid};
+  const size_t n = CrispBoxEntries(&model->box);
+  Survey       survey = {.box = &model->box};
 
   PetscFunctionBegin;
   PetscCall(VecMin(model->pixels, NULL, &survey.extremes[0]));
   PetscCall(VecMax(model->pixels, NULL, &survey.extremes[1]));
   PetscCall(PetscMalloc2(n + 1, &survey.keys, n + 1, &survey.values));
   for (PetscInt k = 0; k < 2 && fields[k]; k++) {
-    PetscCall(CrispHaloCreate(&model->grid, SIDE - 1, &survey.halos[k]));
+    PetscCall(CrispHaloCreate(&model->box, (PetscInt[]){0, 0, 0}, (PetscInt[]){0, SIDE - 1, SIDE - 1}, &survey.halos[k]));
     PetscCall(VecGetArrayRead(fields[k], &survey.fields[k]));
     PetscCall(CrispHaloFetch(&survey.halos[k], survey.fields[k]));
   }

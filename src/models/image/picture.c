@@ -2,45 +2,130 @@
 #include "models/image/picture.h"
 #include "base/fingerprint.h"
 #include "io/atomic_file.h"
+#include "io/memory.h"
 
-static PetscErrorCode FetchPsf(CrispModel model, const char *source, CrispPsf *psf)
+/* A volume's other inputs are volumes too, if they have three axes. */
+static CrispImageWish WishBeside(const CrispPicture *picture, CrispImageReading reading)
 {
-  CrispGrid  grid;
-  Vec        field;
+  return (CrispImageWish){reading, .volume = picture->image.slices > 1};
+}
+
+static PetscErrorCode FetchKernel(CrispModel model, const CrispPicture *picture, const char *source, CrispImage *kernel)
+{
+  const PetscBool matrix = CrispHasExtension(source, ".txt .csv .tsv .mtx .npz .bin .gz");
+
+  *kernel = (CrispImage){0};
+  if (picture->image.slices <= 1 || matrix) return CrispInputField(model, "psf", &kernel->grid, &kernel->pixels);
+  return CrispInputVolume(model, "psf", WishBeside(picture, CRISP_IMAGE_UNSCALED), kernel);
+}
+
+static PetscErrorCode FetchPsf(CrispModel model, const char *source, CrispPicture *picture)
+{
+  CrispImage kernel;
   PetscReal *weights, sum = 0;
 
   PetscFunctionBegin;
-  PetscCall(CrispInputField(model, "psf", &grid, &field));
-  const PetscInt size = grid.rows * CrispGridWidth(&grid);
+  PetscCall(FetchKernel(model, picture, source, &kernel));
+  const PetscInt size = kernel.grid.rows * CrispGridWidth(&kernel.grid);
+  const PetscInt sides[] = {CrispImageSlices(&kernel), CrispImageRows(&kernel), kernel.grid.columns};
 
   PetscCall(PetscMalloc1(size, &weights));
-  PetscCall(CrispVecToAll(field, weights));
-  PetscCall(VecDestroy(&field));
+  PetscCall(CrispVecToAll(kernel.pixels, weights));
+  PetscCall(CrispImageDestroy(&kernel));
   for (PetscInt k = 0; k < size; k++) sum += weights[k];
   for (PetscInt k = 0; k < size; k++) weights[k] /= sum;
-  PetscCall(CrispPsfCreate(grid.rows, grid.columns, weights, psf));
+  PetscCall(CrispPsfCreate(sides, weights, &picture->psf));
   PetscCall(PetscFree(weights));
-  CrispRequire(grid.channels == 1, grid.comm, "%s: a PSF must be a grey image", source);
-  CrispRequire(sum > 0 && isfinite(sum), grid.comm, "%s: a PSF must have a positive sum, but its is %g", source, sum);
+  CrispRequire(kernel.grid.channels == 1, CrispComm(model), "%s: a PSF must be a grey image", source);
+  CrispRequire(sum > 0 && isfinite(sum), CrispComm(model), "%s: a PSF must have a positive sum, but its is %g", source, sum);
+  CrispRequire(sides[CRISP_Z] == 1 || picture->spacing[CRISP_Z] > 0, CrispComm(model),
+               "%s: the PSF has several slices, but the image's pages are treated apart", source);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One deviation is in the finest pixels, and the same length along each axis. */
+static PetscErrorCode ReadSigmas(CrispModel model, const CrispPicture *picture, PetscReal *sigma, PetscBool *given)
+{
+  const PetscInt  *size = picture->model.box.size;
+  const PetscReal *spacing = picture->spacing;
+  const PetscReal  finest = fmin(fmin(spacing[1], spacing[2]), spacing[CRISP_Z] > 0 ? spacing[CRISP_Z] : INFINITY);
+  const PetscInt   axes = spacing[CRISP_Z] > 0 ? 3 : 2;
+  const PetscInt   longest = PetscClipInterval(PetscMax(size[0], PetscMax(size[1], size[2])), 16, axes == 3 ? 32 : 1000);
+  PetscReal        values[CRISP_AXES + 1] = {0};
+  PetscInt         count = CrispCount(values);
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsGetRealArray(CrispOptionsOf(model), "-psf_sigma", values, &count, given));
+  CrispRequire(!*given || count == 1 || count == axes, CrispComm(model),
+               "-psf_sigma takes one number, or one for each of the %" PetscInt_FMT " axes", axes);
+  for (PetscInt k = 0, a = CRISP_AXES - axes; *given && k < axes; k++, a++) {
+    CrispRequire(values[k] >= 0 && values[k] <= longest, CrispComm(model),
+                 "-psf_sigma must lie between 0 and %" PetscInt_FMT " pixels, but is %g", longest, values[k]);
+    sigma[a] = count == 1 ? values[0] * finest / spacing[a] : values[k];
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ReadBlur(CrispModel model, CrispPicture *picture)
 {
-  const PetscInt longest = PetscMax(PetscMax(picture->image.grid.rows, picture->image.grid.columns), 16);
-  const char    *file;
-  PetscReal      sigma = 0;
-  PetscBool      gaussian;
+  const char *file;
+  PetscReal   sigma[CRISP_AXES] = {0};
+  PetscBool   gaussian;
 
   PetscFunctionBegin;
   PetscCall(CrispInputSource(model, "psf", PETSC_FALSE, &file));
-  PetscCall(PetscOptionsGetReal(CrispOptionsOf(model), "-psf_sigma", &sigma, &gaussian));
+  PetscCall(ReadSigmas(model, picture, sigma, &gaussian));
   CrispRequire(!file || !gaussian, CrispComm(model), "Give -psf or -psf_sigma, not both");
-  CrispRequire(sigma >= 0 && sigma <= PetscMin(longest, 1000), CrispComm(model),
-               "-psf_sigma must lie between 0 and %" PetscInt_FMT " pixels, but is %g", PetscMin(longest, 1000), sigma);
-  if (file) PetscCall(FetchPsf(model, file, &picture->psf));
-  if (sigma > 0) PetscCall(CrispPsfCreateGaussian(sigma, &picture->psf));
+  if (file) PetscCall(FetchPsf(model, file, picture));
+  if (sigma[0] + sigma[1] + sigma[2] > 0) PetscCall(CrispPsfCreateGaussian(sigma, &picture->psf));
   if (picture->psf.weights) picture->model.psf = &picture->psf;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Replaces a field of one slice by one of the volume's size that repeats it. */
+static PetscErrorCode Repeat(PetscInt slices, CrispImage *image)
+{
+  const PetscInt area = image->grid.rows * CrispGridWidth(&image->grid);
+  PetscInt      *sources;
+  PetscReal     *values;
+  Vec            slice = image->pixels;
+
+  PetscFunctionBegin;
+  image->slices = slices;
+  image->grid = CrispGridMake(image->grid.comm, slices * image->grid.rows, image->grid.columns, image->grid.channels);
+  const PetscInt width = CrispGridWidth(&image->grid), n = image->grid.count * width;
+
+  PetscCall(PetscMalloc1(n + 1, &sources));
+  for (PetscInt k = 0; k < n; k++) sources[k] = (image->grid.first * width + k) % area;
+  PetscCall(CrispGridCreateVec(&image->grid, &image->pixels));
+  PetscCall(VecGetArray(image->pixels, &values));
+  PetscCall(CrispVecFetch(slice, n, sources, values));
+  PetscCall(VecRestoreArray(image->pixels, &values));
+  PetscCall(PetscFree(sources));
+  PetscCall(VecDestroy(&slice));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An input of the image's size. One slice stands for all. */
+static PetscErrorCode FetchAlike(CrispModel model, const CrispPicture *picture, const char *name, CrispImageReading reading, CrispImage *other)
+{
+  const CrispImage *image = &picture->image;
+  const char       *source;
+
+  PetscFunctionBegin;
+  PetscCall(CrispInputSource(model, name, PETSC_TRUE, &source));
+  PetscCall(CrispInputVolume(model, name, WishBeside(picture, reading), other));
+  const PetscInt  rows = CrispImageRows(other), slices = CrispImageSlices(other);
+  const PetscBool fits = rows == CrispImageRows(image) && other->grid.columns == image->grid.columns;
+
+  if (!fits || (slices > 1 && slices != image->slices)) PetscCall(CrispImageDestroy(other));
+  CrispRequire(fits, CrispComm(model),
+               "%s: the %s has %" PetscInt_FMT " x %" PetscInt_FMT " pixels, but the image %" PetscInt_FMT
+               " x %" PetscInt_FMT,
+               source, name, rows, other->grid.columns, CrispImageRows(image), image->grid.columns);
+  CrispRequire(other->pixels, CrispComm(model), "%s: the %s has %" PetscInt_FMT " slices, but the image %" PetscInt_FMT,
+               source, name, slices, CrispImageSlices(image));
+  if (slices < image->slices) PetscCall(Repeat(image->slices, other));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -73,11 +158,7 @@ static PetscErrorCode ReadMask(CrispModel model, CrispPicture *picture)
   PetscFunctionBegin;
   PetscCall(CrispInputSource(model, "mask", PETSC_FALSE, &source));
   if (!source) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CrispInputImage(model, "mask", CRISP_IMAGE_UNSCALED, &mask));
-  CrispRequire(mask.grid.rows == grid->rows && mask.grid.columns == grid->columns, CrispComm(model),
-               "%s: the mask has %" PetscInt_FMT " x %" PetscInt_FMT " pixels, but the image %" PetscInt_FMT
-               " x %" PetscInt_FMT,
-               source, mask.grid.rows, mask.grid.columns, grid->rows, grid->columns);
+  PetscCall(FetchAlike(model, picture, "mask", CRISP_IMAGE_UNSCALED, &mask));
   PetscCall(SpreadMask(&mask, grid, &picture->model.mask));
   PetscCall(CrispImageDestroy(&mask));
   PetscCall(VecMax(picture->model.mask, NULL, &any));
@@ -98,11 +179,9 @@ static PetscErrorCode ClearLostPixels(const char *input, CrispPicture *picture)
   PetscCall(VecGetArray(picture->image.pixels, &pixels));
   for (PetscInt k = 0, width = CrispGridWidth(grid); k < grid->count * width; k++) {
     if (known[k] == 0) pixels[k] = 0;
-    if (!isfinite(pixels[k]))
-      CrispFaultSet(&fault,
-                    "%s: the pixel in row %" PetscInt_FMT ", column %" PetscInt_FMT
-                    " (from 0) is not finite, and the mask keeps it",
-                    input, grid->first + k / width, k % width / grid->channels);
+    if (!isfinite(pixels[k]) && !CrispFaulted(&fault))
+      CrispFaultSet(&fault, "%s: %s is not finite, and the mask keeps it", input,
+                    CrispNamePixel(&picture->image, grid->first + k / width, k % width / grid->channels).text);
   }
   PetscCall(VecRestoreArray(picture->image.pixels, &pixels));
   PetscCall(VecRestoreArrayRead(picture->model.mask, &known));
@@ -122,22 +201,113 @@ static PetscErrorCode NeedsEntries(CrispModel model, PetscBool *stored)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispPictureFetch(CrispModel model, CrispPrior prior, CrispPicture *picture)
+/* The peak of a solve for each sample, as measured: the fields, and the vectors like Λx with their links. */
+static PetscReal BytesNeeded(CrispPrior prior, const PetscReal *spacing, PetscBool blurred)
 {
-  const char *source, *mask;
+  const PetscReal terms = CrispPriorStencils(prior, spacing).count;
+
+  return 80 + 40 * terms + (blurred ? 100 + 8 * terms : 0);
+}
+
+static PetscErrorCode FetchImage(CrispModel model, const CrispPrior priors[2], CrispImageReading reading, PetscBool apart, CrispImage *image)
+{
+  CrispImageWish wish = {reading, .volume = apart};
+  const char    *psf;
+  PetscBool      gaussian, volume = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsGetBool(CrispOptionsOf(model), "-volume", &volume, NULL));
+  PetscCall(CrispInputSource(model, "psf", PETSC_FALSE, &psf));
+  PetscCall(CrispModelHasOption(model, "-psf_sigma", &gaussian));
+  PetscCall(CrispMemoryOfRanks(CrispComm(model), &wish.memory));
+  wish.volume = volume || apart;
+  wish.needs[0] = BytesNeeded(priors[0], NULL, psf || gaussian);
+  wish.needs[1] = apart ? wish.needs[0] : BytesNeeded(priors[1], (PetscReal[]){1, 1, 1}, psf || gaussian);
+  PetscCall(CrispInputVolume(model, "image", wish, image));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A picture's pixels are square unless -spacing says otherwise, and so are voxels of which the file says too little. */
+static PetscErrorCode ReadSpacing(CrispModel model, PetscBool apart, CrispPicture *picture)
+{
+  CrispImage     *image = &picture->image;
+  const PetscBool deep = image->slices > 1 && !apart && image->times < image->slices;
+  PetscReal       given[CRISP_AXES + 1] = {0};
+  PetscInt        count = CrispCount(given);
+  PetscBool       set, known = deep;
+
+  PetscFunctionBegin;
+  CrispRequire(!deep || image->times <= 1, CrispComm(model),
+               "The image holds %" PetscInt_FMT " volumes in time. Save one of them, or treat each page apart with -slices",
+               image->times);
+  PetscCall(PetscOptionsGetRealArray(CrispOptionsOf(model), "-spacing", given, &count, &set));
+  CrispRequire(!set || count == 3 || (count == 2 && !deep), CrispComm(model), "-spacing takes DZ,DY,DX%s",
+               deep ? "" : ", or DY,DX");
+  for (PetscInt k = 0; set && k < count; k++) {
+    CrispRequire(given[k] >= 1e-100 && given[k] <= 1e100, CrispComm(model), "-spacing must be positive, but is %g", given[k]);
+    image->spacing[CRISP_AXES - count + k] = given[k];
+  }
+  for (PetscInt a = 0; a < CRISP_AXES; a++) known = known && image->spacing[a] > 0 && isfinite(image->spacing[a]);
+  for (PetscInt a = 0; a < CRISP_AXES; a++) picture->spacing[a] = set || known ? image->spacing[a] : 1;
+  if (!deep) picture->spacing[CRISP_Z] = 0;
+  if (deep) CrispSay(model, "volume     %" PetscInt_FMT " x %" PetscInt_FMT " x %" PetscInt_FMT " voxels of %g x %g x %g\n",
+             image->slices, CrispImageRows(image), image->grid.columns, picture->spacing[0], picture->spacing[1], picture->spacing[2]);
+  else if (image->slices > 1) CrispSay(model, "pages      %" PetscInt_FMT ", treated apart\n", image->slices);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Values for each term come in the order of a file, which only slabs keep. */
+static PetscErrorCode ChooseBox(CrispModel model, PetscBool by_rows, const CrispImage *image, CrispBox *box)
+{
+  const PetscInt size[] = {CrispImageSlices(image), CrispImageRows(image), image->grid.columns};
+  PetscInt       ranks[CRISP_AXES] = {0};
+  const char    *weights, *groups, *exponents;
+  PetscBool      sized, one_exponent;
+
+  PetscFunctionBegin;
+  PetscCall(CrispReadProcessGrid(model, ranks));
+  PetscCall(CrispInputSource(model, "penalty_weights", PETSC_FALSE, &weights));
+  PetscCall(CrispInputSource(model, "penalty_groups", PETSC_FALSE, &groups));
+  PetscCall(CrispInputSource(model, "penalty_p", PETSC_FALSE, &exponents));
+  PetscCall(CrispInputIsNumber(model, "penalty_p", NULL, &one_exponent));
+  PetscCall(CrispModelHasOption(model, "-penalty_group_size", &sized));
+  if (by_rows || weights || groups || sized || (exponents && !one_exponent)) {
+    const PetscInt other = size[CRISP_Z] > 1 ? CRISP_Y : CRISP_Z;
+
+    CrispRequire(ranks[CRISP_X] <= 1 && ranks[other] <= 1, CrispComm(model),
+                 "Curvelets, and weights, exponents or groups of your own, allow only the slowest axis to be divided");
+    ranks[CRISP_X] = ranks[other] = 1;
+    ranks[CRISP_Y - other] = 0;
+  }
+  *box = CrispBoxMake(CrispComm(model), size, image->grid.channels, ranks);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispPictureFetch(CrispModel model, const CrispPrior priors[2], PetscBool by_rows, CrispPicture *picture)
+{
+  CrispImageModel *own = &picture->model;
+  const char      *source, *mask;
+  PetscBool        apart = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(CrispInputSource(model, "image", PETSC_TRUE, &source));
   PetscCall(CrispInputSource(model, "mask", PETSC_FALSE, &mask));
-  PetscCall(CrispInputImage(model, "image", mask ? CRISP_IMAGE_WITH_GAPS : CRISP_IMAGE_PLAIN, &picture->image));
+  PetscCall(PetscOptionsGetBool(CrispOptionsOf(model), "-slices", &apart, NULL));
+  PetscCall(FetchImage(model, priors, mask ? CRISP_IMAGE_WITH_GAPS : CRISP_IMAGE_PLAIN, apart, &picture->image));
   if (model->output && CrispHasExtension(model->output, CRISP_PICTURE_EXTENSIONS))
     PetscCall(CrispImageCheckFormat(&picture->image, model->output));
-  picture->model = (CrispImageModel){picture->image.grid, picture->image.pixels, .prior = prior};
-  PetscCall(NeedsEntries(model, &picture->model.stored));
+  PetscCall(ReadSpacing(model, apart, picture));
+  own->spacing = picture->spacing;
+  own->prior = priors[picture->spacing[CRISP_Z] > 0];
+  PetscCall(ChooseBox(model, by_rows, &picture->image, &own->box));
+  PetscCall(NeedsEntries(model, &own->stored));
   PetscCall(ReadBlur(model, picture));
   PetscCall(ReadMask(model, picture));
   if (mask) PetscCall(ClearLostPixels(source, picture));
   if (mask && !CrispInputInMemory(model, "image")) PetscCall(CrispVecMarkVerbatim(picture->image.pixels));
+  PetscCall(CrispBoxAdopt(&own->box, &picture->image.pixels));
+  PetscCall(CrispBoxAdopt(&own->box, &own->mask));
+  own->pixels = picture->image.pixels;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -150,14 +320,37 @@ PetscErrorCode CrispPictureDestroy(CrispPicture *picture)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispPictureAddOutputs(CrispModel model, const CrispPicture *picture, Vec pixels, Vec y)
+static PetscErrorCode FetchBound(CrispModel model, const char *name, const void *picture, Vec *bound)
 {
-  const CrispGrid *grid = &picture->image.grid;
-  const PetscInt   shape[] = {grid->rows, grid->columns, grid->channels};
+  CrispImage image;
 
   PetscFunctionBegin;
-  PetscCall(CrispModelAddArray(model, "x", pixels, grid->channels > 1 ? 3 : 2, shape));
+  PetscCall(FetchAlike(model, picture, name, CRISP_IMAGE_WITH_GAPS, &image));
+  *bound = image.pixels;
+  PetscCall(VecDestroy(&image.alpha));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispPictureSetBounds(CrispModel model, const CrispPicture *picture)
+{
+  if (picture->image.slices > 1) return CrispModelSetBounds(model, FetchBound, picture);
+  return CrispModelSetFieldBounds(model, &picture->image.grid);
+}
+
+PetscErrorCode CrispPictureAddField(CrispModel model, const CrispPicture *picture, const char *name, Vec field,
+                                    PetscInt channels)
+{
+  const PetscInt *size = picture->model.box.size, flat = size[CRISP_Z] == 1;
+  const PetscInt  shape[] = {size[CRISP_Z], size[CRISP_Y], size[CRISP_X], channels};
+
+  return CrispModelAddArray(model, name, field, CRISP_AXES - flat + (channels > 1), shape + flat);
+}
+
+PetscErrorCode CrispPictureAddOutputs(CrispModel model, const CrispPicture *picture, Vec pixels, Vec y)
+{
+  PetscFunctionBegin;
+  PetscCall(CrispPictureAddField(model, picture, "x", pixels, picture->image.grid.channels));
   PetscCall(CrispModelAddArray(model, "y", y, 0, NULL));
-  if (picture->image.alpha) PetscCall(CrispModelAddArray(model, "alpha", picture->image.alpha, 2, shape));
+  if (picture->image.alpha) PetscCall(CrispPictureAddField(model, picture, "alpha", picture->image.alpha, 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

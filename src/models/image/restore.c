@@ -3,7 +3,7 @@
 #include "models/image/estimate.h"
 #include "models/image/picture.h"
 
-enum { CURVELET = CRISP_PHOTO + 1 };
+enum { CURVELET = CRISP_PHOTO + 1, UNNAMED };
 
 typedef struct {
   CrispPicture picture;
@@ -23,7 +23,7 @@ static PetscErrorCode ReadPrior(CrispModel model, PetscInt *prior)
   PetscBool                known = PETSC_TRUE;
 
   PetscFunctionBegin;
-  *prior = CRISP_PHOTO;
+  *prior = UNNAMED;
   PetscCall(CrispOptionText(model, "-prior", PETSC_FALSE, &name));
   if (name) PetscCall(PetscEListFind(CrispCount(names), names, name, prior, &known));
   CrispRequire(known, CrispComm(model),
@@ -42,10 +42,10 @@ static PetscErrorCode CreateProblem(CrispModel model, PetscInt prior, Restoratio
     PetscCall(CrispCurveletProblemCreate(&job->picture.model, scales, &job->curvelets, &model->problem));
   } else {
     PetscCall(CrispImageProblemCreate(&job->picture.model, &model->problem));
-    PetscCall(CrispPenaltySetExponent(model->problem->penalty, prior == CRISP_PHOTO ? 1 : 0.5));
+    PetscCall(CrispPenaltySetExponent(model->problem->penalty, prior >= CRISP_PHOTO ? 1 : 0.5));
   }
   PetscCall(CrispModelConfigureProblem(model));
-  if (prior != CURVELET) PetscFunctionReturn(CrispModelSetFieldBounds(model, &job->picture.image.grid));
+  if (prior != CURVELET) PetscFunctionReturn(CrispPictureSetBounds(model, &job->picture));
   PetscCall(CrispInputSource(model, "lower", PETSC_FALSE, &lower));
   PetscCall(CrispInputSource(model, "upper", PETSC_FALSE, &upper));
   CrispRequire(!model->problem->nonnegative && !lower && !upper, CrispComm(model),
@@ -83,7 +83,7 @@ static PetscErrorCode LoosenTolerance(CrispModel model, const Restoration *job)
   if (given) PetscFunctionReturn(PETSC_SUCCESS);
   if (job->curvelets) PetscFunctionReturn(TaoSetTolerances(tao, 3e-5, tao->grtol, tao->gttol));
   PetscCall(CrispProblemSetUp(model->problem));
-  if (model->problem->penalty->terms.convex) tolerance = image->prior == CRISP_PHOTO ? 1e-6 : 1e-7;
+  if (model->problem->penalty->terms.convex) tolerance = image->prior == CRISP_PHOTO || image->box.size[CRISP_Z] > 1 ? 1e-6 : 1e-7;
   else if (image->prior == CRISP_PHOTO) tolerance = 1e-3;
   if (tolerance > tao->gatol) PetscCall(TaoSetTolerances(tao, tolerance, tao->grtol, tao->gttol));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -96,7 +96,12 @@ static PetscErrorCode SetUp(CrispModel model, void *data)
 
   PetscFunctionBegin;
   PetscCall(ReadPrior(model, &prior));
-  PetscCall(CrispPictureFetch(model, prior == CURVELET ? CRISP_PHOTO : (CrispPrior)prior, &job->picture));
+  /* The photo prior would take twelve differences for each voxel, so a volume gets total variation. */
+  const CrispPrior usual[] = {CRISP_PHOTO, CRISP_ISOTROPIC}, named[] = {(CrispPrior)prior, (CrispPrior)prior};
+
+  PetscCall(CrispPictureFetch(model, prior >= CURVELET ? usual : named, prior == CURVELET, &job->picture));
+  CrispRequire(prior != CURVELET || job->picture.image.slices <= 1, CrispComm(model),
+               "-prior curvelet takes one picture, not several pages");
   PetscCall(CreateProblem(model, prior, job));
   PetscCall(CrispModelCreateSolver(model));
   PetscCall(ReadNoise(model, job));

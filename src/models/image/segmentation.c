@@ -10,6 +10,19 @@ typedef struct {
   CrispSegments segments;
 } Segmentation;
 
+/* A grey image of 8 bits in the same shape. */
+static CrispImage MapOf(const CrispImage *image, Vec pixels)
+{
+  CrispImage map = *image;
+
+  map.pixels = pixels;
+  map.alpha = NULL;
+  map.grid.channels = 1;
+  map.bits = 8;
+  map.kind = CRISP_UNSIGNED;
+  return map;
+}
+
 static PetscErrorCode SetUp(CrispModel model, void *data)
 {
   Segmentation *job = data;
@@ -17,9 +30,13 @@ static PetscErrorCode SetUp(CrispModel model, void *data)
   const char   *text;
 
   PetscFunctionBegin;
-  PetscCall(CrispPictureFetch(model, CRISP_ANISOTROPIC, &job->picture));
+  PetscCall(CrispPictureFetch(model, (CrispPrior[]){CRISP_ANISOTROPIC, CRISP_ANISOTROPIC}, PETSC_FALSE, &job->picture));
   PetscCall(CrispModelGetFile(model, "edges", &job->edges_file));
   PetscCall(CrispModelGetFile(model, "labels", &job->labels_file));
+  const CrispImage map = MapOf(&job->picture.image, NULL);
+
+  if (job->edges_file) PetscCall(CrispImageCheckFormat(&map, job->edges_file));
+  if (job->labels_file) PetscCall(CrispImageCheckFormat(&map, job->labels_file));
   PetscCall(CrispImageProblemCreate(&job->picture.model, &model->problem));
   CrispProblem problem = model->problem;
   CrispPenalty penalty = problem->penalty;
@@ -34,7 +51,7 @@ static PetscErrorCode SetUp(CrispModel model, void *data)
   job->smooth = constant ? 0 : penalty->phi.r;
   CrispRequire(!penalty->labels && penalty->group_size == job->picture.image.grid.channels, CrispComm(model),
                "segment groups the channels of each difference, and takes no other groups");
-  PetscCall(CrispModelSetFieldBounds(model, &job->picture.image.grid));
+  PetscCall(CrispPictureSetBounds(model, &job->picture));
   PetscCall(CrispModelCreateSolver(model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -42,19 +59,17 @@ static PetscErrorCode SetUp(CrispModel model, void *data)
 static PetscErrorCode Solve(CrispModel model, void *data)
 {
   Segmentation    *job = data;
-  const CrispGrid *grid = &job->picture.image.grid;
-  const PetscInt   shape[] = {grid->rows, grid->columns};
   Vec              y;
 
   PetscFunctionBegin;
   PetscCall(CrispModelRunSolver(model));
   PetscCall(TaoCrispGetResult(model->tao, &y, NULL));
   PetscCall(CrispSegmentsDestroy(&job->segments));
-  PetscCall(CrispSegmentsFind(grid, model->problem, y, job->smooth, &job->segments));
+  PetscCall(CrispSegmentsFind(&job->picture.model.box, model->problem, y, job->smooth, &job->segments));
   CrispSay(model, "regions    %" PetscInt_FMT "\n", job->segments.count);
   PetscCall(CrispPictureAddOutputs(model, &job->picture, model->tao->solution, y));
-  PetscCall(CrispModelAddArray(model, "edges", job->segments.edges, 2, shape));
-  PetscCall(CrispModelAddArray(model, "labels", job->segments.labels, 2, shape));
+  PetscCall(CrispPictureAddField(model, &job->picture, "edges", job->segments.edges, 1));
+  PetscCall(CrispPictureAddField(model, &job->picture, "labels", job->segments.labels, 1));
   PetscCall(CrispModelAddInt(model, "regions", job->segments.count));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -63,11 +78,10 @@ static PetscErrorCode Save(CrispModel model, void *data)
 {
   const Segmentation *job = data;
   const CrispImage   *image = &job->picture.image;
-  CrispImage          map = {image->grid, job->segments.edges, .bits = 8, .orientation = image->orientation};
+  CrispImage map = MapOf(image, job->segments.edges);
 
   PetscFunctionBegin;
   PetscCall(CrispModelSaveImage(model, image));
-  map.grid.channels = 1;
   if (job->edges_file) PetscCall(CrispImageSave(&map, job->edges_file));
   if (!job->labels_file) PetscFunctionReturn(PETSC_SUCCESS);
   map.bits = CrispHasExtension(job->labels_file, ".png") ? 16 : 32;

@@ -54,15 +54,15 @@ static PetscErrorCode FetchPsf(CrispModel model, const char *source, CrispLocali
 static PetscErrorCode OpenStack(CrispModel model, CrispStack *stack)
 {
   const char *source;
-  CrispGrid   shape;
-  Vec         frames;
+  CrispImage  frames;
 
   PetscFunctionBegin;
   PetscCall(CrispInputSource(model, "stack", PETSC_TRUE, &source));
   if (!CrispInputInMemory(model, "stack")) PetscFunctionReturn(CrispStackOpen(CrispComm(model), source, stack));
-  PetscCall(CrispInputArray(model, "stack", PETSC_TRUE, &shape, &frames));
-  PetscCall(CrispStackCreate(source, frames, shape.columns, shape.channels, stack));
-  PetscCall(VecDestroy(&frames));
+  PetscCall(CrispInputVolume(model, "stack", (CrispImageWish){CRISP_IMAGE_WITH_GAPS, .volume = PETSC_TRUE}, &frames));
+  if (frames.grid.channels == 1) PetscCall(CrispStackCreate(source, frames.pixels, CrispImageRows(&frames), frames.grid.columns, stack));
+  PetscCall(CrispImageDestroy(&frames));
+  CrispRequire(frames.grid.channels == 1, CrispComm(model), "%s: a camera frame is grey", source);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

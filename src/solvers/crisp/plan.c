@@ -7,6 +7,7 @@
 #include "solvers/crisp/moves/graph.h"
 
 enum {
+  LARGE_GRID = 200000, /* unknowns, from which a step is bound by memory */
   SMALL_PROBLEM = 2000,      /* unknowns, up to which a factorisation costs next to nothing */
   WORTH_CONTRACTING = 10000, /* unknowns, for a problem that could be factorised */
   SPARSE_GRAM_COST = 20,     /* operations for each row of A, up to which AᵀA is as sparse as a stencil */
@@ -99,6 +100,15 @@ static PetscReal FreezingTolerance(const Traits *t)
   return problem->C || (!problem->links.all && problem->l.kind != CRISP_MAT_OPERATOR) ? 1e-5 : 1e-3;
 }
 
+/* An exact inverse saves steps where they must converge, and costs little on a small problem. */
+static PetscBool Corrects(const Traits *t)
+{
+  CrispProblem problem = t->problem;
+
+  return problem->inverse && problem->inverse->correct && problem->L && !problem->P && !problem->C &&
+         (!problem->inverse->exact || (!t->convex && problem->n > LARGE_GRID && !getenv("EXACT")));
+}
+
 typedef struct {
   CrispSchedule schedule;
   const char   *reason;
@@ -110,6 +120,9 @@ static Way ChooseWay(const Traits *t)
   CrispProblem    problem = t->problem;
   const PetscBool stored = problem->l.kind != CRISP_MAT_OPERATOR && problem->c.kind != CRISP_MAT_OPERATOR;
 
+  if (Corrects(t))
+    return (Way){{.growth = 1.06, .steps = 1, .relaxation = getenv("RELAX") ? atof(getenv("RELAX")) : 0, .preconditioner = PCOPERATOR, .corrects = PETSC_TRUE},
+                 "A offers a correction of x, which stands in for a solve"};
   if (problem->inverse)
     return (Way){{.growth = t->run->iterates ? 1.06 : 1.05, .steps = 1, .preconditioner = PCOPERATOR},
                  "A offers an inverse"};

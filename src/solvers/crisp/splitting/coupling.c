@@ -10,6 +10,7 @@ typedef struct {
   PetscReal *z, *u, *sums;
   PetscReal  carry; /* the old ρ over the new, by which u shrinks */
   PetscReal  relaxation, weight, tau;
+  PetscReal  less; /* 1 if Mx is taken off the aim, and else 0 */
   PetscBool  reads_z, writes_z;
   CrispRuns  runs;
 } Update;
@@ -27,12 +28,13 @@ CRISP_VECTORISED static void Shift(const Update *update, size_t first, size_t n,
   for (size_t i = 0; i < n; i++) v[i] += (1 - relaxation) * z[i];
 }
 
-/* Takes up the projection `next` of v, and leaves aim = weight·(z − u). The sums are those of CrispSplitting, squared.
+/* Takes up the projection `next` of v, and turns Mx in aim into weight·(z − u − less·Mx). The sums are those of CrispSplitting, squared.
  */
 CRISP_VECTORISED static void Absorb(const Update *update, size_t first, size_t n, const PetscReal *v,
                                     const PetscReal *next, PetscReal *aim)
 {
   PetscReal       gap = 0, move = 0, size = 0, multiplier = 0, *z = update->z + first, *u = update->u + first;
+  const PetscReal less = update->less;
   const PetscReal carry = update->carry, weight = update->weight, fold = update->writes_z ? 0 : 1 - update->relaxation;
 
 #pragma omp simd reduction(+ : gap, size)
@@ -41,7 +43,7 @@ CRISP_VECTORISED static void Absorb(const Update *update, size_t first, size_t n
 
     gap += PetscSqr(rest - carry * u[i]);
     size += PetscSqr(next[i]);
-    aim[i] = weight * (next[i] - rest);
+    aim[i] = weight * (next[i] - rest - less * aim[i]);
     u[i] = rest + fold * next[i];
   }
   if (update->writes_z) {
@@ -138,7 +140,8 @@ PetscErrorCode CrispCouplingUpdate(CrispSplitting *split, CrispCoupling *c, Pets
                             .relaxation = split->relaxation,
                             .weight = split->rho * c->scale,
                             .tau = problem->beta / split->rho,
-                            .reads_z = c->kept && split->relaxation != 1,
+                            .less = split->corrects && c->kind == CRISP_SPLIT_PENALTY,
+ .reads_z = c->kept && split->relaxation != 1,
                             .writes_z = keep};
   const PetscBool in_blocks = c->kind == CRISP_SPLIT_PENALTY && (problem->L || !problem->nonnegative) &&
                               update.tau > 0 && CrispPenaltyGetRuns(problem->penalty, &update.runs) &&

@@ -25,6 +25,7 @@ typedef struct {
   PetscReal     rho, relaxation;
   Vec           x, rhs, increment;
   Vec           image; /* the system applied to x, which an iterative solver carries along; or NULL */
+  PetscBool corrects; /* x is corrected, not solved for, so the right-hand side lacks ρΛᵀΛx */
   PetscReal     steps; /* so far */
   /* Of the last step, over all couplings: ‖Mx − z‖, the change in z, ‖z‖ and ‖u‖. */
   PetscReal gap, move, size, multiplier;

@@ -1,5 +1,6 @@
 /* The splitting's set-up, its steps, and their linear solve for x. */
 #include "solvers/crisp/splitting/splitting.h"
+#include "base/options.h"
 #include "linear/pc_operator.h"
 
 /* Constraints are coupled this much more stiffly than the penalty, so that they are met first. */
@@ -23,6 +24,7 @@ PetscErrorCode CrispSplittingCreate(CrispRun *run, const CrispSchedule *schedule
 {
   CrispProblem    problem = run->problem;
   const PetscReal trace = problem->l.trace > 0 ? problem->l.trace : problem->n;
+  PetscBool user_pc, user_ksp;
 
   PetscFunctionBegin;
   *split = (CrispSplitting){.problem = problem, .x = x, .relaxation = 1};
@@ -35,6 +37,9 @@ PetscErrorCode CrispSplittingCreate(CrispRun *run, const CrispSchedule *schedule
   if (problem->C && problem->c.trace > 0)
     PetscCall(AddCoupling(split, CRISP_SPLIT_CONSTRAINTS, problem->C, problem->d,
                           constraint_stiffness * trace / problem->c.trace));
+  PetscCall(PetscOptionsHasName(CrispOptionsOf(split->system->ksp), "-pc_type", &user_pc));
+  PetscCall(PetscOptionsHasName(CrispOptionsOf(split->system->ksp), "-ksp_type", &user_ksp));
+  split->corrects = schedule->corrects && !user_pc && !user_ksp;
   split->system->trust_direct = PETSC_TRUE;
   split->system->pc_type = schedule->preconditioner;
   split->system->lazy = schedule->lazy;
@@ -101,6 +106,15 @@ static PetscErrorCode CorrectX(CrispSplitting *split)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode StepX(CrispSplitting *split)
+{
+  const CrispInverse *inverse = split->problem->inverse;
+  const PetscReal     shift = split->problem->eta + (split->count > 1 ? split->rho * split->couplings[1].scale : 0);
+
+  CrispCountLinearIterations(split->system->parent, 1);
+  return inverse->correct(inverse->context, shift, split->rho, split->rhs, split->x);
+}
+
 /* The right-hand side is in place, and is overwritten. */
 static PetscErrorCode SolveForX(CrispSplitting *split)
 {
@@ -108,6 +122,7 @@ static PetscErrorCode SolveForX(CrispSplitting *split)
   PetscBool    plain;
 
   PetscFunctionBegin;
+  if (split->corrects) PetscFunctionReturn(StepX(split));
   PetscCall(CrispSystemSetUp(system));
   PetscCall(PetscObjectTypeCompare((PetscObject)system->ksp, KSPPREONLY, &plain));
   /* A KSP would spend a pass over memory on clearing x. */
@@ -128,13 +143,17 @@ PetscErrorCode CrispSplittingSmooth(CrispSplitting *split, PetscReal rho)
   PetscCall(CrispSystemSetUp(split->system));
   PetscCall(VecZeroEntries(split->x));
   PetscCall(VecDestroy(&split->image));
-  for (PetscInt pass = 0; pass < (split->system->direct                ? 1
-                                  : split->system->most_iterations > 0 ? SHORT_PASSES
-                                                                       : 2);
-       pass++) {
+  const PetscBool cut_short = split->corrects || split->system->most_iterations > 0;
+  const PetscInt  passes = split->system->direct && !split->corrects ? 1 : cut_short ? SHORT_PASSES : 2;
+
+  for (PetscInt pass = 0; pass < passes; pass++) {
     PetscCall(VecCopy(problem->Atb, split->rhs));
     if (last->kind == CRISP_SPLIT_CONSTRAINTS)
       PetscCall(CrispMatAddTranspose(last->M, rho * last->scale, problem->d, problem->work, split->rhs));
+    if (split->corrects && pass > 0) {
+      PetscCall(CrispMatApply(problem->L, split->x, problem->y));
+      PetscCall(CrispMatAddTranspose(problem->L, -rho, problem->y, problem->work, split->rhs));
+    }
     PetscCall(SolveForX(split));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,0 +1,168 @@
+/* Chooses the inverse and the correction. Without blur the correction is a multigrid cycle on each box. With blur it
+   is a step of conjugate gradients, preconditioned by transforms, that goes on from the last step's direction. */
+#include "operators/image_inverse.h"
+#include "operators/cosine_inverse.h"
+#include "operators/multigrid.h"
+
+enum { FEW_RANKS = 4 }; /* up to which transforms of the whole picture are quicker than more steps */
+
+/* A vector with its products by AᵀA and by ΛᵀΛ. */
+typedef struct {
+  Vec v, gram, stiff;
+} Direction;
+
+typedef struct {
+  CrispInverse    whole; /* the first of these three that exists is the inverse */
+  CrispTiles     *tiles;
+  CrispMultigrid *cycle;
+
+  Mat              A, L; /* borrowed: A holds both this and L */
+  Direction        fresh, last;
+  Vec              gram_x, image, terms;
+  PetscObjectId    id; /* of the x that gram_x belongs to, as it then was */
+  PetscObjectState state;
+} Inverse;
+
+static PetscErrorCode Apply(void *context, PetscReal shift, PetscReal rho, Vec r, Vec x)
+{
+  const Inverse *inverse = context;
+
+  if (inverse->whole.apply) return inverse->whole.apply(inverse->whole.context, shift, rho, r, x);
+  if (inverse->tiles) return CrispTilesSolve(inverse->tiles, shift, rho, r, x);
+  return CrispMultigridApply(inverse->cycle, shift, rho, PETSC_FALSE, r, x);
+}
+
+static PetscErrorCode CorrectByCycle(void *context, PetscReal shift, PetscReal rho, Vec r, Vec x)
+{
+  return CrispMultigridApply(((Inverse *)context)->cycle, shift, rho, PETSC_TRUE, r, x);
+}
+
+static PetscErrorCode ApplySquare(Mat M, Vec v, Vec between, Vec product)
+{
+  PetscFunctionBegin;
+  PetscCall(CrispMatApply(M, v, between));
+  PetscCall(CrispMatApplyTranspose(M, between, product));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Starts again unless x is as the last correction left it. */
+static PetscErrorCode Follow(Inverse *s, Vec x)
+{
+  PetscObjectId id;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectGetId((PetscObject)x, &id));
+  if (id == s->id && CrispState(x) == s->state) PetscFunctionReturn(PETSC_SUCCESS);
+  s->id = id;
+  if (!s->terms) {
+    PetscCall(MatCreateVecs(s->L, &s->gram_x, &s->terms));
+    PetscCall(CrispVecsDuplicate(x, &s->image, &s->fresh.v, &s->fresh.gram, &s->fresh.stiff, &s->last.v, &s->last.gram,
+                                 &s->last.stiff));
+  }
+  PetscCall(ApplySquare(s->A, x, s->image, s->gram_x));
+  PetscCall(VecZeroEntries(s->last.v));
+  PetscCall(VecZeroEntries(s->last.gram));
+  PetscCall(VecZeroEntries(s->last.stiff));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For the fresh direction d, the last one p and the system S: d·r, p·r, d·Sd, d·Sp and p·Sp. */
+CRISP_VECTORISED static void Project(PetscInt n, PetscReal shift, PetscReal rho, const PetscReal *const *arrays,
+                                     PetscReal sums[5])
+{
+  const PetscReal *r = arrays[0], *d = arrays[1], *gram_d = arrays[2], *stiff_d = arrays[3];
+  const PetscReal *p = arrays[4], *gram_p = arrays[5], *stiff_p = arrays[6];
+  PetscReal        dr = 0, pr = 0, dd = 0, dp = 0, pp = 0;
+
+#pragma omp simd reduction(+ : dr, pr, dd, dp, pp)
+  for (PetscInt k = 0; k < n; k++) {
+    const PetscReal along_p = shift * p[k] + gram_p[k] + rho * stiff_p[k];
+
+    dr += d[k] * r[k];
+    pr += p[k] * r[k];
+    dd += d[k] * (shift * d[k] + gram_d[k] + rho * stiff_d[k]);
+    dp += d[k] * along_p;
+    pp += p[k] * along_p;
+  }
+  memcpy(sums, (PetscReal[]){dr, pr, dd, dp, pp}, 5 * sizeof *sums);
+}
+
+/* The multiples of the two directions that lower the system's quadratic most, from one reduction. */
+static PetscErrorCode Search(const Inverse *s, PetscReal shift, PetscReal rho, Vec r, PetscReal steps[2])
+{
+  const Vec        vectors[] = {r, s->fresh.v, s->fresh.gram, s->fresh.stiff, s->last.v, s->last.gram, s->last.stiff};
+  const PetscReal *arrays[CrispCount(vectors)];
+  PetscReal        sums[5];
+  PetscInt         n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(r, &n));
+  for (PetscInt k = 0; k < CrispCount(vectors); k++) PetscCall(VecGetArrayRead(vectors[k], &arrays[k]));
+  Project(n, shift, rho, arrays, sums);
+  for (PetscInt k = 0; k < CrispCount(vectors); k++) PetscCall(VecRestoreArrayRead(vectors[k], &arrays[k]));
+  PetscCall(CrispSum(CrispComm(r), 5, sums));
+  steps[0] = steps[1] = 0;
+  if (!(sums[2] > 0)) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscReal overlap = sums[3] / sums[2], apart = sums[4] - overlap * sums[3];
+
+  if (apart > 1e-8 * sums[4] && !getenv("NOMOM")) steps[1] = (sums[1] - overlap * sums[0]) / apart;
+  steps[0] = sums[0] / sums[2] - overlap * steps[1];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CorrectByDescent(void *context, PetscReal shift, PetscReal rho, Vec r, Vec x)
+{
+  Inverse  *s = context;
+  PetscReal steps[2] = {0, 0};
+
+  PetscFunctionBegin;
+  PetscCall(Follow(s, x));
+  PetscCall(VecAXPBYPCZ(r, -1, -shift, 1, s->gram_x, x));
+  PetscCall(Apply(s, shift, rho, r, s->fresh.v));
+  PetscCall(ApplySquare(s->A, s->fresh.v, s->image, s->fresh.gram));
+  PetscCall(ApplySquare(s->L, s->fresh.v, s->terms, s->fresh.stiff));
+  PetscCall(Search(s, shift, rho, r, steps));
+  PetscCall(VecAXPBY(s->last.v, steps[0], steps[1], s->fresh.v));
+  PetscCall(VecAXPBY(s->last.gram, steps[0], steps[1], s->fresh.gram));
+  PetscCall(VecAXPBY(s->last.stiff, steps[0], steps[1], s->fresh.stiff));
+  PetscCall(VecAXPY(x, 1, s->last.v));
+  PetscCall(VecAXPY(s->gram_x, 1, s->last.gram));
+  s->state = CrispState(x);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Destroy(void *context)
+{
+  Inverse *s = context;
+
+  PetscFunctionBegin;
+  if (s->whole.destroy) PetscCall(s->whole.destroy(s->whole.context));
+  PetscCall(CrispTilesDestroy(&s->tiles));
+  PetscCall(CrispMultigridDestroy(&s->cycle));
+  PetscCall(CrispVecsDestroy(&s->gram_x, &s->image, &s->terms, &s->fresh.v, &s->fresh.gram, &s->fresh.stiff, &s->last.v,
+                             &s->last.gram, &s->last.stiff));
+  PetscCall(PetscFree(s));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispOfferImageInverse(const CrispBox *box, const CrispSymbol *symbol, const CrispPsf *psf, Vec mask,
+                                      Mat A, Mat L)
+{
+  const size_t    ranks = CrispVolumeOf(box->ranks);
+  const PetscBool whole = box->size[CRISP_Z] == 1 && ranks == (size_t)box->ranks[CRISP_Y] && ranks <= FEW_RANKS &&
+                          symbol->first[CRISP_Y] == symbol->first[CRISP_X] && (psf || !mask) && !getenv("LOCAL");
+  const PetscBool exact = whole && !mask && (!psf || CrispPsfIsSymmetric(psf));
+  PetscReal       known = 1;
+  Inverse        *s;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&s));
+  s->A = A;
+  s->L = L;
+  if (mask) PetscCall(VecMean(mask, &known));
+  if (whole) PetscCall(CrispCosineInverseCreate(box, symbol, psf, known, &s->whole));
+  else if (psf) PetscCall(CrispTilesCreate(box, symbol, psf, known, &s->tiles));
+  if (!psf) PetscCall(CrispMultigridCreate(box, symbol, mask, &s->cycle));
+  PetscCall(CrispMatSetInverse(A, L, &(CrispInverse){Apply, Destroy, s, exact, !psf ? CorrectByCycle : exact ? NULL : CorrectByDescent}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -6,6 +6,11 @@
 
 enum { FEW_RANKS = 4 }; /* up to which transforms of the whole picture are quicker than more steps */
 
+/* Transforms only know the mean of a mask, and of a lopsided PSF's mirror images. Then a correction goes on until a step
+   adds no more than this share to its gain. */
+enum { MOST_STEPS = 12 };
+static const PetscReal least_share = 0.1;
+
 /* A vector with its products by AᵀA and by ΛᵀΛ. */
 typedef struct {
   Vec v, gram, stiff;
@@ -17,6 +22,7 @@ typedef struct {
   CrispMultigrid *cycle;
 
   Mat              A, L; /* borrowed: A holds both this and L */
+  PetscInt most_steps;
   Direction        fresh, last;
   Vec              gram_x, image, terms;
   PetscObjectId    id; /* of the x that gram_x belongs to, as it then was */
@@ -88,7 +94,7 @@ CRISP_VECTORISED static void Project(PetscInt n, PetscReal shift, PetscReal rho,
 }
 
 /* The multiples of the two directions that lower the system's quadratic most, from one reduction. */
-static PetscErrorCode Search(const Inverse *s, PetscReal shift, PetscReal rho, Vec r, PetscReal steps[2])
+static PetscErrorCode Search(const Inverse *s, PetscReal shift, PetscReal rho, Vec r, PetscReal steps[2], PetscReal *gain)
 {
   const Vec        vectors[] = {r, s->fresh.v, s->fresh.gram, s->fresh.stiff, s->last.v, s->last.gram, s->last.stiff};
   const PetscReal *arrays[CrispCount(vectors)];
@@ -101,32 +107,46 @@ static PetscErrorCode Search(const Inverse *s, PetscReal shift, PetscReal rho, V
   Project(n, shift, rho, arrays, sums);
   for (PetscInt k = 0; k < CrispCount(vectors); k++) PetscCall(VecRestoreArrayRead(vectors[k], &arrays[k]));
   PetscCall(CrispSum(CrispComm(r), 5, sums));
-  steps[0] = steps[1] = 0;
+  steps[0] = steps[1] = *gain = 0;
   if (!(sums[2] > 0)) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscReal overlap = sums[3] / sums[2], apart = sums[4] - overlap * sums[3];
 
-  if (apart > 1e-8 * sums[4] && !getenv("NOMOM")) steps[1] = (sums[1] - overlap * sums[0]) / apart;
+  if (apart > 1e-8 * sums[4]) steps[1] = (sums[1] - overlap * sums[0]) / apart;
   steps[0] = sums[0] / sums[2] - overlap * steps[1];
+  *gain = steps[0] * sums[0] + steps[1] * sums[1];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Step(Inverse *s, PetscReal shift, PetscReal rho, Vec r, Vec x, PetscReal *gain)
+{
+  PetscReal steps[2] = {0, 0};
+
+  PetscFunctionBegin;
+  PetscCall(Apply(s, shift, rho, r, s->fresh.v));
+  PetscCall(ApplySquare(s->A, s->fresh.v, s->image, s->fresh.gram));
+  PetscCall(ApplySquare(s->L, s->fresh.v, s->terms, s->fresh.stiff));
+  PetscCall(Search(s, shift, rho, r, steps, gain));
+  PetscCall(VecAXPBY(s->last.v, steps[0], steps[1], s->fresh.v));
+  PetscCall(VecAXPBY(s->last.gram, steps[0], steps[1], s->fresh.gram));
+  PetscCall(VecAXPBY(s->last.stiff, steps[0], steps[1], s->fresh.stiff));
+  PetscCall(VecAXPY(x, 1, s->last.v));
+  PetscCall(VecAXPY(s->gram_x, 1, s->last.gram));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode CorrectByDescent(void *context, PetscReal shift, PetscReal rho, Vec r, Vec x)
 {
   Inverse  *s = context;
-  PetscReal steps[2] = {0, 0};
+  PetscReal gain = 0, total = 0;
 
   PetscFunctionBegin;
   PetscCall(Follow(s, x));
   PetscCall(VecAXPBYPCZ(r, -1, -shift, 1, s->gram_x, x));
-  PetscCall(Apply(s, shift, rho, r, s->fresh.v));
-  PetscCall(ApplySquare(s->A, s->fresh.v, s->image, s->fresh.gram));
-  PetscCall(ApplySquare(s->L, s->fresh.v, s->terms, s->fresh.stiff));
-  PetscCall(Search(s, shift, rho, r, steps));
-  PetscCall(VecAXPBY(s->last.v, steps[0], steps[1], s->fresh.v));
-  PetscCall(VecAXPBY(s->last.gram, steps[0], steps[1], s->fresh.gram));
-  PetscCall(VecAXPBY(s->last.stiff, steps[0], steps[1], s->fresh.stiff));
-  PetscCall(VecAXPY(x, 1, s->last.v));
-  PetscCall(VecAXPY(s->gram_x, 1, s->last.gram));
+  for (PetscInt k = 0; k < s->most_steps && (k == 0 || gain > least_share * total); k++) {
+    if (k > 0) PetscCall(VecMAXPY(r, 3, (PetscReal[]){-shift, -1, -rho}, (Vec[]){s->last.v, s->last.gram, s->last.stiff}));
+    PetscCall(Step(s, shift, rho, r, x, &gain));
+    total += gain;
+  }
   s->state = CrispState(x);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -150,8 +170,8 @@ PetscErrorCode CrispOfferImageInverse(const CrispBox *box, const CrispSymbol *sy
 {
   const size_t    ranks = CrispVolumeOf(box->ranks);
   const PetscBool whole = box->size[CRISP_Z] == 1 && ranks == (size_t)box->ranks[CRISP_Y] && ranks <= FEW_RANKS &&
-                          symbol->first[CRISP_Y] == symbol->first[CRISP_X] && (psf || !mask) && !getenv("LOCAL");
-  const PetscBool exact = whole && !mask && (!psf || CrispPsfIsSymmetric(psf));
+                          symbol->first[CRISP_Y] == symbol->first[CRISP_X] && (psf || !mask);
+  const PetscBool faithful = !mask && (!psf || CrispPsfIsSymmetric(psf)), exact = whole && faithful;
   PetscReal       known = 1;
   Inverse        *s;
 
@@ -159,6 +179,7 @@ PetscErrorCode CrispOfferImageInverse(const CrispBox *box, const CrispSymbol *sy
   PetscCall(PetscNew(&s));
   s->A = A;
   s->L = L;
+  s->most_steps = faithful ? 1 : MOST_STEPS;
   if (mask) PetscCall(VecMean(mask, &known));
   if (whole) PetscCall(CrispCosineInverseCreate(box, symbol, psf, known, &s->whole));
   else if (psf) PetscCall(CrispTilesCreate(box, symbol, psf, known, &s->tiles));

@@ -77,7 +77,7 @@ def test_tiff_suite():
     for path in paths:
         if "cmyk" in path.name or "multipage" in path.name:
             message = refusal("restore", path, "-o", "out.png")
-            assert path.name in message and ("CMYK" in message or "3 pages" in message)
+            assert (path.name in message and "CMYK" in message) or "cannot hold a volume" in message
             continue
         expected = expected_tiff(path)
         ranks = 3 if path.name == "seq-1c-16b-tiled-68f373a0.tiff" else 1

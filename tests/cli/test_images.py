@@ -128,7 +128,7 @@ def test_segment_finds_the_regions(options):
 
 @pytest.mark.slow
 def test_operators_on_four_ranks():
-    assert run(BUILD / "tests/test_grid_operators", ranks=4).stdout.count("ok ") == 4
+    assert run(BUILD / "tests/test_grid_operators", ranks=4).stdout.count("ok ") == 6
 
 
 @pytest.mark.slow

@@ -106,7 +106,7 @@ static PetscBool Corrects(const Traits *t)
   CrispProblem problem = t->problem;
 
   return problem->inverse && problem->inverse->correct && problem->L && !problem->P && !problem->C &&
-         (!problem->inverse->exact || (!t->convex && problem->n > LARGE_GRID && !getenv("EXACT")));
+         (!problem->inverse->exact || (!t->convex && problem->n > LARGE_GRID));
 }
 
 typedef struct {

@@ -73,6 +73,9 @@ PetscErrorCode CrispVecRedistribute(Vec from, Vec to);
 /* Gives every rank all of v, in an array of its length; and takes this rank's share of such an array. */
 PetscErrorCode CrispVecToAll(Vec v, PetscReal *whole);
 PetscErrorCode CrispVecFromAll(const PetscReal *whole, Vec v);
+/* Not collective. For scratch vectors, or NULL: each becomes zero, and takes no memory until it is written again. */
+#define CrispVecsRest(...) CrispVecListRest(sizeof((Vec[]){__VA_ARGS__}) / sizeof(Vec), (Vec[]){__VA_ARGS__})
+PetscErrorCode CrispVecListRest(size_t count, const Vec *list);
 /* v = max(v, 0). */
 PetscErrorCode CrispVecClipNegative(Vec v);
 PetscErrorCode CrispVecCountNonzeros(Vec v, PetscInt *count);

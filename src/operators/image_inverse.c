@@ -7,9 +7,10 @@
 enum { FEW_RANKS = 4 }; /* up to which transforms of the whole picture are quicker than more steps */
 
 /* Transforms only know the mean of a mask, and of a lopsided PSF's mirror images. Then a correction goes on until a step
-   adds no more than this share to its gain. */
-enum { MOST_STEPS = 12 };
-static const PetscReal least_share = 0.1;
+   adds no more than a share to its gain. A short step shows that the transforms miss even more, as tiles do with a PSF
+   that has zeros. */
+enum { MOST_STEPS = 30 };
+static const PetscReal least_share = 0.1, short_step = 0.5, least_share_after_short = 0.003;
 
 /* A vector with its products by AᵀA and by ΛᵀΛ. */
 typedef struct {
@@ -22,7 +23,7 @@ typedef struct {
   CrispMultigrid *cycle;
 
   Mat              A, L; /* borrowed: A holds both this and L */
-  PetscInt most_steps;
+  PetscBool faithful; /* the transforms know AᵀA */
   Direction        fresh, last;
   Vec              gram_x, image, terms;
   PetscObjectId    id; /* of the x that gram_x belongs to, as it then was */
@@ -117,10 +118,8 @@ static PetscErrorCode Search(const Inverse *s, PetscReal shift, PetscReal rho, V
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Step(Inverse *s, PetscReal shift, PetscReal rho, Vec r, Vec x, PetscReal *gain)
+static PetscErrorCode Step(Inverse *s, PetscReal shift, PetscReal rho, Vec r, Vec x, PetscReal steps[2], PetscReal *gain)
 {
-  PetscReal steps[2] = {0, 0};
-
   PetscFunctionBegin;
   PetscCall(Apply(s, shift, rho, r, s->fresh.v));
   PetscCall(ApplySquare(s->A, s->fresh.v, s->image, s->fresh.gram));
@@ -137,14 +136,15 @@ static PetscErrorCode Step(Inverse *s, PetscReal shift, PetscReal rho, Vec r, Ve
 static PetscErrorCode CorrectByDescent(void *context, PetscReal shift, PetscReal rho, Vec r, Vec x)
 {
   Inverse  *s = context;
-  PetscReal gain = 0, total = 0;
+  PetscReal steps[2] = {0, 0}, gain = 0, total = 0, share = s->faithful ? 1 : least_share;
 
   PetscFunctionBegin;
   PetscCall(Follow(s, x));
   PetscCall(VecAXPBYPCZ(r, -1, -shift, 1, s->gram_x, x));
-  for (PetscInt k = 0; k < s->most_steps && (k == 0 || gain > least_share * total); k++) {
+  for (PetscInt k = 0; k < MOST_STEPS && (k == 0 || gain > share * total); k++) {
     if (k > 0) PetscCall(VecMAXPY(r, 3, (PetscReal[]){-shift, -1, -rho}, (Vec[]){s->last.v, s->last.gram, s->last.stiff}));
-    PetscCall(Step(s, shift, rho, r, x, &gain));
+    PetscCall(Step(s, shift, rho, r, x, steps, &gain));
+    if (steps[0] < short_step) share = least_share_after_short;
     total += gain;
   }
   s->state = CrispState(x);
@@ -179,7 +179,7 @@ PetscErrorCode CrispOfferImageInverse(const CrispBox *box, const CrispSymbol *sy
   PetscCall(PetscNew(&s));
   s->A = A;
   s->L = L;
-  s->most_steps = faithful ? 1 : MOST_STEPS;
+  s->faithful = faithful;
   if (mask) PetscCall(VecMean(mask, &known));
   if (whole) PetscCall(CrispCosineInverseCreate(box, symbol, psf, known, &s->whole));
   else if (psf) PetscCall(CrispTilesCreate(box, symbol, psf, known, &s->tiles));

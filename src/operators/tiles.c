@@ -5,7 +5,7 @@
 #include "base/halo.h"
 #include "operators/cosine.h"
 
-enum { PANEL = 8, LEAST_MARGIN = 4, MOST_MARGIN = 24 };
+enum { PANEL = 8, LEAST_MARGIN = 4, MOST_MARGIN = 64 };
 
 struct CrispTiles {
   CrispHalo           halo;
@@ -185,6 +185,44 @@ static PetscErrorCode PrepareAxis(CrispTiles *t, PetscInt a)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Four deviations of the PSF along the axis. */
+static PetscInt Margin(const CrispPsf *psf, PetscInt a)
+{
+  PetscReal mass = 0, moment = 0;
+
+  for (size_t k = 0; k < CrispVolumeOf(psf->sides); k++) {
+    PetscInt offset[CRISP_AXES];
+
+    CrispPsfOffset(psf, k, offset);
+    mass += fabs(psf->weights[k]);
+    moment += fabs(psf->weights[k]) * offset[a] * offset[a];
+  }
+  return (PetscInt)fmin(fmax(round(4 * sqrt(moment / mass)), LEAST_MARGIN), MOST_MARGIN);
+}
+
+/* A window spreads each mode over its neighbours, so a tile cannot resolve a narrow zero of the PSF's transform. That
+   transform's slope times the window's fills such zeros in. */
+static PetscErrorCode AddLeakage(CrispTiles *t, const CrispPsf *psf, PetscInt a)
+{
+  const PetscReal slope = PETSC_PI / (4 * t->halo.before[a]);
+  CrispPsf        moment;
+  PetscReal      *leakage;
+
+  PetscFunctionBegin;
+  PetscCall(CrispPsfCreate(psf->sides, psf->weights, &moment));
+  for (size_t k = 0; k < CrispVolumeOf(psf->sides); k++) {
+    PetscInt offset[CRISP_AXES];
+
+    CrispPsfOffset(psf, k, offset);
+    moment.weights[k] *= slope * offset[a];
+  }
+  PetscCall(CrispPsfPower(&moment, t->sides, (PetscInt[]){0, 0, 0}, t->sides, &leakage));
+  for (size_t k = 0; k < CrispVolumeOf(t->sides); k++) t->power[k] += leakage[k];
+  PetscCall(PetscFree(leakage));
+  PetscCall(CrispPsfDestroy(&moment));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispTilesCreate(const CrispBox *box, const CrispSymbol *symbol, const CrispPsf *psf, PetscReal known,
                                 CrispTiles **tiles)
 {
@@ -197,11 +235,12 @@ PetscErrorCode CrispTilesCreate(const CrispBox *box, const CrispSymbol *symbol, 
   PetscCall(PetscNew(&t));
   t->symbol = *symbol;
   t->known = known;
-  for (PetscInt a = 0; a < CRISP_AXES; a++)
-    if (box->ranks[a] > 1) margins[a] = PetscClipInterval(psf->reach[a], LEAST_MARGIN, MOST_MARGIN);
+  for (PetscInt a = 0; a < CRISP_AXES; a++) margins[a] = box->ranks[a] > 1 ? Margin(psf, a) : 0;
   PetscCall(CrispHaloCreate(box, margins, margins, &t->halo));
   for (PetscInt a = 0; a < CRISP_AXES; a++) PetscCall(PrepareAxis(t, a));
   PetscCall(CrispPsfPower(psf, t->sides, (PetscInt[]){0, 0, 0}, t->sides, &t->power));
+  for (PetscInt a = 0; a < CRISP_AXES; a++)
+    if (margins[a] > 0) PetscCall(AddLeakage(t, psf, a));
   PetscCall(PetscMalloc2(CrispVolumeOf(t->sides) * box->channels, &t->tile,
                          (size_t)PANEL * PetscMax(t->sides[CRISP_Z], t->sides[CRISP_Y]), &t->panel));
   *tiles = t;

@@ -194,8 +194,8 @@ PetscErrorCode CrispProblemCreateVecs(CrispProblem problem, Vec *x, Vec *y)
   if (x) PetscCall(MatCreateVecs(problem->a.given, x, NULL));
   if (y && problem->l.given) PetscCall(MatCreateVecs(problem->l.given, NULL, y));
   else if (y) PetscCall(MatCreateVecs(problem->a.given, y, NULL));
-  if (x) PetscCall(VecZeroEntries(*x));
-  if (y) PetscCall(VecZeroEntries(*y));
+  if (x) PetscCall(CrispVecsRest(*x));
+  if (y) PetscCall(CrispVecsRest(*y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

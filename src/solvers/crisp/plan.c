@@ -121,7 +121,7 @@ static Way ChooseWay(const Traits *t)
   const PetscBool stored = problem->l.kind != CRISP_MAT_OPERATOR && problem->c.kind != CRISP_MAT_OPERATOR;
 
   if (Corrects(t))
-    return (Way){{.growth = 1.06, .steps = 1, .relaxation = getenv("RELAX") ? atof(getenv("RELAX")) : 0, .preconditioner = PCOPERATOR, .corrects = PETSC_TRUE},
+    return (Way){{.growth = 1.06, .steps = 1, .preconditioner = PCOPERATOR, .corrects = PETSC_TRUE},
                  "A offers a correction of x, which stands in for a solve"};
   if (problem->inverse)
     return (Way){{.growth = t->run->iterates ? 1.06 : 1.05, .steps = 1, .preconditioner = PCOPERATOR},

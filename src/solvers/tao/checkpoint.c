@@ -109,6 +109,22 @@ static PetscErrorCode Write(CrispCheckpoints *checkpoints, const CrispRun *run, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool IsDue(const CrispCheckpoints *checkpoints)
+{
+  return CrispSignal() != 0 ||
+         (checkpoints && checkpoints->file[0] && MPI_Wtime() - checkpoints->last >= checkpoints->interval);
+}
+
+PetscErrorCode CrispCheckpointIsDue(const CrispRun *run, PetscBool *due)
+{
+  CrispCheckpoints *checkpoints;
+
+  PetscFunctionBegin;
+  PetscCall(CrispTaoGetCheckpoints(run->tao, &checkpoints));
+  *due = IsDue(checkpoints);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispCheckpointStep(CrispRun *run, Vec x)
 {
   CrispCheckpoints *checkpoints;
@@ -116,9 +132,8 @@ PetscErrorCode CrispCheckpointStep(CrispRun *run, Vec x)
 
   PetscFunctionBegin;
   PetscCall(CrispTaoGetCheckpoints(run->tao, &checkpoints));
-  if (!checkpoints && !CrispSignalsAreCaught()) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscBool due = CrispSignal() != 0 ||
-                  (checkpoints && checkpoints->file[0] && MPI_Wtime() - checkpoints->last >= checkpoints->interval);
+  if (run->nothing_due || (!checkpoints && !CrispSignalsAreCaught())) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscBool due = IsDue(checkpoints);
 
   PetscCall(CrispAny(CrispComm(run->tao), &due));
   if (due) PetscCall(CrispSignalShare(CrispComm(run->tao), &signalled));

@@ -53,6 +53,8 @@ PetscErrorCode CrispCheckpointsAdopt(CrispCheckpoints *checkpoints, CrispProblem
 PetscErrorCode CrispRestartBegin(Tao tao);
 PetscErrorCode CrispRestartEnd(Tao tao);
 
+/* Not collective. Whether this rank wants a checkpoint, or has had a signal. */
+PetscErrorCode CrispCheckpointIsDue(const CrispRun *run, PetscBool *due);
 /* For CrispRunStep(): writes a checkpoint if one is due, and on a signal sets the reason TAO_DIVERGED_USER. */
 PetscErrorCode CrispCheckpointStep(CrispRun *run, Vec x);
 /* For summary.c: the group /restart, if the solve was stopped. */

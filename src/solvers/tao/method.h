@@ -21,6 +21,7 @@ typedef struct {
   PetscBool    stopped;   /* a limit or the user ended the solve: offer the current point and return */
   PetscBool    cut_short; /* a descent ran out of steps while zeros could still move */
   PetscBool    global;    /* the point is proved to be a global minimiser */
+  PetscBool    nothing_due; /* a step has reduced CrispCheckpointIsDue() with its own sums, and no rank said yes */
   PetscInt     steps;
   PetscInt64   products; /* with A or its transpose */
   PetscReal    seconds;

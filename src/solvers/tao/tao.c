@@ -100,6 +100,7 @@ static PetscErrorCode Solve(Tao tao)
   CrispProblem   problem;
   Vec            x;
   PetscLogDouble start, end;
+  PetscReal      start_size;
 
   PetscFunctionBegin;
   PetscCall(SetUp(tao));
@@ -114,6 +115,8 @@ static PetscErrorCode Solve(Tao tao)
   PetscCall(CrispProblemCreateVecs(problem, &run->x, &run->y));
   PetscCall(VecDuplicate(run->x, &x));
   PetscCall(VecCopy(tao->solution, x));
+  PetscCall(VecNorm(x, NORM_INFINITY, &start_size));
+  if (start_size == 0) PetscCall(CrispVecsRest(tao->solution));
   PetscCall(RunMethod(solver, x));
   PetscCall(VecDestroy(&x));
   PetscCall(CrispTaoUpdateHost(tao));

@@ -234,11 +234,12 @@ PetscErrorCode CrispMoveOnGraph(CrispRun *run, PetscInt channels, PetscReal effo
   PetscCallMPI(MPI_Comm_size(CrispComm(x), &ranks));
   search.ranks = ranks;
   PetscCall(CrispProblemHasDiagonalGram(problem, &diagonal));
+  PetscCall(CrispProblemRest(problem));
   PetscCall(CrispLabellingCreate(problem, channels, x, &search.l));
   search.l->budget = budget * problem->links.owned / problem->n;
   search.l->noise = least_move * search.objective / search.l->graph.total;
   PetscCall(CrispCutsCreate(search.l, &search.cuts));
-  PetscCall(VecDuplicate(x, &search.trial));
+  PetscCall(CrispVecsDuplicate(x, &search.trial));
   const PetscReal before = search.objective;
 
   PetscCall(diagonal ? SearchExactly(&search, effort) : SearchMajorised(&search));

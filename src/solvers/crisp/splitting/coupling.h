@@ -29,6 +29,7 @@ typedef struct {
   PetscReal     steps; /* so far */
   /* Of the last step, over all couplings: ‖Mx − z‖, the change in z, ‖z‖ and ‖u‖. */
   PetscReal gap, move, size, multiplier;
+  PetscBool flag; /* goes with their reduction: afterwards it is set if it was on any rank */
 } CrispSplitting;
 
 /* It adds the coupling's share to the right-hand side; the penalty's starts that. */

@@ -1,5 +1,6 @@
 /* Starts the splitting, and reports its steps to the run. */
 #include "solvers/crisp/splitting/splitter.h"
+#include "solvers/tao/checkpoint.h"
 
 PetscReal CrispBalancedRho(CrispProblem problem)
 {
@@ -38,12 +39,15 @@ PetscErrorCode CrispSplitterAdvance(CrispSplitter *splitter, PetscReal rho, Pets
   PetscReal       objective = isfinite(run->objective) ? run->objective : 0;
 
   PetscFunctionBegin;
+  PetscCall(CrispCheckpointIsDue(run, &split->flag));
   PetscCall(CrispSplittingAdvance(split, rho, steps, CrispRunIsWatched(run) ? PetscMax(kept, 1) : kept));
   *residual =
       split->gap > 0 ? split->gap / PetscMax(split->size, PetscMax(1e-2 * splitter->smooth_size, split->gap)) : 0;
   if (CrispRunIsWatched(run))
     PetscCall(CrispProblemObjective(run->problem, split->x, split->couplings[0].z, &objective));
+  run->nothing_due = !split->flag;
   PetscCall(CrispRunStep(run, split->x, objective, *residual));
+  run->nothing_due = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -62,5 +66,6 @@ PetscErrorCode CrispSplitterBegin(CrispRun *run, const CrispSchedule *schedule, 
   *splitter = (CrispSplitter){.run = run, .schedule = *schedule};
   PetscCall(CrispSplittingCreate(run, schedule, x, &splitter->split));
   PetscCall(Survey(splitter));
+  PetscCall(CrispProblemRest(run->problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -27,9 +27,11 @@ PetscErrorCode CrispSplittingCreate(CrispRun *run, const CrispSchedule *schedule
   PetscBool user_pc, user_ksp;
 
   PetscFunctionBegin;
+  PetscCall(CrispProblemRest(problem));
   *split = (CrispSplitting){.problem = problem, .x = x, .relaxation = 1};
   PetscCall(VecDuplicate(x, &split->rhs));
   PetscCall(CrispSystemCreate((PetscObject)run->tao, "split_", x, &split->system));
+  PetscCall(CrispVecsRest(split->system->work));
   PetscCall(CrispSystemAddSmoothPart(split->system, problem, NULL));
   PetscCall(AddCoupling(split, CRISP_SPLIT_PENALTY, problem->L, problem->y, 1));
   if (problem->lower && (problem->L || !problem->nonnegative))
@@ -77,7 +79,7 @@ PetscErrorCode CrispSplittingRestart(CrispSplitting *split)
   PetscFunctionBegin;
   for (CrispCoupling *c = split->couplings; c < split->couplings + split->count; c++) {
     PetscCall(CrispMatApply(c->M, split->x, c->z));
-    PetscCall(VecZeroEntries(c->u));
+    PetscCall(CrispVecsRest(c->u));
     c->kept = PETSC_TRUE;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -161,7 +163,7 @@ PetscErrorCode CrispSplittingSmooth(CrispSplitting *split, PetscReal rho)
 
 PetscErrorCode CrispSplittingAdvance(CrispSplitting *split, PetscReal rho, PetscInt steps, PetscInt kept)
 {
-  PetscReal sums[4] = {0};
+  PetscReal sums[5] = {[4] = split->flag};
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < steps; k++) {
@@ -174,7 +176,8 @@ PetscErrorCode CrispSplittingAdvance(CrispSplitting *split, PetscReal rho, Petsc
     PetscCall(SolveForX(split));
     split->steps++;
   }
-  PetscCall(CrispSum(CrispComm(split->x), 4, sums));
+  PetscCall(CrispSum(CrispComm(split->x), CrispCount(sums), sums));
+  split->flag = sums[4] > 0;
   split->gap = sqrt(sums[0] / rho);
   split->move = sqrt(sums[1] / rho);
   split->size = sqrt(sums[2] / rho);

@@ -187,7 +187,7 @@ PetscErrorCode CrispBoxDeclareGrid(const CrispBox *box, PetscInt reach, Mat M)
 
 typedef struct {
   const CrispBoxOperator *operations;
-  void                    *context;
+  void                   *context;
 } Shell;
 
 static Shell *ShellOf(Mat M)
@@ -249,7 +249,7 @@ static PetscErrorCode Destroy(Mat M)
 }
 
 PetscErrorCode CrispBoxCreateMat(const CrispBox *box, PetscInt local_rows, const CrispBoxOperator *operations,
-                                  void *context, Mat *M)
+                                 void *context, Mat *M)
 {
   const PetscInt entries = (PetscInt)CrispBoxEntries(box);
   Shell         *shell;

@@ -76,7 +76,7 @@ static PetscReal Draw(uint64_t seed, PetscInt index)
 
 static PetscErrorCode Probe(Vec v, PetscReal tolerance, Part *part)
 {
-  CrispPlaces places = CrispVecPlaces(v);
+  CrispPlaces      places = CrispVecPlaces(v);
   PetscInt         n;
   PetscReal        sums[2] = {0, 0}, scale = 0;
   const PetscReal *values;

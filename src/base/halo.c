@@ -105,8 +105,8 @@ static void CopyPadded(const CrispHalo *halo, PetscReal *own, const PetscInt *si
     const PetscInt mine = OwnLine(halo, l), z = l / halo->padded[CRISP_Y], y = l % halo->padded[CRISP_Y];
     PetscReal     *ghosts = halo->ghosts + halo->start[l];
     PetscReal     *line = array + ((size_t)z * sides[CRISP_Y] + y) * sides[CRISP_X] * channels;
-    PetscReal     *parts[] = {ghosts, mine < 0 ? ghosts + left : own + mine * width, ghosts + left + (mine < 0) * width};
-    const size_t   lengths[] = {left, width, whole - left - width};
+    PetscReal   *parts[] = {ghosts, mine < 0 ? ghosts + left : own + mine * width, ghosts + left + (mine < 0) * width};
+    const size_t lengths[] = {left, width, whole - left - width};
 
     for (PetscInt k = 0; k < 3; line += lengths[k++])
       memcpy(back ? parts[k] : line, back ? line : parts[k], lengths[k] * sizeof *line);

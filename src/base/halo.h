@@ -35,7 +35,8 @@ static inline PetscReal *CrispHaloAt(const CrispHalo *halo, const PetscReal *own
   const PetscInt *count = halo->box.count, *before = halo->before, channels = halo->box.channels;
 
   if (z >= 0 && z < count[CRISP_Z] && y >= 0 && y < count[CRISP_Y] && x >= 0) {
-    if (x < count[CRISP_X]) return (PetscReal *)own + (((size_t)z * count[CRISP_Y] + y) * count[CRISP_X] + x) * channels;
+    if (x < count[CRISP_X])
+      return (PetscReal *)own + (((size_t)z * count[CRISP_Y] + y) * count[CRISP_X] + x) * channels;
     x -= count[CRISP_X];
   }
   return halo->ghosts + halo->start[(z + before[CRISP_Z]) * halo->padded[CRISP_Y] + y + before[CRISP_Y]] +

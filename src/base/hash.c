@@ -21,7 +21,7 @@ static uint64_t HashNonzeros(uint64_t first, PetscInt count, const PetscReal *va
 
 PetscErrorCode CrispVecHash(Vec v, uint64_t *hash)
 {
-  CrispPlaces places = CrispVecPlaces(v);
+  CrispPlaces      places = CrispVecPlaces(v);
   PetscInt         n;
   const PetscReal *values;
 

@@ -20,8 +20,8 @@ static PetscReal RandomSign(uint64_t seed, uint64_t index)
 static PetscErrorCode Fill(Vec v, PetscReal (*draw)(uint64_t, uint64_t), uint64_t seed)
 {
   CrispPlaces places = CrispVecPlaces(v);
-  PetscInt   n;
-  PetscReal *values;
+  PetscInt    n;
+  PetscReal  *values;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(v, &n));

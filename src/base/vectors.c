@@ -75,9 +75,9 @@ PetscErrorCode CrispVecListDuplicate(Vec model, Vec *const *list)
 {
   PetscFunctionBegin;
   for (; *list; list++) {
- PetscCall(VecDuplicate(model, *list));
- PetscCall(CrispVecsRest(**list));
- }
+    PetscCall(VecDuplicate(model, *list));
+    PetscCall(CrispVecsRest(**list));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -60,9 +60,9 @@ typedef struct {
 #define CRISP_DEGRADATION_HELP                                                                                         \
   "  -psf_sigma PIXELS       the image was blurred by a Gaussian of this deviation\n"                                  \
   "  -psf FILE               or by this point spread function: an image or a matrix\n"                                 \
-  "  -volume                 an array of three axes is slices x rows x columns, as the pages of a TIFF are\n" \
-  "  -spacing DZ,DY,DX       the size of a voxel, in place of the file's\n" \
-  "  -slices                 treat the pages apart, as pictures\n" \
+  "  -volume                 an array of three axes is slices x rows x columns, as the pages of a TIFF are\n"          \
+  "  -spacing DZ,DY,DX       the size of a voxel, in place of the file's\n"                                            \
+  "  -slices                 treat the pages apart, as pictures\n"                                                     \
   "  -mask IMAGE             0 where a pixel is lost and must be filled in\n"                                          \
   "  -lower L, -upper U      bounds on the pixels: each a number, or a picture of this size\n"                         \
   "  -o OUT                  " CRISP_IMAGE_OUTPUTS "\n"

@@ -26,8 +26,10 @@ CRISP_VECTORISED static void Divide(void *context, PetscInt across, PetscInt row
   const CrispSymbol s = inverse->symbol;
   const size_t      column = inverse->blurred ? (across + inverse->columns - inverse->first) % inverse->columns : 0;
   const PetscReal *a = inverse->down, *power = inverse->power + column * rows, b = Eigenvalue(across, inverse->columns);
-  const PetscReal  constant = inverse->shift + inverse->rho * b * (s.first[CRISP_X] + s.second[CRISP_X] * b), known = inverse->known;
-  const PetscReal  linear = inverse->rho * (s.first[CRISP_X] + s.mixed[CRISP_Z] * b), square = inverse->rho * s.second[CRISP_X];
+  const PetscReal  constant = inverse->shift + inverse->rho * b * (s.first[CRISP_X] + s.second[CRISP_X] * b),
+                  known = inverse->known;
+  const PetscReal linear = inverse->rho * (s.first[CRISP_X] + s.mixed[CRISP_Z] * b),
+                  square = inverse->rho * s.second[CRISP_X];
 
 #pragma omp simd
   for (PetscInt i = 0; i < rows; i++) coefficients[i] /= known * power[i] + constant + a[i] * (linear + square * a[i]);

@@ -6,9 +6,9 @@
 
 enum { FEW_RANKS = 4 }; /* up to which transforms of the whole picture are quicker than more steps */
 
-/* Transforms only know the mean of a mask, and of a lopsided PSF's mirror images. Then a correction goes on until a step
-   adds no more than a share to its gain. A short step shows that the transforms miss even more, as tiles do with a PSF
-   that has zeros. */
+/* Transforms only know the mean of a mask, and of a lopsided PSF's mirror images. Then a correction goes on until a
+   step adds no more than a share to its gain. A short step shows that the transforms miss even more, as tiles do with a
+   PSF that has zeros. */
 enum { MOST_STEPS = 30 };
 static const PetscReal least_share = 0.1, short_step = 0.5, least_share_after_short = 0.003;
 
@@ -22,8 +22,8 @@ typedef struct {
   CrispTiles     *tiles;
   CrispMultigrid *cycle;
 
-  Mat              A, L; /* borrowed: A holds both this and L */
-  PetscBool faithful; /* the transforms know AᵀA */
+  Mat              A, L;     /* borrowed: A holds both this and L */
+  PetscBool        faithful; /* the transforms know AᵀA */
   Direction        fresh, last;
   Vec              gram_x, image, terms;
   PetscObjectId    id; /* of the x that gram_x belongs to, as it then was */
@@ -95,7 +95,8 @@ CRISP_VECTORISED static void Project(PetscInt n, PetscReal shift, PetscReal rho,
 }
 
 /* The multiples of the two directions that lower the system's quadratic most, from one reduction. */
-static PetscErrorCode Search(const Inverse *s, PetscReal shift, PetscReal rho, Vec r, PetscReal steps[2], PetscReal *gain)
+static PetscErrorCode Search(const Inverse *s, PetscReal shift, PetscReal rho, Vec r, PetscReal steps[2],
+                             PetscReal *gain)
 {
   const Vec        vectors[] = {r, s->fresh.v, s->fresh.gram, s->fresh.stiff, s->last.v, s->last.gram, s->last.stiff};
   const PetscReal *arrays[CrispCount(vectors)];
@@ -118,7 +119,8 @@ static PetscErrorCode Search(const Inverse *s, PetscReal shift, PetscReal rho, V
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Step(Inverse *s, PetscReal shift, PetscReal rho, Vec r, Vec x, PetscReal steps[2], PetscReal *gain)
+static PetscErrorCode Step(Inverse *s, PetscReal shift, PetscReal rho, Vec r, Vec x, PetscReal steps[2],
+                           PetscReal *gain)
 {
   PetscFunctionBegin;
   PetscCall(Apply(s, shift, rho, r, s->fresh.v));
@@ -142,7 +144,8 @@ static PetscErrorCode CorrectByDescent(void *context, PetscReal shift, PetscReal
   PetscCall(Follow(s, x));
   PetscCall(VecAXPBYPCZ(r, -1, -shift, 1, s->gram_x, x));
   for (PetscInt k = 0; k < MOST_STEPS && (k == 0 || gain > share * total); k++) {
-    if (k > 0) PetscCall(VecMAXPY(r, 3, (PetscReal[]){-shift, -1, -rho}, (Vec[]){s->last.v, s->last.gram, s->last.stiff}));
+    if (k > 0)
+      PetscCall(VecMAXPY(r, 3, (PetscReal[]){-shift, -1, -rho}, (Vec[]){s->last.v, s->last.gram, s->last.stiff}));
     PetscCall(Step(s, shift, rho, r, x, steps, &gain));
     if (steps[0] < short_step) share = least_share_after_short;
     total += gain;
@@ -184,6 +187,10 @@ PetscErrorCode CrispOfferImageInverse(const CrispBox *box, const CrispSymbol *sy
   if (whole) PetscCall(CrispCosineInverseCreate(box, symbol, psf, known, &s->whole));
   else if (psf) PetscCall(CrispTilesCreate(box, symbol, psf, known, &s->tiles));
   if (!psf) PetscCall(CrispMultigridCreate(box, symbol, mask, &s->cycle));
-  PetscCall(CrispMatSetInverse(A, L, &(CrispInverse){Apply, Destroy, s, exact, !psf ? CorrectByCycle : exact ? NULL : CorrectByDescent}));
+  PetscCall(CrispMatSetInverse(A, L,
+                               &(CrispInverse){Apply, Destroy, s, exact,
+                                               !psf    ? CorrectByCycle
+                                               : exact ? NULL
+                                                       : CorrectByDescent}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -107,10 +107,10 @@ CRISP_VECTORISED static void DivideLine(const CrispTiles *t, PetscReal shift, Pe
   const size_t       n = t->sides[CRISP_X];
   const PetscReal    z = t->eigenvalues[CRISP_Z][number / t->sides[CRISP_Y]];
   const PetscReal    y = t->eigenvalues[CRISP_Y][number % t->sides[CRISP_Y]], *x = t->eigenvalues[CRISP_X];
-  const PetscReal    constant = shift + rho * (z * (s->first[CRISP_Z] + s->second[CRISP_Z] * z + s->mixed[CRISP_X] * y) +
+  const PetscReal constant = shift + rho * (z * (s->first[CRISP_Z] + s->second[CRISP_Z] * z + s->mixed[CRISP_X] * y) +
                                             y * (s->first[CRISP_Y] + s->second[CRISP_Y] * y));
-  const PetscReal    linear = rho * (s->first[CRISP_X] + s->mixed[CRISP_Z] * y + s->mixed[CRISP_Y] * z);
-  const PetscReal    square = rho * s->second[CRISP_X], known = t->known, *power = t->power + number * n;
+  const PetscReal linear = rho * (s->first[CRISP_X] + s->mixed[CRISP_Z] * y + s->mixed[CRISP_Y] * z);
+  const PetscReal square = rho * s->second[CRISP_X], known = t->known, *power = t->power + number * n;
 
   for (PetscReal *line = t->tile + number * Width(t); line < t->tile + (number + 1) * Width(t); line += n) {
 #pragma omp simd

@@ -201,7 +201,8 @@ static PetscErrorCode BlurIsAConvolution(void)
     Vec            mask;
 
     PetscCall(RandomField(&box, 6, &mask));
-    for (PetscInt i = 0; i < CrispCount(psfs); i++) PetscCall(ExpectConvolution(&box, &psfs[i], (i + k) % 2 ? mask : NULL));
+    for (PetscInt i = 0; i < CrispCount(psfs); i++)
+      PetscCall(ExpectConvolution(&box, &psfs[i], (i + k) % 2 ? mask : NULL));
     PetscCall(VecDestroy(&mask));
   }
   for (PetscInt i = 0; i < CrispCount(psfs); i++) PetscCall(CrispPsfDestroy(&psfs[i]));
@@ -312,7 +313,7 @@ static PetscErrorCode SineTransformIsItsSum(void)
   PetscFunctionBegin;
   for (PetscInt k = 0; k < CrispCount(shapes); k++) {
     const CrispGrid g = CrispGridMake(PETSC_COMM_WORLD, shapes[k][1], shapes[k][2], shapes[k][3]);
- const CrispBox box = CrispBoxOfRows(&g);
+    const CrispBox  box = CrispBoxOfRows(&g);
     CrispSpectrum  *spectrum;
     Vec             field, back;
     PetscInt        first, count;
@@ -340,5 +341,5 @@ static PetscErrorCode SineTransformIsItsSum(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-TEST_MAIN(TEST(FieldsAreThoseOfDmdas), TEST(CorrectionsConverge), TEST(DifferencesMatchTheirMatrices), TEST(BlurIsAConvolution), TEST(FastInverseIsExact),
-          TEST(SineTransformIsItsSum))
+TEST_MAIN(TEST(FieldsAreThoseOfDmdas), TEST(CorrectionsConverge), TEST(DifferencesMatchTheirMatrices),
+          TEST(BlurIsAConvolution), TEST(FastInverseIsExact), TEST(SineTransformIsItsSum))

@@ -196,7 +196,8 @@ PetscBool CrispVisitMatlab(const CrispSource *source, void (*visit)(const CrispD
     Wrap(variable->data, variable->data_type, variable->nbytes / PetscMax(1, Mat_SizeOf(variable->data_type)), &values);
     CrispDenseVariable dense = {variable->rank, {0}, values.element, variable->isLogical != 0, &values.sequence};
 
-    for (int a = 0; a < PetscMin(variable->rank, CrispCount(dense.shape)); a++) dense.shape[a] = (int64_t)variable->dims[a];
+    for (int a = 0; a < PetscMin(variable->rank, CrispCount(dense.shape)); a++)
+      dense.shape[a] = (int64_t)variable->dims[a];
     visit(&dense, context);
   }
   Mat_VarFree(whole);

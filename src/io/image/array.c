@@ -42,9 +42,9 @@ PetscBool CrispDecodeArray(const CrispArray *array, CrispDecoding *decoding)
   int64_t          sides[] = {1, 1, 1, 1};
 
   if (array->axes < 2 || array->axes > (volume ? 4 : 3))
-    return CrispFaultSet(&decoding->fault,
-                         "the array has %d dimension(s), but an image has 2, or 3 with channels; with -volume, one more",
-                         array->axes);
+    return CrispFaultSet(
+        &decoding->fault,
+        "the array has %d dimension(s), but an image has 2, or 3 with channels; with -volume, one more", array->axes);
   for (int a = 0; a < array->axes; a++) sides[roles[a]] = array->shape[a];
   if (!CrispDecodingBeginVolume(decoding, sides[SLICE], sides[ROW], sides[COLUMN], sides[CHANNEL], PETSC_FALSE))
     return PETSC_FALSE;
@@ -99,8 +99,8 @@ static void DecodeVariable(const CrispDenseVariable *variable, void *context)
   CrispDecoding *decoding = context;
 
   SetKind(variable->element, variable->logical, decoding);
-  CrispDecodeArray(&(CrispArray){variable->axes, variable->shape, PETSC_TRUE, PETSC_TRUE, ReadSequence, variable->values},
-                   decoding);
+  CrispDecodeArray(
+      &(CrispArray){variable->axes, variable->shape, PETSC_TRUE, PETSC_TRUE, ReadSequence, variable->values}, decoding);
 }
 
 PetscBool CrispDecodeMatlab(const CrispSource *source, CrispDecoding *decoding)

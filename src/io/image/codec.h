@@ -9,11 +9,11 @@ enum { CRISP_MAX_CHANNELS = 64 };
 
 /* Every rank decodes the file, and keeps the rows of its grid. */
 typedef struct {
-  CrispImage image;   /* without its Vecs; the reader sets bits, kind and orientation */
-  PetscInt   samples; /* of one pixel: its channels, and then perhaps alpha */
-  PetscReal *values;  /* as the file has them; integers are not yet scaled */
-  PetscReal  white;   /* the integer that means 1, if not the largest of its type */
-  CrispFault fault;
+  CrispImage     image;   /* without its Vecs; the reader sets bits, kind and orientation */
+  PetscInt       samples; /* of one pixel: its channels, and then perhaps alpha */
+  PetscReal     *values;  /* as the file has them; integers are not yet scaled */
+  PetscReal      white;   /* the integer that means 1, if not the largest of its type */
+  CrispFault     fault;
   CrispImageWish wish;
 } CrispDecoding;
 

@@ -50,8 +50,10 @@ PetscBool CrispDecodingBegin(CrispDecoding *decoding, int64_t rows, int64_t colu
 
   if (rows < 1 || columns < 1 || channels < 1) return CrispFaultSet(&decoding->fault, "the image is empty");
   if (channels > CRISP_MAX_CHANNELS)
-    return CrispFaultSet(&decoding->fault, "it has %lld channels; an image is rows x columns x at most %d channels, and a volume needs -volume",
-                         (long long)channels, CRISP_MAX_CHANNELS);
+    return CrispFaultSet(
+        &decoding->fault,
+        "it has %lld channels; an image is rows x columns x at most %d channels, and a volume needs -volume",
+        (long long)channels, CRISP_MAX_CHANNELS);
   if (!Fits(decoding, (double)rows * (double)columns * (double)channels)) return PETSC_FALSE;
   if (entries > (double)PETSC_MAX_INT)
     return CrispFaultSet(&decoding->fault, "%lld x %lld pixels are too many for PETSc's %d-bit indices",
@@ -113,25 +115,27 @@ CrispPixelName CrispNamePixel(const CrispImage *image, PetscInt row, PetscInt co
   char           slice[32] = "";
 
   if (image->slices > 1) snprintf(slice, sizeof slice, "slice %" PetscInt_FMT ", ", row / CrispImageRows(image));
-  snprintf(name.text, sizeof name.text, "the pixel in %srow %" PetscInt_FMT ", column %" PetscInt_FMT " (from 0)", slice,
-           row % CrispImageRows(image), column);
+  snprintf(name.text, sizeof name.text, "the pixel in %srow %" PetscInt_FMT ", column %" PetscInt_FMT " (from 0)",
+           slice, row % CrispImageRows(image), column);
   return name;
 }
 
 static void Scale(CrispDecoding *decoding)
 {
   const CrispImageReading reading = decoding->wish.reading;
-  const CrispImage *image = &decoding->image;
-  const size_t      width = (size_t)image->grid.columns * decoding->samples;
-  const PetscReal   range = ldexp(1, (int)image->bits), black = image->kind == CRISP_SIGNED ? -range / 2 : 0;
-  const PetscReal   span = decoding->white > 0 ? decoding->white : range - 1;
+  const CrispImage       *image = &decoding->image;
+  const size_t            width = (size_t)image->grid.columns * decoding->samples;
+  const PetscReal         range = ldexp(1, (int)image->bits), black = image->kind == CRISP_SIGNED ? -range / 2 : 0;
+  const PetscReal         span = decoding->white > 0 ? decoding->white : range - 1;
 
   for (size_t k = 0; k < image->grid.count * width; k++) {
     if (image->kind != CRISP_FLOAT && reading != CRISP_IMAGE_UNSCALED)
       decoding->values[k] = (decoding->values[k] - black) / span;
     if (!isfinite(decoding->values[k]) && reading != CRISP_IMAGE_WITH_GAPS && !CrispFaulted(&decoding->fault))
-      CrispFaultSet(&decoding->fault, "%s is not finite",
-                    CrispNamePixel(image, image->grid.first + (PetscInt)(k / width), (PetscInt)(k % width / decoding->samples)).text);
+      CrispFaultSet(
+          &decoding->fault, "%s is not finite",
+          CrispNamePixel(image, image->grid.first + (PetscInt)(k / width), (PetscInt)(k % width / decoding->samples))
+              .text);
   }
 }
 

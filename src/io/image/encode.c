@@ -42,7 +42,7 @@ PetscErrorCode CrispImageCheckFormat(const CrispImage *image, const char *path)
                "%s: this format cannot hold an image with %" PetscInt_FMT " channel(s); .tif can", path,
                grid->channels);
   CrispRequire(image->slices <= 1 || format->encode == CrispEncodeTIFF, grid->comm,
- "%s: this format cannot hold a volume; .tif and .h5 can", path);
+               "%s: this format cannot hold a volume; .tif and .h5 can", path);
   CrispRequire(PetscMax(grid->rows, grid->columns) <= format->longest, grid->comm,
                "%s: this format holds at most %" PetscInt_FMT " pixels a side; .tif holds more", path, format->longest);
   PetscFunctionReturn(PETSC_SUCCESS);

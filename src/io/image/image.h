@@ -40,8 +40,8 @@ typedef struct {
   PetscReal needs[2], memory;
 } CrispImageWish;
 
-/* The source is FILE, or FILE:NAME in an HDF5 or MATLAB file, where the name defaults to the only one, or x. The format is told
-   from the content. A palette becomes RGB. */
+/* The source is FILE, or FILE:NAME in an HDF5 or MATLAB file, where the name defaults to the only one, or x. The format
+   is told from the content. A palette becomes RGB. */
 PetscErrorCode CrispImageLoadAs(MPI_Comm comm, const char *source_text, CrispImageWish wish, CrispImage *image);
 PetscErrorCode CrispImageDestroy(CrispImage *image);
 

@@ -207,7 +207,7 @@ PetscBool CrispDecodeTIFF(const CrispSource *source, CrispDecoding *decoding)
 static void *Pack(CrispEncoding *encoding, int bits, const PetscReal *row, size_t count, size_t stride)
 {
   const CrispSampleKind kind = encoding->image->kind;
-  const PetscReal      range = ldexp(1, bits);
+  const PetscReal       range = ldexp(1, bits);
   void                 *bytes = encoding->bytes;
 
   for (size_t k = 0; k < count; k++) {
@@ -254,7 +254,8 @@ static void DescribeAxes(TIFF *tiff, const CrispImage *image)
   const PetscReal *spacing = image->spacing;
   char             text[320], lengths[128] = "";
 
-  if (channels * slices == 1 || image->alpha || (channels == 1 && image->grid.channels != 1 && image->grid.channels != 3))
+  if (channels * slices == 1 || image->alpha ||
+      (channels == 1 && image->grid.channels != 1 && image->grid.channels != 3))
     return;
   if (spacing[0] > 0 && spacing[1] > 0 && spacing[2] > 0) {
     snprintf(lengths, sizeof lengths, "unit=%s\nspacing=%.9g\n", image->unit[0] ? image->unit : "pixel", spacing[0]);

@@ -8,7 +8,7 @@ enum { CRISP_CHANNELS, CRISP_DEPTH, CRISP_TIMES, CRISP_PAGE_AXES };
 
 typedef struct {
   int64_t   count[CRISP_PAGE_AXES], stride[CRISP_PAGE_AXES]; /* in pages; the counts are 0 without a description */
-  PetscReal spacing[3];                                      /* between slices, rows and columns; 0 if it is not given */
+  PetscReal spacing[3]; /* between slices, rows and columns; 0 if it is not given */
   char      unit[32];
 } CrispPageAxes;
 

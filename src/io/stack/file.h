@@ -9,10 +9,10 @@
 typedef struct CrispStackFile CrispStackFile;
 
 struct CrispStackFile {
-  CrispSource source;
-  int64_t     frames;
+  CrispSource   source;
+  int64_t       frames;
   CrispPageAxes axes;
-  void       *data; /* the format's own */
+  void         *data; /* the format's own */
   /* The fault is the decoding's. */
   PetscBool (*decode)(CrispStackFile *file, int64_t frame, CrispDecoding *decoding);
   void (*close)(CrispStackFile *file); /* may be NULL; is also called after a failure to open */

@@ -102,7 +102,8 @@ static PetscBool OpenFile(CrispStack *stack, PetscInt index, CrispFault *fault)
   return PETSC_TRUE;
 }
 
-static PetscBool DecodeFrame(CrispStack *stack, PetscInt frame, PetscBool grey, CrispDecoding *decoding, CrispFault *fault)
+static PetscBool DecodeFrame(CrispStack *stack, PetscInt frame, PetscBool grey, CrispDecoding *decoding,
+                             CrispFault *fault)
 {
   const CrispGrid *grid = &decoding->image.grid;
   PetscInt         index = stack->current >= 0 && stack->starts[stack->current] <= frame ? stack->current : 0;
@@ -185,7 +186,7 @@ static PetscErrorCode CountFrames(MPI_Comm comm, CrispStack *stack)
 
 PetscErrorCode CrispStackList(MPI_Comm comm, const char *source, CrispStack *stack)
 {
-  CrispFault    fault = {0}, cause = {0};
+  CrispFault fault = {0}, cause = {0};
 
   PetscFunctionBegin;
   *stack = (CrispStack){.source = source, .current = -1};

@@ -35,7 +35,7 @@ PetscErrorCode CrispColorModelFlatten(Vec x, void *context)
   PetscFunctionBegin;
   grid.channels = 2;
   PetscCall(CrispColorModelRender(model, x));
-  const CrispBox box = CrispBoxOfRows(&grid);
+  const CrispBox      box = CrispBoxOfRows(&grid);
   const CrispStencils stencils = CrispPriorStencils(CRISP_ISOTROPIC, NULL);
 
   PetscCall(CrispMatCreateDifferences(&box, &stencils, PETSC_FALSE, &gradient));

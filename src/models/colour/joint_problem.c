@@ -81,11 +81,11 @@ static PetscErrorCode DestroyCamera(void *context)
 static PetscErrorCode CreateProblem(const CrispPhotographs *photographs, PetscReal trust, CrispColorModel *model)
 {
   static const CrispBoxOperator operations = {Observe, ObserveTranspose, Squares, DestroyCamera};
-  Camera                        *camera;
-  Mat                            D, T;
-  Vec                            b;
-  const PetscReal               *image;
-  PetscReal                     *data;
+  Camera                       *camera;
+  Mat                           D, T;
+  Vec                           b;
+  const PetscReal              *image;
+  PetscReal                    *data;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&camera));

@@ -17,9 +17,9 @@ static const PetscReal grey_share = 0.2;     /* of the grey in that direction, b
 static PetscErrorCode Blur(const CrispGrid *grid, PetscReal sigma, Vec *field)
 {
   const CrispBox box = CrispBoxOfRows(grid);
-  CrispPsf psf;
-  Mat      blur;
-  Vec      sharp = *field;
+  CrispPsf       psf;
+  Mat            blur;
+  Vec            sharp = *field;
 
   PetscFunctionBegin;
   PetscCall(CrispPsfCreateGaussian((PetscReal[]){0, sigma, sigma}, &psf));

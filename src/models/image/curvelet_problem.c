@@ -33,7 +33,7 @@ static PetscErrorCode SetWeights(Mat C, CrispPenalty penalty)
 PetscErrorCode CrispCurveletProblemCreate(const CrispImageModel *model, PetscInt scales, Mat *C, CrispProblem *problem)
 {
   const CrispGrid rows = CrispRowsOfBox(&model->box), *grid = &rows;
-  Mat              D, T, P;
+  Mat             D, T, P;
 
   PetscFunctionBegin;
   PetscCall(CrispMatCreateCurvelet(grid->comm, grid->count, grid->rows, grid->columns, grid->channels, scales, C));

@@ -22,7 +22,7 @@ static PetscErrorCode CreateDegradation(const CrispImageModel *model, Mat *A)
 PetscErrorCode CrispImageProblemCreate(const CrispImageModel *model, CrispProblem *problem)
 {
   const CrispStencils table = CrispPriorStencils(model->prior, model->spacing);
-  Mat          A, L;
+  Mat                 A, L;
 
   PetscFunctionBegin;
   PetscCall(CreateDegradation(model, &A));

@@ -8,12 +8,12 @@
 
 /* It borrows what it points to. */
 typedef struct {
-  CrispBox        box;
-  Vec             pixels; /* zero where they are lost */
-  const CrispPsf *psf;    /* NULL without blur */
-  Vec             mask;   /* NULL, or a field that is 1 where the pixel is known and 0 where it is lost */
-  CrispPrior      prior;
-  PetscBool       stored; /* the matrices are AIJ where they can be, for solvers that factorise them */
+  CrispBox         box;
+  Vec              pixels; /* zero where they are lost */
+  const CrispPsf  *psf;    /* NULL without blur */
+  Vec              mask;   /* NULL, or a field that is 1 where the pixel is known and 0 where it is lost */
+  CrispPrior       prior;
+  PetscBool        stored;  /* the matrices are AIJ where they can be, for solvers that factorise them */
   const PetscReal *spacing; /* as for CrispPriorStencils() */
 } CrispImageModel;
 

@@ -10,7 +10,7 @@ static const PetscReal flattest_share = 0.2;
 static const PetscReal normal_quartile = 0.6744897501960817;
 
 typedef struct {
-  const CrispBox *box;
+  const CrispBox  *box;
   CrispHalo        halos[2];
   const PetscReal *fields[2];   /* the pixels, and the mask or NULL */
   PetscReal        extremes[2]; /* pixels at which the noise may have been clipped */
@@ -53,7 +53,7 @@ static void SurveyBlocks(Survey *survey)
 {
   const CrispBox *box = survey->box;
   const PetscInt *first = box->first, *size = box->size, stride = CrispVolumeOf(size) > 300000 ? SIDE : SIDE / 2;
-  PetscReal        basis[SIDE * SIDE];
+  PetscReal       basis[SIDE * SIDE];
 
   for (PetscInt j = 0; j < SIDE; j++)
     for (PetscInt k = 0; k < SIDE; k++)
@@ -73,7 +73,7 @@ static void SurveyBlocks(Survey *survey)
 static void SurveyTriples(Survey *survey)
 {
   const PetscInt   channels = survey->box->channels, n = (PetscInt)CrispBoxEntries(survey->box);
-  const PetscInt width = (PetscInt)CrispBoxWidth(survey->box);
+  const PetscInt   width = (PetscInt)CrispBoxWidth(survey->box);
   const PetscReal *x = survey->fields[0], *known = survey->fields[1];
 
   survey->count = 0;
@@ -82,8 +82,7 @@ static void SurveyTriples(Survey *survey)
       if (known && known[next] == 0) continue;
       const PetscReal t = (PetscReal)(middle - last) / (next - last);
 
-      if (last >= 0 &&
-          (survey->box->count[CRISP_X] < 3 || last / width == next / width))
+      if (last >= 0 && (survey->box->count[CRISP_X] < 3 || last / width == next / width))
         survey->keys[survey->count++] =
             fabs(x[middle] - (1 - t) * x[last] - t * x[next]) / sqrt(1 + t * t + (1 - t) * (1 - t));
       last = middle;
@@ -148,7 +147,8 @@ PetscErrorCode CrispEstimateNoise(const CrispImageModel *model, PetscReal *sigma
   PetscCall(VecMax(model->pixels, NULL, &survey.extremes[1]));
   PetscCall(PetscMalloc2(n + 1, &survey.keys, n + 1, &survey.values));
   for (PetscInt k = 0; k < 2 && fields[k]; k++) {
-    PetscCall(CrispHaloCreate(&model->box, (PetscInt[]){0, 0, 0}, (PetscInt[]){0, SIDE - 1, SIDE - 1}, &survey.halos[k]));
+    PetscCall(
+        CrispHaloCreate(&model->box, (PetscInt[]){0, 0, 0}, (PetscInt[]){0, SIDE - 1, SIDE - 1}, &survey.halos[k]));
     PetscCall(VecGetArrayRead(fields[k], &survey.fields[k]));
     PetscCall(CrispHaloFetch(&survey.halos[k], survey.fields[k]));
   }

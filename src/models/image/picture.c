@@ -37,7 +37,8 @@ static PetscErrorCode FetchPsf(CrispModel model, const char *source, CrispPictur
   PetscCall(CrispPsfCreate(sides, weights, &picture->psf));
   PetscCall(PetscFree(weights));
   CrispRequire(kernel.grid.channels == 1, CrispComm(model), "%s: a PSF must be a grey image", source);
-  CrispRequire(sum > 0 && isfinite(sum), CrispComm(model), "%s: a PSF must have a positive sum, but its is %g", source, sum);
+  CrispRequire(sum > 0 && isfinite(sum), CrispComm(model), "%s: a PSF must have a positive sum, but its is %g", source,
+               sum);
   CrispRequire(sides[CRISP_Z] == 1 || picture->spacing[CRISP_Z] > 0, CrispComm(model),
                "%s: the PSF has several slices, but the image's pages are treated apart", source);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -50,9 +51,9 @@ static PetscErrorCode ReadSigmas(CrispModel model, const CrispPicture *picture, 
   const PetscReal *spacing = picture->spacing;
   const PetscReal  finest = fmin(fmin(spacing[1], spacing[2]), spacing[CRISP_Z] > 0 ? spacing[CRISP_Z] : INFINITY);
   const PetscInt   axes = spacing[CRISP_Z] > 0 ? 3 : 2;
-  const PetscInt   longest = PetscClipInterval(PetscMax(size[0], PetscMax(size[1], size[2])), 16, axes == 3 ? 32 : 1000);
-  PetscReal        values[CRISP_AXES + 1] = {0};
-  PetscInt         count = CrispCount(values);
+  const PetscInt longest = PetscClipInterval(PetscMax(size[0], PetscMax(size[1], size[2])), 16, axes == 3 ? 32 : 1000);
+  PetscReal      values[CRISP_AXES + 1] = {0};
+  PetscInt       count = CrispCount(values);
 
   PetscFunctionBegin;
   PetscCall(PetscOptionsGetRealArray(CrispOptionsOf(model), "-psf_sigma", values, &count, given));
@@ -107,7 +108,8 @@ static PetscErrorCode Repeat(PetscInt slices, CrispImage *image)
 }
 
 /* An input of the image's size. One slice stands for all. */
-static PetscErrorCode FetchAlike(CrispModel model, const CrispPicture *picture, const char *name, CrispImageReading reading, CrispImage *other)
+static PetscErrorCode FetchAlike(CrispModel model, const CrispPicture *picture, const char *name,
+                                 CrispImageReading reading, CrispImage *other)
 {
   const CrispImage *image = &picture->image;
   const char       *source;
@@ -209,7 +211,8 @@ static PetscReal BytesNeeded(CrispPrior prior, const PetscReal *spacing, PetscBo
   return 80 + 40 * terms + (blurred ? 100 + 8 * terms : 0);
 }
 
-static PetscErrorCode FetchImage(CrispModel model, const CrispPrior priors[2], CrispImageReading reading, PetscBool apart, CrispImage *image)
+static PetscErrorCode FetchImage(CrispModel model, const CrispPrior priors[2], CrispImageReading reading,
+                                 PetscBool apart, CrispImage *image)
 {
   CrispImageWish wish = {reading, .volume = apart};
   const char    *psf;
@@ -238,20 +241,24 @@ static PetscErrorCode ReadSpacing(CrispModel model, PetscBool apart, CrispPictur
 
   PetscFunctionBegin;
   CrispRequire(!deep || image->times <= 1, CrispComm(model),
-               "The image holds %" PetscInt_FMT " volumes in time. Save one of them, or treat each page apart with -slices",
+               "The image holds %" PetscInt_FMT
+               " volumes in time. Save one of them, or treat each page apart with -slices",
                image->times);
   PetscCall(PetscOptionsGetRealArray(CrispOptionsOf(model), "-spacing", given, &count, &set));
   CrispRequire(!set || count == 3 || (count == 2 && !deep), CrispComm(model), "-spacing takes DZ,DY,DX%s",
                deep ? "" : ", or DY,DX");
   for (PetscInt k = 0; set && k < count; k++) {
-    CrispRequire(given[k] >= 1e-100 && given[k] <= 1e100, CrispComm(model), "-spacing must be positive, but is %g", given[k]);
+    CrispRequire(given[k] >= 1e-100 && given[k] <= 1e100, CrispComm(model), "-spacing must be positive, but is %g",
+                 given[k]);
     image->spacing[CRISP_AXES - count + k] = given[k];
   }
   for (PetscInt a = 0; a < CRISP_AXES; a++) known = known && image->spacing[a] > 0 && isfinite(image->spacing[a]);
   for (PetscInt a = 0; a < CRISP_AXES; a++) picture->spacing[a] = set || known ? image->spacing[a] : 1;
   if (!deep) picture->spacing[CRISP_Z] = 0;
-  if (deep) CrispSay(model, "volume     %" PetscInt_FMT " x %" PetscInt_FMT " x %" PetscInt_FMT " voxels of %g x %g x %g\n",
-             image->slices, CrispImageRows(image), image->grid.columns, picture->spacing[0], picture->spacing[1], picture->spacing[2]);
+  if (deep)
+    CrispSay(model, "volume     %" PetscInt_FMT " x %" PetscInt_FMT " x %" PetscInt_FMT " voxels of %g x %g x %g\n",
+             image->slices, CrispImageRows(image), image->grid.columns, picture->spacing[0], picture->spacing[1],
+             picture->spacing[2]);
   else if (image->slices > 1) CrispSay(model, "pages      %" PetscInt_FMT ", treated apart\n", image->slices);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -14,7 +14,8 @@ typedef struct {
 } CrispPicture;
 
 /* The two priors are for a picture and for a volume. `by_rows` keeps to a process grid that only divides the rows. */
-PetscErrorCode CrispPictureFetch(CrispModel model, const CrispPrior priors[2], PetscBool by_rows, CrispPicture *picture);
+PetscErrorCode CrispPictureFetch(CrispModel model, const CrispPrior priors[2], PetscBool by_rows,
+                                 CrispPicture *picture);
 PetscErrorCode CrispPictureDestroy(CrispPicture *picture);
 /* Reads -lower and -upper. */
 PetscErrorCode CrispPictureSetBounds(CrispModel model, const CrispPicture *picture);

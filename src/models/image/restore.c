@@ -83,7 +83,8 @@ static PetscErrorCode LoosenTolerance(CrispModel model, const Restoration *job)
   if (given) PetscFunctionReturn(PETSC_SUCCESS);
   if (job->curvelets) PetscFunctionReturn(TaoSetTolerances(tao, 3e-5, tao->grtol, tao->gttol));
   PetscCall(CrispProblemSetUp(model->problem));
-  if (model->problem->penalty->terms.convex) tolerance = image->prior == CRISP_PHOTO || image->box.size[CRISP_Z] > 1 ? 1e-6 : 1e-7;
+  if (model->problem->penalty->terms.convex)
+    tolerance = image->prior == CRISP_PHOTO || image->box.size[CRISP_Z] > 1 ? 1e-6 : 1e-7;
   else if (image->prior == CRISP_PHOTO) tolerance = 1e-3;
   if (tolerance > tao->gatol) PetscCall(TaoSetTolerances(tao, tolerance, tao->grtol, tao->gttol));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -58,8 +58,8 @@ static PetscErrorCode SetUp(CrispModel model, void *data)
 
 static PetscErrorCode Solve(CrispModel model, void *data)
 {
-  Segmentation    *job = data;
-  Vec              y;
+  Segmentation *job = data;
+  Vec           y;
 
   PetscFunctionBegin;
   PetscCall(CrispModelRunSolver(model));
@@ -78,7 +78,7 @@ static PetscErrorCode Save(CrispModel model, void *data)
 {
   const Segmentation *job = data;
   const CrispImage   *image = &job->picture.image;
-  CrispImage map = MapOf(image, job->segments.edges);
+  CrispImage          map = MapOf(image, job->segments.edges);
 
   PetscFunctionBegin;
   PetscCall(CrispModelSaveImage(model, image));

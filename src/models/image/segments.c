@@ -78,9 +78,9 @@ PetscErrorCode CrispSegmentsFind(const CrispBox *box, CrispProblem problem, Vec 
                                  CrispSegments *segments)
 {
   const CrispBox plane = CrispBoxMake(box->comm, box->size, 1, box->ranks);
-  CrispRegions    regions;
-  Vec             held;
-  PetscReal      *labels, last;
+  CrispRegions   regions;
+  Vec            held;
+  PetscReal     *labels, last;
 
   PetscFunctionBegin;
   PetscCall(CrispBoxCreateVec(&plane, &segments->edges));

@@ -60,7 +60,8 @@ static PetscErrorCode OpenStack(CrispModel model, CrispStack *stack)
   PetscCall(CrispInputSource(model, "stack", PETSC_TRUE, &source));
   if (!CrispInputInMemory(model, "stack")) PetscFunctionReturn(CrispStackOpen(CrispComm(model), source, stack));
   PetscCall(CrispInputVolume(model, "stack", (CrispImageWish){CRISP_IMAGE_WITH_GAPS, .volume = PETSC_TRUE}, &frames));
-  if (frames.grid.channels == 1) PetscCall(CrispStackCreate(source, frames.pixels, CrispImageRows(&frames), frames.grid.columns, stack));
+  if (frames.grid.channels == 1)
+    PetscCall(CrispStackCreate(source, frames.pixels, CrispImageRows(&frames), frames.grid.columns, stack));
   PetscCall(CrispImageDestroy(&frames));
   CrispRequire(frames.grid.channels == 1, CrispComm(model), "%s: a camera frame is grey", source);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -7,7 +7,7 @@
 #include "solvers/crisp/moves/graph.h"
 
 enum {
-  LARGE_GRID = 200000, /* unknowns, from which a step is bound by memory */
+  LARGE_GRID = 200000,       /* unknowns, from which a step is bound by memory */
   SMALL_PROBLEM = 2000,      /* unknowns, up to which a factorisation costs next to nothing */
   WORTH_CONTRACTING = 10000, /* unknowns, for a problem that could be factorised */
   SPARSE_GRAM_COST = 20,     /* operations for each row of A, up to which AᵀA is as sparse as a stencil */

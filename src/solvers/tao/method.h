@@ -12,15 +12,15 @@
 typedef struct {
   Tao          tao;
   CrispProblem problem;
-  Vec          x, y;      /* the point to return, and Λx with exact zeros */
-  PetscReal    objective; /* its J; infinite until a point is offered */
-  PetscReal    residual;  /* the method's measure of that point, which decides the converged reason */
-  Vec          dual;      /* NULL, or multipliers for Λx = y, from which a duality gap is made */
-  PetscReal    bound;     /* min J is proved to be no less */
-  PetscBool    satisfied; /* the last step met TAO's tolerances */
-  PetscBool    stopped;   /* a limit or the user ended the solve: offer the current point and return */
-  PetscBool    cut_short; /* a descent ran out of steps while zeros could still move */
-  PetscBool    global;    /* the point is proved to be a global minimiser */
+  Vec          x, y;        /* the point to return, and Λx with exact zeros */
+  PetscReal    objective;   /* its J; infinite until a point is offered */
+  PetscReal    residual;    /* the method's measure of that point, which decides the converged reason */
+  Vec          dual;        /* NULL, or multipliers for Λx = y, from which a duality gap is made */
+  PetscReal    bound;       /* min J is proved to be no less */
+  PetscBool    satisfied;   /* the last step met TAO's tolerances */
+  PetscBool    stopped;     /* a limit or the user ended the solve: offer the current point and return */
+  PetscBool    cut_short;   /* a descent ran out of steps while zeros could still move */
+  PetscBool    global;      /* the point is proved to be a global minimiser */
   PetscBool    nothing_due; /* a step has reduced CrispCheckpointIsDue() with its own sums, and no rank said yes */
   PetscInt     steps;
   PetscInt64   products; /* with A or its transpose */

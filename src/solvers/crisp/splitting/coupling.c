@@ -28,7 +28,8 @@ CRISP_VECTORISED static void Shift(const Update *update, size_t first, size_t n,
   for (size_t i = 0; i < n; i++) v[i] += (1 - relaxation) * z[i];
 }
 
-/* Takes up the projection `next` of v, and turns Mx in aim into weight·(z − u − less·Mx). The sums are those of CrispSplitting, squared.
+/* Takes up the projection `next` of v, and turns Mx in aim into weight·(z − u − less·Mx). The sums are those of
+ * CrispSplitting, squared.
  */
 CRISP_VECTORISED static void Absorb(const Update *update, size_t first, size_t n, const PetscReal *v,
                                     const PetscReal *next, PetscReal *aim)
@@ -141,7 +142,7 @@ PetscErrorCode CrispCouplingUpdate(CrispSplitting *split, CrispCoupling *c, Pets
                             .weight = split->rho * c->scale,
                             .tau = problem->beta / split->rho,
                             .less = split->corrects && c->kind == CRISP_SPLIT_PENALTY,
- .reads_z = c->kept && split->relaxation != 1,
+                            .reads_z = c->kept && split->relaxation != 1,
                             .writes_z = keep};
   const PetscBool in_blocks = c->kind == CRISP_SPLIT_PENALTY && (problem->L || !problem->nonnegative) &&
                               update.tau > 0 && CrispPenaltyGetRuns(problem->penalty, &update.runs) &&

@@ -24,9 +24,9 @@ typedef struct {
   CrispCoupling couplings[3]; /* the first is the penalty's */
   PetscReal     rho, relaxation;
   Vec           x, rhs, increment;
-  Vec           image; /* the system applied to x, which an iterative solver carries along; or NULL */
-  PetscBool corrects; /* x is corrected, not solved for, so the right-hand side lacks ρΛᵀΛx */
-  PetscReal     steps; /* so far */
+  Vec           image;    /* the system applied to x, which an iterative solver carries along; or NULL */
+  PetscBool     corrects; /* x is corrected, not solved for, so the right-hand side lacks ρΛᵀΛx */
+  PetscReal     steps;    /* so far */
   /* Of the last step, over all couplings: ‖Mx − z‖, the change in z, ‖z‖ and ‖u‖. */
   PetscReal gap, move, size, multiplier;
   PetscBool flag; /* goes with their reduction: afterwards it is set if it was on any rank */

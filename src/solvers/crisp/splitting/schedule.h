@@ -15,7 +15,7 @@ typedef struct {
   PetscBool lazy;           /* a factorisation serves as a preconditioner for the next values of ρ */
   PCType    preconditioner; /* of the solve for x; NULL for one that suits the assembled matrix */
   PetscInt  inner_steps;    /* at which that solve is cut short; 0 for none */
-  PetscBool corrects; /* x takes one step of the correction that A offers, in place of that solve */
+  PetscBool corrects;       /* x takes one step of the correction that A offers, in place of that solve */
 } CrispSchedule;
 
 PetscErrorCode CrispScheduleSetFromOptions(CrispSchedule *schedule, CrispOptionItems PetscOptionsObject);

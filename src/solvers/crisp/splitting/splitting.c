@@ -24,7 +24,7 @@ PetscErrorCode CrispSplittingCreate(CrispRun *run, const CrispSchedule *schedule
 {
   CrispProblem    problem = run->problem;
   const PetscReal trace = problem->l.trace > 0 ? problem->l.trace : problem->n;
-  PetscBool user_pc, user_ksp;
+  PetscBool       user_pc, user_ksp;
 
   PetscFunctionBegin;
   PetscCall(CrispProblemRest(problem));

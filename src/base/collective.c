@@ -50,6 +50,27 @@ PetscErrorCode CrispReduce(MPI_Comm comm, size_t n, void *values, MPI_Datatype t
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode CrispGather(MPI_Comm comm, size_t n, size_t size, const void *mine, void *all)
+{
+  PetscMPIInt  ranks, own = (PetscMPIInt)PetscMin(n, PETSC_MPI_INT_MAX), *counts, *offsets;
+  PetscInt64   total = 0;
+  MPI_Datatype item;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(comm, &ranks));
+  if (ranks == 1) PetscFunctionReturn(PetscMemcpy(all, mine, n * size));
+  PetscCall(PetscMalloc2(ranks, &counts, ranks, &offsets));
+  PetscCallMPI(MPI_Allgather(&own, 1, MPI_INT, counts, 1, MPI_INT, comm));
+  for (PetscMPIInt r = 0; r < ranks; total += counts[r++]) offsets[r] = (PetscMPIInt)PetscMin(total, PETSC_MPI_INT_MAX);
+  CrispRequire(total < PETSC_MPI_INT_MAX, comm, "%.0f items are too many to copy to every rank", (double)total);
+  PetscCallMPI(MPI_Type_contiguous((PetscMPIInt)size, MPI_BYTE, &item));
+  PetscCallMPI(MPI_Type_commit(&item));
+  PetscCallMPI(MPI_Allgatherv(mine, own, item, all, counts, offsets, item, comm));
+  PetscCallMPI(MPI_Type_free(&item));
+  PetscCall(PetscFree2(counts, offsets));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispBroadcast(MPI_Comm comm, size_t n, void *values, MPI_Datatype type, PetscMPIInt root)
 {
   PetscMPIInt bytes;

@@ -122,16 +122,14 @@ PetscErrorCode CrispVecListRest(size_t count, const Vec *list)
 
 PetscErrorCode CrispVecToAll(Vec v, PetscReal *whole)
 {
-  PetscInt         size, first, last;
+  PetscInt         n;
   const PetscReal *values;
 
   PetscFunctionBegin;
-  PetscCall(VecGetSize(v, &size));
-  PetscCall(VecGetOwnershipRange(v, &first, &last));
+  PetscCall(VecGetLocalSize(v, &n));
   PetscCall(VecGetArrayRead(v, &values));
-  for (PetscInt i = 0; i < size; i++) whole[i] = i >= first && i < last ? values[i - first] : 0;
+  PetscCall(CrispGather(CrispComm(v), n, sizeof *values, values, whole));
   PetscCall(VecRestoreArrayRead(v, &values));
-  PetscCall(CrispSum(CrispComm(v), size, whole));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -144,3 +144,17 @@ def test_exchanges_go_on_beyond_a_thousand_nonzeros(ranks):
     found = solve(scipy.sparse.block_diag(blocks), np.concatenate(data), 0.05, "-penalty_p", 0, ranks=ranks)
     assert np.count_nonzero(found.x) > 1000
     assert found.objective <= 1.05 * sum(map(least, blocks, data))
+
+
+def test_divided_support_is_a_coordinate_wise_minimum():
+    m, n, beta, p, upper, rng = 5000, 7000, 0.05, 0.5, 1.5, np.random.default_rng(1)
+    places = rng.integers(m, size=3 * n), np.arange(3 * n) // 3
+    A = scipy.sparse.csr_matrix((rng.normal(size=3 * n), places), (m, n))
+    b = A @ ((rng.random(n) < 0.6) * rng.normal(size=n))
+    found = solve(A, b, beta, "-penalty_p", p, "-upper", upper, "-tao_view", "-certificate", 0, ranks=4)
+    assert "divided" in found.stdout and found.x.max() <= upper
+    assert found.objective == pytest.approx(objective(A, b, beta, p, found.x, found.x))
+    x, slopes, squares = found.x, A.T @ (A @ found.x - b), np.asarray(A.multiply(A).sum(axis=0)).ravel()
+    for t in [0, *np.linspace(-3, upper, 60), np.minimum(1.01 * x, upper), 0.99 * x]:
+        change = (t - x) * (slopes + squares * (t - x) / 2) + beta * (np.abs(t) ** p - np.abs(x) ** p)
+        assert change.min() > -1e-8 * found.objective

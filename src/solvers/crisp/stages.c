@@ -6,6 +6,7 @@
 #include "solvers/crisp/polish/polish.h"
 #include "solvers/crisp/splitting/balance.h"
 #include "solvers/crisp/support/support.h"
+#include "solvers/crisp/support/working_set.h"
 
 /* The moves' budget in operations, at effort 1: enough to search a small problem in full, and a share of the
  * splitting's. */
@@ -27,7 +28,14 @@ static PetscErrorCode Polish(CrispRun *run, PETSC_UNUSED const CrispStage *stage
 
 static PetscErrorCode SearchSupports(CrispRun *run, const CrispStage *stage, CrispIterate *iterate)
 {
-  return CrispContinueAndSearch(run, run->problem, stage->effort, iterate->x);
+  CrispWorkingSet *set;
+
+  PetscFunctionBegin;
+  PetscCall(CrispContinueAndSearch(run, run->problem, stage->effort, iterate->x));
+  PetscCall(CrispWorkingSetGet(run, run->problem, &set));
+  if (set->too_large)
+    iterate->note = "the support is too large to repeat on each rank, so it is divided, without exchanges";
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Descend(CrispRun *run, PETSC_UNUSED const CrispStage *stage, CrispIterate *iterate)

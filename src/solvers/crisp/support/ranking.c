@@ -7,6 +7,7 @@
 /* The lower half of the bins is for zeros that stay, the upper half for those that would move, and the last for the
    support. */
 enum { BINS = 1024, MOVING = BINS / 2, NEAR = MOVING * 9 / 10, SUPPORT = BINS - 1, FEWEST = 64 };
+enum { MOST_REPEATED = 2000, FEWEST_DIVIDING = 4 }; /* nonzeros, and ranks */
 
 typedef struct {
   unsigned short *bin;
@@ -170,15 +171,33 @@ static PetscReal WantedSize(const CrispWorkingSet *set, const Ranking *ranking, 
   return wanted;
 }
 
+/* Whether the ranks do better by dividing the support than by repeating it. With dense columns a product then takes a
+   rank's rows twice, in place of a Gram matrix. */
+static PetscErrorCode PaysToDivide(CrispProblem problem, PetscReal nonzeros, PetscBool *pays)
+{
+  PetscMPIInt ranks;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(CrispComm(problem), &ranks));
+  *pays = nonzeros > MOST_REPEATED && ranks >= FEWEST_DIVIDING && problem->a.kind != CRISP_MAT_OPERATOR &&
+          (problem->a.kind == CRISP_MAT_SPARSE || 2.0 * problem->m < nonzeros * ranks);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Grow(CrispWorkingSet *set, Ranking *ranking, PetscReal spare, CrispWorkingSetChange *change)
 {
   const PetscReal wanted = WantedSize(set, ranking, spare);
   const PetscInt  outside = PetscMax(CountOutside(ranking, wanted), (PetscInt)PetscMin(ranking->missing, FEWEST)),
                  size = set->model.size + outside;
 
+  PetscBool divides = PETSC_FALSE;
+
   PetscFunctionBegin;
-  *change = CrispSubproblemFits(set->problem, (PetscInt)wanted) ? CRISP_SET_GROWN : CRISP_SET_TOO_LARGE;
-  if (*change == CRISP_SET_TOO_LARGE) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PaysToDivide(set->problem, ranking->nonzeros, &divides));
+
+  *change = !divides && CrispSubproblemFits(set->problem, (PetscInt)wanted) ? CRISP_SET_GROWN : CRISP_SET_TOO_LARGE;
+  set->too_large = *change == CRISP_SET_TOO_LARGE;
+  if (set->too_large) PetscFunctionReturn(Empty(set, ranking));
   /* Columns that have fallen out of use are shed all at once. */
   const PetscBool afresh =
       wanted == set->problem->n || size > 3 * wanted + 512 || !CrispSubproblemFits(set->problem, size);

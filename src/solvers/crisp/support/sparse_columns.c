@@ -48,40 +48,34 @@ static PetscErrorCode Sift(Mat A, Sieve *sieve)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Within a column the ranks' entries follow each other. Each rank fills its own places, and a sum shares them. */
-static PetscErrorCode Share(MPI_Comm comm, size_t total, const Entry *entries, PetscInt count, CrispRows *columns)
+/* The ranks' entries arrive in the order of their rows, which a stable sort by column keeps. */
+static PetscErrorCode Share(MPI_Comm comm, size_t own, const Entry *mine, PetscInt count, CrispRows *columns)
 {
-  const PetscInt old = columns->count;
-  PetscInt      *mine, *end;
-  PetscMPIInt    length;
+  PetscInt64 total = (PetscInt64)own;
+  PetscInt  *next;
+  Entry     *all;
 
   PetscFunctionBegin;
-  PetscCall(PetscMPIIntCast(count, &length));
-  PetscCall(PetscCalloc2(count, &mine, count, &end));
-  for (size_t k = 0; k < total; k++) mine[entries[k].column]++;
-  PetscCall(CrispReallocate(&columns->start, old + count + 1));
-  PetscInt *start = columns->start + old;
+  PetscCall(CrispReduce(comm, 1, &total, MPIU_INT64, MPI_SUM));
+  PetscCall(PetscCalloc2(total + 1, &all, count, &next));
+  PetscCall(CrispGather(comm, own, sizeof *mine, mine, all));
+  PetscCall(CrispReallocate(&columns->start, columns->count + count + 1));
+  PetscInt *start = columns->start + columns->count;
 
-  if (old == 0) start[0] = 0;
-  PetscCallMPI(MPI_Scan(mine, end, length, MPIU_INT, MPI_SUM, comm));
-  PetscCallMPI(MPI_Allreduce(mine, start + 1, length, MPIU_INT, MPI_SUM, comm));
-  for (PetscInt j = 0; j < count; j++) start[j + 1] += start[j];
-  const PetscInt added = start[count] - start[0];
-
+  if (columns->count == 0) start[0] = 0;
+  for (PetscInt64 k = 0; k < total; k++) next[all[k].column]++;
+  for (PetscInt j = 0; j < count; j++) {
+    start[j + 1] = start[j] + next[j];
+    next[j] = start[j];
+  }
   PetscCall(CrispReallocate(&columns->column, start[count] + 1));
   PetscCall(CrispReallocate(&columns->value, start[count] + 1));
-  PetscCall(PetscArrayzero(columns->column + start[0], added));
-  PetscCall(PetscArrayzero(columns->value + start[0], added));
-  for (size_t k = 0; k < total; k++) {
-    const PetscInt j = entries[k].column, place = start[j] + end[j] - mine[j]--;
-
-    columns->column[place] = entries[k].row;
-    columns->value[place] = entries[k].value;
+  for (PetscInt64 k = 0; k < total; k++) {
+    columns->column[next[all[k].column]] = all[k].row;
+    columns->value[next[all[k].column]++] = all[k].value;
   }
-  PetscCall(CrispReduce(comm, added, columns->column + start[0], MPIU_INT, MPI_SUM));
-  PetscCall(CrispSum(comm, added, columns->value + start[0]));
   columns->count += count;
-  PetscCall(PetscFree2(mine, end));
+  PetscCall(PetscFree2(all, next));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -13,9 +13,9 @@ enum {
 /* Rounding leaves a singular Gram matrix slightly indefinite, and a search would follow that to huge entries of x. */
 static const PetscReal inflation = 1 + 1e-13;
 
-/* The new columns take the places from `old` on, and this rank's those from `first` on. */
+/* The new columns take the places from `old` on; `count` of them are this rank's. */
 typedef struct {
-  PetscInt        old, added, first, count;
+  PetscInt        old, added, count;
   const PetscInt *mine;
 } Batch;
 
@@ -69,6 +69,7 @@ static PetscErrorCode Reserve(CrispSubproblem *model, CrispProblem problem, Pets
   model->capacity = (PetscInt)capacity;
   for (PetscInt i = 0; i < CrispCount(reals); i++) PetscCall(CrispReallocate(reals[i], capacity));
   PetscCall(CrispReallocate(&model->index, capacity));
+  PetscCall(CrispReallocate(&model->order, capacity));
   PetscCall(CrispReallocate(&model->phi, capacity));
   PetscCall(CrispReallocate(&model->column, capacity));
   if (model->storage != CRISP_STORE_GRAM) PetscFunctionReturn(PETSC_SUCCESS);
@@ -82,24 +83,22 @@ static PetscErrorCode Reserve(CrispSubproblem *model, CrispProblem problem, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Each rank fills its own stretch of the arrays, and a sum shares them all. */
 static PetscErrorCode ShareEntries(CrispSubproblem *model, CrispProblem problem, const Batch *batch)
 {
-  const PetscReal *Atb;
-  PetscInt         offset;
+  PetscInt offset, *indices;
 
   PetscFunctionBegin;
-  PetscCall(PetscArrayzero(model->index + batch->old, batch->added));
-  PetscCall(PetscArrayzero(model->q + batch->old, batch->added));
   PetscCall(VecGetOwnershipRange(problem->Atb, &offset, NULL));
-  PetscCall(VecGetArrayRead(problem->Atb, &Atb));
-  for (PetscInt k = 0; k < batch->count; k++) {
-    model->index[batch->first + k] = offset + batch->mine[k];
-    model->q[batch->first + k] = Atb[batch->mine[k]];
+  PetscCall(PetscMalloc1(PetscMax(batch->count, model->size), &indices));
+  for (PetscInt k = 0; k < batch->count; k++) indices[k] = offset + batch->mine[k];
+  PetscCall(CrispGather(CrispComm(problem), batch->count, sizeof *indices, indices, model->index + batch->old));
+  for (PetscInt j = 0; j < model->size; j++) {
+    indices[j] = model->index[j];
+    model->order[j] = j;
   }
-  PetscCall(VecRestoreArrayRead(problem->Atb, &Atb));
-  PetscCall(CrispSum(CrispComm(problem), batch->added, model->q + batch->old));
-  PetscCall(CrispReduce(CrispComm(problem), batch->added, model->index + batch->old, MPIU_INT, MPI_SUM));
+  if (batch->old > 0) PetscCall(PetscSortIntWithArray(model->size, indices, model->order));
+  PetscCall(PetscFree(indices));
+  PetscCall(CrispSubproblemShareVec(model, problem->Atb, model->q));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -234,11 +233,11 @@ PetscErrorCode CrispSubproblemAppend(CrispSubproblem *model, CrispProblem proble
   Batch batch = {.old = model->size, .count = count, .mine = mine};
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Scan(&count, &batch.first, 1, MPIU_INT, MPI_SUM, CrispComm(problem)));
+
   PetscCallMPI(MPI_Allreduce(&count, &batch.added, 1, MPIU_INT, MPI_SUM, CrispComm(problem)));
   if (batch.added == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CrispEventBegin("CrispGram"));
-  batch.first += batch.old - count;
+
   PetscCall(batch.old == 0 ? Begin(model, problem, batch.added) : ForgetColumns(model));
   PetscCall(Reserve(model, problem, batch.old + batch.added));
   model->size += batch.added;
@@ -254,8 +253,9 @@ PetscErrorCode CrispSubproblemAppend(CrispSubproblem *model, CrispProblem proble
 
 PetscErrorCode CrispSubproblemDestroy(CrispSubproblem *model)
 {
-  void *arrays[] = {model->index, model->column,    model->q,     model->diagonal, model->weight, model->exponent,
-                    model->phi,   model->threshold, model->dense, model->gram,     model->lower,  model->upper};
+  void *arrays[] = {model->index,  model->order,    model->column, model->q,         model->diagonal,
+                    model->weight, model->exponent, model->phi,    model->threshold, model->dense,
+                    model->gram,   model->lower,    model->upper};
 
   PetscFunctionBegin;
   PetscCall(ForgetColumns(model));

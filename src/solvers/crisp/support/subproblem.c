@@ -3,30 +3,44 @@
 #include "solvers/crisp/support/thresholds.h"
 #include "terms/penalty/scalar.h"
 
-/* The working set's share of an array with one value for each local term. */
-static PetscErrorCode ShareTermValues(const CrispSubproblem *model, CrispProblem problem, PetscBool given,
-                                      const PetscReal *values, PetscReal fallback, PetscReal *shared)
+/* `values` has an entry for each local one of `like`. */
+static PetscErrorCode Share(const CrispSubproblem *model, Vec like, const PetscReal *values, PetscReal *shared)
 {
-  PetscInt first, last;
+  PetscInt   first, last, count = 0;
+  PetscReal *mine, *all;
 
   PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(problem->Atb, &first, &last));
-  for (PetscInt j = 0; j < model->size; j++)
-    shared[j] = !given                                               ? fallback
-                : model->index[j] >= first && model->index[j] < last ? values[model->index[j] - first]
-                                                                     : 0;
-  if (given) PetscCall(CrispSum(CrispComm(problem), model->size, shared));
+  PetscCall(VecGetOwnershipRange(like, &first, &last));
+  PetscCall(PetscMalloc2(model->size, &mine, model->size, &all));
+  for (PetscInt k = 0; k < model->size; k++) {
+    const PetscInt index = model->index[model->order[k]];
+
+    if (index >= first && index < last) mine[count++] = values[index - first];
+  }
+  PetscCall(CrispGather(CrispComm(like), count, sizeof *mine, mine, all));
+  for (PetscInt k = 0; k < model->size; k++) shared[model->order[k]] = all[k];
+  PetscCall(PetscFree2(mine, all));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ShareBound(const CrispSubproblem *model, CrispProblem problem, Vec bound, PetscReal *shared)
+PetscErrorCode CrispSubproblemShareVec(const CrispSubproblem *model, Vec v, PetscReal *shared)
 {
   const PetscReal *values;
 
   PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(bound, &values));
-  PetscCall(ShareTermValues(model, problem, PETSC_TRUE, values, 0, shared));
-  PetscCall(VecRestoreArrayRead(bound, &values));
+  PetscCall(VecGetArrayRead(v, &values));
+  PetscCall(Share(model, v, values, shared));
+  PetscCall(VecRestoreArrayRead(v, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Without values of their own, all terms have the common one. */
+static PetscErrorCode ShareTermValues(const CrispSubproblem *model, CrispProblem problem, const PetscReal *values,
+                                      PetscReal common, PetscReal *shared)
+{
+  PetscFunctionBegin;
+  if (values) PetscCall(Share(model, problem->Atb, values, shared));
+  for (PetscInt j = 0; !values && j < model->size; j++) shared[j] = common;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -37,11 +51,10 @@ PetscErrorCode CrispSubproblemSetPenalty(CrispSubproblem *model, CrispProblem pr
 
   PetscFunctionBegin;
   model->bounded = problem->lower != NULL;
-  if (model->bounded) PetscCall(ShareBound(model, problem, problem->lower, model->lower));
-  if (model->bounded) PetscCall(ShareBound(model, problem, problem->upper, model->upper));
-  PetscCall(ShareTermValues(model, problem, penalty->terms.weight != NULL, penalty->terms.weight, 1, model->weight));
-  PetscCall(ShareTermValues(model, problem, penalty->terms.exponent != NULL, penalty->terms.exponent, penalty->phi.p,
-                            model->exponent));
+  if (model->bounded) PetscCall(CrispSubproblemShareVec(model, problem->lower, model->lower));
+  if (model->bounded) PetscCall(CrispSubproblemShareVec(model, problem->upper, model->upper));
+  PetscCall(ShareTermValues(model, problem, penalty->terms.weight, 1, model->weight));
+  PetscCall(ShareTermValues(model, problem, penalty->terms.exponent, penalty->phi.p, model->exponent));
   CrispThresholdsInit(problem, &thresholds);
   for (PetscInt j = 0; j < model->size; j++) {
     const PetscBool same =

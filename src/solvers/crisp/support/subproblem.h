@@ -18,6 +18,7 @@ typedef struct {
   CrispSubproblemStorage storage;
   PetscInt               size, capacity;
   PetscInt              *index;             /* of each column in the problem */
+  PetscInt              *order;             /* the columns by ascending index, and so by their ranks */
   PetscReal            **column;            /* of G, or NULL */
   PetscReal             *q, *diagonal;      /* Aᵀb and diag G */
   PetscReal             *weight, *exponent; /* of the penalty's terms */
@@ -45,6 +46,8 @@ PetscErrorCode CrispSubproblemAppend(CrispSubproblem *model, CrispProblem proble
 PetscErrorCode CrispSubproblemDestroy(CrispSubproblem *model);
 /* Collective. Appends these ascending columns of A, each as a row. */
 PetscErrorCode CrispAppendSparseColumns(Mat A, PetscInt count, const PetscInt *chosen, CrispRows *columns);
+/* Collective. The model's entries of a vector shaped like x, on every rank. */
+PetscErrorCode CrispSubproblemShareVec(const CrispSubproblem *model, Vec v, PetscReal *shared);
 /* Takes over the problem's current penalty, β and relaxation. */
 PetscErrorCode CrispSubproblemSetPenalty(CrispSubproblem *model, CrispProblem problem);
 /* Makes these columns of G available. */

@@ -1,6 +1,7 @@
 /* Runs the local model on the distributed x. */
 #include "solvers/crisp/support/working_set.h"
 #include "base/events.h"
+#include "solvers/crisp/support/divided.h"
 #include "solvers/crisp/support/proximal.h"
 
 enum { MAX_ROUNDS = 200, MAX_SEARCH_ROUNDS = 4 };
@@ -19,23 +20,6 @@ static PetscErrorCode Destroy(void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-#define IS_MINE(j) (model->index[j] >= first && model->index[j] < last)
-
-/* The working set's entries of x, on every rank. */
-static PetscErrorCode Gather(const CrispSubproblem *model, Vec x, PetscReal *local)
-{
-  PetscInt         first, last;
-  const PetscReal *values;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(x, &first, &last));
-  PetscCall(VecGetArrayRead(x, &values));
-  for (PetscInt j = 0; j < model->size; j++) local[j] = IS_MINE(j) ? values[model->index[j] - first] : 0;
-  PetscCall(VecRestoreArrayRead(x, &values));
-  PetscCall(CrispSum(CrispComm(x), model->size, local));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Scatter(const CrispSubproblem *model, const PetscReal *local, Vec x)
 {
   PetscInt   first, last;
@@ -45,7 +29,7 @@ static PetscErrorCode Scatter(const CrispSubproblem *model, const PetscReal *loc
   PetscCall(VecGetOwnershipRange(x, &first, &last));
   PetscCall(VecGetArray(x, &values));
   for (PetscInt j = 0; j < model->size; j++)
-    if (IS_MINE(j)) values[model->index[j] - first] = local[j];
+    if (model->index[j] >= first && model->index[j] < last) values[model->index[j] - first] = local[j];
   PetscCall(VecRestoreArray(x, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -58,7 +42,7 @@ static PetscErrorCode ApplyColumns(void *context, Vec x, PetscInt nonzeros, Vec 
   PetscFunctionBegin;
   if (model->storage != CRISP_STORE_SPARSE) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1(model->size, &local));
-  PetscCall(Gather(model, x, local));
+  PetscCall(CrispSubproblemShareVec(model, x, local));
   PetscCall(PetscArrayzero(model->residual, model->rows));
   for (PetscInt j = 0; j < model->size; j++) {
     if (local[j] != 0) CrispSubproblemAdd(model, j, local[j], model->residual);
@@ -132,7 +116,7 @@ static PetscErrorCode Work(CrispWorkingSet *set, Task task, Vec x, PetscReal *ob
   PetscFunctionBegin;
   PetscCall(CrispEventBegin(task.tolerance > 0 ? "CrispDescend" : "CrispSearch"));
   PetscCall(PetscCalloc1(model->size + 4, &local));
-  PetscCall(Gather(model, x, local));
+  PetscCall(CrispSubproblemShareVec(model, x, local));
   PetscCall(CrispSubproblemSetPenalty(model, set->problem));
   PetscCall(Perform(model, task, local, local + model->size));
   local[model->size + 2] = model->work;
@@ -168,6 +152,8 @@ PetscErrorCode CrispWorkingSetDescend(CrispWorkingSet *set, PetscReal tolerance,
   }
   if (change != CRISP_SET_TOO_LARGE) PetscFunctionReturn(PETSC_SUCCESS);
   set->residual = 1;
+  if (HasModel(set->problem) && set->problem->a.kind != CRISP_MAT_OPERATOR)
+    PetscFunctionReturn(CrispDividedDescent(set->run, set->problem, tolerance, x, objective, &set->residual));
   PetscCall(CrispProximalDescent(set->run, set->problem, PetscMax(10 * tolerance, set->run->tao->gatol / 2), x));
   PetscCall(CrispProblemObjective(set->problem, x, x, objective));
   PetscFunctionReturn(PETSC_SUCCESS);

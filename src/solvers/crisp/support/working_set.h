@@ -14,6 +14,7 @@ typedef struct {
   char           *member;          /* for each local entry of x */
   Vec             point, gradient; /* the smooth part's gradient at the last point ranked */
   PetscReal       residual;        /* on the support, after a descent; 1 if it is not known */
+  PetscBool       too_large;       /* the last support was not held, and so not searched */
 } CrispWorkingSet;
 
 /* The problem owns the working set. */

@@ -31,7 +31,8 @@ CRISP_EXTERN PetscErrorCode CrispModelSetFromOptions(CrispModel model);
 CRISP_EXTERN PetscErrorCode CrispModelSetOptionsPrefix(CrispModel model, const char *prefix);
 
 /* A Vec or a Mat. A field that is a DMDA's global vector has the DMDA's shape, with its dof as channels, on any process
-   grid. Any other field is row-major, in any parallel layout, and needs a shape: the slowest axis first. */
+   grid. Any other field is row-major, in any parallel layout, and needs a shape: the slowest axis first.
+   The input "K" of `control` may also be a KSP whose operator is K, and that KSP then does the solves. */
 CRISP_EXTERN PetscErrorCode CrispModelSetInput(CrispModel model, const char *name, PetscObject object);
 CRISP_EXTERN PetscErrorCode CrispModelSetShape(CrispModel model, const char *name, PetscInt ndims,
                                                const PetscInt *dims);

@@ -13,13 +13,24 @@ static PetscErrorCode DropInverse(CrispAbilities *abilities)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ReplaceEquation(CrispStateEquation *own, const CrispStateEquation *given)
+{
+  PetscFunctionBegin;
+  PetscCall(CrispReplace(&own->K, given->K));
+  PetscCall(CrispReplace(&own->B, given->B));
+  PetscCall(CrispReplace(&own->O, given->O));
+  PetscCall(CrispReplace(&own->M, given->M));
+  PetscCall(CrispReplace(&own->inverse, given->inverse));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Destroy(void *context)
 {
   CrispAbilities *abilities = context;
 
   PetscFunctionBegin;
   PetscCall(DropInverse(abilities));
-  PetscCall(MatDestroy(&abilities->state_matrix));
+  PetscCall(ReplaceEquation(&abilities->state, &(CrispStateEquation){0}));
   PetscCall(DMDestroy(&abilities->grid));
   PetscCall(PetscFree(abilities));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -92,6 +103,23 @@ PetscErrorCode CrispMatSetGramEntries(Mat A, CrispGramEntriesFunction entries)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode CrispMatSetGramProduct(Mat A, CrispGramProductFunction product)
+{
+  PetscFunctionBegin;
+  Set(A, gram_product, product);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispMatSetStateEquation(Mat A, const CrispStateEquation *equation)
+{
+  CrispAbilities *abilities;
+
+  PetscFunctionBegin;
+  PetscCall(Edit(A, &abilities));
+  PetscCall(ReplaceEquation(&abilities->state, equation));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispMatSetLinks(Mat L, CrispLinksFunction links)
 {
   PetscFunctionBegin;
@@ -149,7 +177,7 @@ PetscErrorCode CrispMatSetStateMatrix(Mat A, Mat K)
     PetscCall(MatGetLocalSize(K, &rows, NULL));
     PetscCall(RequireColumns(A, rows, "the rows of K"));
   }
-  PetscCall(CrispReplace(&abilities->state_matrix, K));
+  PetscCall(ReplaceEquation(&abilities->state, &(CrispStateEquation){.K = K}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

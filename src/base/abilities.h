@@ -5,6 +5,15 @@
 #include "base/base.h"
 #include <crisp/operator.h>
 
+/* AᵀA = BᵀK⁻ᵀOᵀMOK⁻¹B for these AIJ matrices, of which all but K may be NULL for the identity. `inverse` applies K⁻¹,
+   and is NULL if A itself does. */
+typedef struct {
+  Mat K, B, O, M, inverse;
+} CrispStateEquation;
+
+/* product = AᵀAv, for less than the two products cost. The vectors may be the same. */
+typedef PetscErrorCode (*CrispGramProductFunction)(Mat A, Vec v, Vec product);
+
 /* Zero stands for an ability that is missing. */
 typedef struct {
   PetscReal                  cost;
@@ -12,7 +21,8 @@ typedef struct {
   CrispGramEntriesFunction   gram_entries;
   CrispInverse               inverse;
   Mat                        inverse_transform; /* the Λ that the inverse is for */
-  Mat                        state_matrix;
+  CrispStateEquation         state;
+  CrispGramProductFunction   gram_product;
   CrispLinksFunction         links;
   DM                         grid;
   PetscInt                   reach;
@@ -23,6 +33,9 @@ typedef struct {
 
 /* Never NULL. M may be. */
 const CrispAbilities *CrispMatAbilities(Mat M);
+
+PetscErrorCode CrispMatSetStateEquation(Mat A, const CrispStateEquation *equation);
+PetscErrorCode CrispMatSetGramProduct(Mat A, CrispGramProductFunction product);
 
 PetscErrorCode CrispMatStartCounting(Mat M);
 /* CrispMatApply() and its kin call it. M may be NULL. */

@@ -251,6 +251,18 @@ PetscErrorCode CrispMatApplyTranspose(Mat A, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode CrispMatApplyGram(Mat A, Vec v, Vec work, Vec product)
+{
+  const CrispGramProductFunction own = CrispMatAbilities(A)->gram_product;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; own && k < 2; k++) CrispMatCountProduct(A);
+  if (own) PetscFunctionReturn(own(A, v, product));
+  PetscCall(CrispMatApply(A, v, work));
+  PetscCall(CrispMatApplyTranspose(A, work, product));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispMatAddTranspose(Mat A, PetscReal scale, Vec x, Vec work, Vec y)
 {
   PetscFunctionBegin;

@@ -40,6 +40,8 @@ PetscErrorCode CrispMatCost(Mat A, PetscReal *flops);
 /* y = Ax and y = Aᵀx, where a NULL matrix is the identity. These count the products. */
 PetscErrorCode CrispMatApply(Mat A, Vec x, Vec y);
 PetscErrorCode CrispMatApplyTranspose(Mat A, Vec x, Vec y);
+/* product = AᵀAv. `work` is shaped like Av. */
+PetscErrorCode CrispMatApplyGram(Mat A, Vec v, Vec work, Vec product);
 /* y += scale·Aᵀx. `work` is shaped like y. */
 PetscErrorCode CrispMatAddTranspose(Mat A, PetscReal scale, Vec x, Vec work, Vec y);
 

@@ -74,6 +74,8 @@ PetscErrorCode CrispOptionOutput(const char *name, const char *extensions, const
 PetscErrorCode CrispOptionalOutput(const char *name, const char *extensions, const char *input);
 /* Those of a path. */
 PetscErrorCode CrispPathOutputs(const char *input);
+/* Fails unless the options give β or a way to choose it. */
+PetscErrorCode CrispRequireBeta(void);
 
 /* Fails on an option that nothing has read, unless a solve may still read it. Call it before the long work. */
 PetscErrorCode CrispRefuseUnknownOptions(void);

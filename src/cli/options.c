@@ -61,3 +61,17 @@ PetscErrorCode CrispPathOutputs(const char *input)
   PetscCall(CrispOptionalOutput("-path_table", ".csv", input));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode CrispRequireBeta(void)
+{
+  static const char *const options[] = {"-beta",     "-joint_rho",  "-choose",     "-delta",      "-noise",
+                                        "-nonzeros", "-ebic_gamma", "-path_count", "-path_ratio", "-path_betas"};
+  PetscBool                given = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < CrispCount(options) && !given; k++)
+    PetscCall(PetscOptionsHasName(NULL, NULL, options[k], &given));
+  CrispRequire(given, PETSC_COMM_WORLD,
+               "The option -beta is required, unless -choose cv, -choose ebic, -delta, -noise or -nonzeros picks it");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -25,8 +25,7 @@ static PetscErrorCode GramFromProducts(CrispProblem problem, Mat R, Mat gram)
     for (PetscInt i = first; i < last; i++) values[i - first] = i == j;
     PetscCall(VecRestoreArrayWrite(unit, &values));
     PetscCall(MatMult(R, unit, x));
-    PetscCall(CrispProblemApplyA(problem, x, problem->misfit));
-    PetscCall(CrispProblemApplyAt(problem, problem->misfit, x));
+    PetscCall(CrispProblemApplyGram(problem, x, x));
     PetscCall(MatDenseGetColumnVecWrite(gram, j, &column));
     PetscCall(MatMultTranspose(R, x, column));
     PetscCall(MatDenseRestoreColumnVecWrite(gram, j, &column));
@@ -74,7 +73,7 @@ PetscErrorCode CrispRegionGram(CrispProblem problem, Mat R, Mat *gram)
   PetscFunctionBegin;
   *gram = NULL;
 
-  PetscBool smooths = CrispMatAbilities(problem->A)->state_matrix != NULL;
+  PetscBool smooths = CrispMatAbilities(problem->A)->state.K != NULL;
 
   if (R && !smooths && problem->a.kind == CRISP_MAT_OPERATOR) PetscCall(CrispSmooths(problem, &smooths));
   if (R && smooths) PetscCall(MatGetSize(R, NULL, &k));

@@ -1,9 +1,5 @@
-/* Solves (K⁻² + S)u = r without K⁻², through (3.20) of Ghilli and Kunisch, "On monotone and primal-dual active set
-   schemes for ℓp-type problems, p ∈ (0, 1]". With the state z and the adjoint p first, and κ = ‖K‖:
-
-     [ I    K/κ    0   ] [ z    ]   [ 0  ]
-     [ K/κ   0   −D/κ  ] [ κp   ] = [ 0  ]
-     [ 0   −D/κ  D S D ] [ D⁻¹u ]   [ Dr ]
+/* Solves (AᵀA + S)u = r without AᵀA, through (3.20) of Ghilli and Kunisch, "On monotone and primal-dual active set
+   schemes for ℓp-type problems, p ∈ (0, 1]". That is the matrix of state_blocks.h, with X = DSD and B̃D for B̃.
 
    The diagonal D levels weights in S that span twenty decades, which would mislead a factorisation's pivoting. The
    operator applies S term by term, so that a Krylov method recovers the small weights that assembly rounds away. */
@@ -11,53 +7,8 @@
 #include "linear/assembly.h"
 #include "linear/saddle_solvers.h"
 
-/* Relative to the least eigenvalue of K⁻². */
-static const PetscReal relative_floor = 1e-3;
-
-static PetscErrorCode CreateStateBlock(Mat K, PetscReal kappa, Mat *block)
-{
-  CrispRows k, rows;
-  PetscInt  first, stored = 0;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetOwnershipRange(K, &first, NULL));
-  PetscCall(CrispRowsFromMat(K, &k));
-  PetscCall(CrispRowsAllocate(2 * k.count, 2 * (k.start[k.count] + k.count), &rows));
-  for (PetscInt row = 0; row < rows.count; row++) {
-    const PetscInt i = row / 2, adjoint = row % 2, begin = stored;
-
-    rows.column[stored] = 2 * first + row;
-    rows.value[stored++] = !adjoint;
-    for (PetscInt e = k.start[i]; e < k.start[i + 1]; e++) {
-      rows.column[stored] = 2 * k.column[e] + !adjoint;
-      rows.value[stored++] = k.value[e] / kappa;
-    }
-    PetscCall(PetscSortIntWithScalarArray(stored - begin, rows.column + begin, rows.value + begin));
-    rows.start[row + 1] = stored;
-  }
-  PetscCall(CrispRowsToMat(CrispComm(K), &rows, rows.count, block));
-  PetscCall(CrispRowsDestroy(&rows));
-  PetscCall(CrispRowsDestroy(&k));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode CreateCoupling(Vec u, PetscReal kappa, Mat *coupling)
-{
-  CrispRows rows;
-  PetscInt  first, last;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(u, &first, &last));
-  PetscCall(CrispRowsAllocate(last - first, last - first, &rows));
-  for (PetscInt i = 0; i < rows.count; i++) {
-    rows.start[i + 1] = i + 1;
-    rows.column[i] = 2 * (first + i) + 1;
-    rows.value[i] = -1 / kappa;
-  }
-  PetscCall(CrispRowsToMat(CrispComm(u), &rows, 2 * rows.count, coupling));
-  PetscCall(CrispRowsDestroy(&rows));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+/* Of the coupling's squared norm, which is about the least eigenvalue of AᵀA. */
+static const PetscReal relative_floor = 1e-4;
 
 static PetscErrorCode ApplyControlBlock(Mat block, Vec v, Vec product)
 {
@@ -65,30 +16,30 @@ static PetscErrorCode ApplyControlBlock(Mat block, Vec v, Vec product)
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(block, &saddle));
-  PetscCall(VecPointwiseMult(saddle->work[0], saddle->scales, v));
-  PetscCall(CrispSystemMult(saddle->rest, saddle->work[0], product));
+  PetscCall(VecPointwiseMult(saddle->work, saddle->scales, v));
+  PetscCall(CrispSystemMult(saddle->rest, saddle->work, product));
   PetscCall(VecPointwiseMult(product, saddle->scales, product));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Create(CrispSystem *system, Mat K)
+static PetscErrorCode Create(CrispSystem *system)
 {
   struct CrispSaddle *saddle;
-  PetscInt            n;
+  PetscInt            n, states;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&saddle));
   system->saddle = saddle;
-  saddle->inverse = system->terms[0].M;
-  PetscCall(MatNorm(K, NORM_INFINITY, &saddle->kappa));
-  PetscCall(CrispVecsDuplicate(system->work, &saddle->scales, &saddle->work[0], &saddle->work[1], &saddle->work[2]));
+  PetscCall(VecGetLocalSize(system->work, &n));
+  PetscCall(CrispStateBlocksCreate(system->terms[0].M, n, &saddle->equation));
+  PetscCall(MatNorm(saddle->equation.coupling, NORM_INFINITY, &saddle->pull));
+  PetscCall(CrispVecsDuplicate(system->work, &saddle->scales, &saddle->work));
   PetscCall(CrispSumCreateRest(system, &saddle->rest));
   PetscCall(CrispSystemAddTerm(saddle->rest, NULL, NULL));
-  PetscCall(CreateStateBlock(K, saddle->kappa, &saddle->blocks[0]));
-  PetscCall(CreateCoupling(system->work, saddle->kappa, &saddle->coupling));
-  PetscCall(MatDuplicate(saddle->coupling, MAT_COPY_VALUES, &saddle->blocks[2]));
-  PetscCall(VecGetSize(system->work, &n));
-  PetscCall(CrispSaddleChooseSolver(system->ksp, n, &saddle->by_blocks));
+  PetscCall(CrispReplace(&saddle->blocks[0], saddle->equation.state));
+  PetscCall(MatDuplicate(saddle->equation.coupling, MAT_COPY_VALUES, &saddle->blocks[2]));
+  PetscCall(MatGetSize(saddle->equation.coupling, &n, &states));
+  PetscCall(CrispSaddleChooseSolver(system->ksp, n + states, &saddle->by_blocks));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -101,7 +52,7 @@ static PetscErrorCode UpdateBlocks(CrispSystem *system)
 
   PetscFunctionBegin;
   PetscCall(CrispSumFollow(system, rest));
-  PetscCall(CrispSystemSetWeights(rest, rest->count - 1, relative_floor / PetscSqr(saddle->kappa), NULL));
+  PetscCall(CrispSystemSetWeights(rest, rest->count - 1, relative_floor * PetscSqr(saddle->pull), NULL));
   PetscCall(CrispAssemblyUpdate(rest));
   PetscCall(CrispSystemSetWeights(rest, rest->count - 1, 0, NULL));
   PetscCall(saddle->by_blocks ? VecSet(saddle->scales, 1) : MatGetDiagonal(rest->assembly.product, saddle->scales));
@@ -109,7 +60,7 @@ static PetscErrorCode UpdateBlocks(CrispSystem *system)
   PetscCall(VecReciprocal(saddle->scales));
   PetscCall(CrispReplace(&saddle->blocks[3], rest->assembly.product));
   PetscCall(MatDiagonalScale(saddle->blocks[3], saddle->scales, saddle->scales));
-  PetscCall(MatCopy(saddle->coupling, saddle->blocks[2], SAME_NONZERO_PATTERN));
+  PetscCall(MatCopy(saddle->equation.coupling, saddle->blocks[2], SAME_NONZERO_PATTERN));
   PetscCall(MatDiagonalScale(saddle->blocks[2], saddle->scales, NULL));
   PetscCall(
       MatTranspose(saddle->blocks[2], saddle->blocks[1] ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, &saddle->blocks[1]));
@@ -146,10 +97,10 @@ static PetscErrorCode CreateOperators(struct CrispSaddle *saddle, KSP ksp)
 PetscErrorCode CrispSaddleSetUp(CrispSystem *system)
 {
   const PetscBool claimed = system->apply || system->inverse || system->pc_type || system->terms[0].scale != 1;
-  Mat             K = system->ready || claimed ? NULL : CrispMatAbilities(system->terms[0].M)->state_matrix;
+  Mat             K = system->ready || claimed ? NULL : CrispMatAbilities(system->terms[0].M)->state.K;
 
   PetscFunctionBegin;
-  if (K) PetscCall(Create(system, K));
+  if (K) PetscCall(Create(system));
   struct CrispSaddle *saddle = system->saddle;
 
   if (!saddle || (system->ready && !system->stale)) PetscFunctionReturn(PETSC_SUCCESS);
@@ -187,10 +138,10 @@ PetscErrorCode CrispSaddleDestroy(struct CrispSaddle **saddle)
   PetscFunctionBegin;
   if (!s) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt i = 0; i < CrispCount(s->blocks); i++) PetscCall(MatDestroy(&s->blocks[i]));
-  PetscCall(MatDestroy(&s->coupling));
+  PetscCall(CrispStateBlocksDestroy(&s->equation));
   PetscCall(MatDestroy(&s->assembled));
   PetscCall(MatDestroy(&s->nest));
-  PetscCall(CrispVecsDestroy(&s->scales, &s->work[0], &s->work[1], &s->work[2], &s->rhs, &s->solution));
+  PetscCall(CrispVecsDestroy(&s->scales, &s->work, &s->rhs, &s->solution));
   PetscCall(CrispSumDestroy(&s->rest));
   PetscCall(PetscFree(*saddle));
   PetscFunctionReturn(PETSC_SUCCESS);

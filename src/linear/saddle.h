@@ -1,5 +1,5 @@
-/* Systems whose A is the inverse of a sparse, symmetric positive definite K, as when Ax is the state that a control x
-   produces. AᵀA = K⁻² is dense and so ill-conditioned that its diagonal is no preconditioner. */
+/* Systems whose A offers its state equation, as when Ax is the state that a control x produces. AᵀA is dense, and so
+   ill-conditioned that its diagonal is no preconditioner. */
 #ifndef CRISP_LINEAR_SADDLE_H
 #define CRISP_LINEAR_SADDLE_H
 

@@ -1,46 +1,16 @@
 /* The default KSP and PC for the saddle system. Options override all of it; see petsc-options/. */
 #include "linear/saddle_solvers.h"
 
-/* Up to this many controls the system is factorised. */
-enum { DIRECT_LIMIT = 10000, DIRECTIONS = 50, MAX_ITERATIONS = 300 };
+/* Up to this many unknowns the system is factorised. */
+enum { DIRECT_LIMIT = 30000, DIRECTIONS = 50, MAX_ITERATIONS = 300 };
 
-/* Copies the entries z (0) or p (1) of an interleaved vector out of it, or into it. */
-static PetscErrorCode CopyField(PetscInt field, ScatterMode mode, Vec from, Vec to)
-{
-  const PetscReal *source;
-  PetscReal       *target;
-  PetscInt         n;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(mode == SCATTER_FORWARD ? to : from, &n));
-  PetscCall(VecGetArrayRead(from, &source));
-  PetscCall(VecGetArray(to, &target));
-  if (mode == SCATTER_FORWARD)
-    for (PetscInt i = 0; i < n; i++) target[i] = source[2 * i + field];
-  else
-    for (PetscInt i = 0; i < n; i++) target[2 * i + field] = source[i];
-  PetscCall(VecRestoreArray(to, &target));
-  PetscCall(VecRestoreArrayRead(from, &source));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The state block is triangular once its rows are swapped, so two products with K⁻¹ invert it. */
 static PetscErrorCode InvertStateBlock(PC pc, Vec r, Vec x)
 {
   struct CrispSaddle *saddle;
 
   PetscFunctionBegin;
   PetscCall(PCShellGetContext(pc, &saddle));
-  Vec in = saddle->work[1], out = saddle->work[2];
-
-  PetscCall(CopyField(1, SCATTER_FORWARD, r, in));
-  PetscCall(MatMult(saddle->inverse, in, out));
-  PetscCall(VecScale(out, saddle->kappa));
-  PetscCall(CopyField(0, SCATTER_REVERSE, out, x));
-  PetscCall(CopyField(0, SCATTER_FORWARD, r, in));
-  PetscCall(VecAXPBY(in, -saddle->kappa, saddle->kappa, out));
-  PetscCall(MatMult(saddle->inverse, in, out));
-  PetscCall(CopyField(1, SCATTER_REVERSE, out, x));
+  PetscCall(CrispStateBlocksInvert(&saddle->equation, r, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

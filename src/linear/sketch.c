@@ -12,14 +12,6 @@ static const PetscReal negligible = 1e-12; /* of the largest eigenvalue */
 
 static const char rank_key[] = "CrispEffectiveRank", sketch_key[] = "CrispSketch";
 
-static PetscErrorCode ApplyGram(CrispProblem problem, Vec v, Vec product)
-{
-  PetscFunctionBegin;
-  PetscCall(CrispProblemApplyA(problem, v, problem->misfit));
-  PetscCall(CrispProblemApplyAt(problem, problem->misfit, product));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode CrispEffectiveRank(CrispProblem problem, PetscReal *rank)
 {
   PetscReal *known = CrispAttached(problem->a.notes, rank_key), square = 0, norm;
@@ -27,7 +19,7 @@ PetscErrorCode CrispEffectiveRank(CrispProblem problem, PetscReal *rank)
   PetscFunctionBegin;
   for (PetscInt probe = 0; !known && probe < RANK_PROBES; probe++) {
     PetscCall(CrispVecSetRandomSigns(problem->work, probe));
-    PetscCall(ApplyGram(problem, problem->work, problem->work));
+    PetscCall(CrispProblemApplyGram(problem, problem->work, problem->work));
     PetscCall(VecNorm(problem->work, NORM_2, &norm));
     square += PetscSqr(norm / problem->a.trace) / RANK_PROBES;
   }
@@ -45,7 +37,8 @@ PetscErrorCode CrispSmooths(CrispProblem problem, PetscBool *smooths)
   PetscReal rank = problem->m;
 
   PetscFunctionBegin;
-  *smooths = rank <= fmin(LARGEST_RANK, problem->n / 4.0);
+  *smooths = rank <= fmin(LARGEST_RANK, problem->n / 4.0) ||
+             (CrispMatAbilities(problem->A)->state.K && PetscMin(problem->m, problem->n) <= LARGEST_RANK);
   if (!*smooths) PetscCall(CrispEffectiveRank(problem, &rank));
   *smooths = *smooths || rank <= fmin(SMOOTHING_RANK, problem->n / 10.0);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -110,7 +103,7 @@ static PetscErrorCode AddBlock(Builder *b, PetscInt width, PetscReal *outside, P
   for (size_t j = 0; j < (size_t)*added; j++) {
     PetscCall(VecPlaceArray(b->in, Q + j * b->rows));
     PetscCall(VecPlaceArray(b->out, Y + j * b->rows));
-    PetscCall(ApplyGram(b->problem, b->in, b->out));
+    PetscCall(CrispProblemApplyGram(b->problem, b->in, b->out));
     PetscCall(VecResetArray(b->in));
     PetscCall(VecResetArray(b->out));
   }

@@ -165,7 +165,13 @@ PetscErrorCode CrispSystemMult(CrispSystem *system, Vec v, Vec product)
 {
   PetscFunctionBegin;
   PetscCall(VecZeroEntries(product));
-  for (PetscInt i = 0; i < system->count; i++) PetscCall(AddTermProduct(&system->terms[i], v, system->work, product));
+  /* Only a system that knows its problem can do without the first term's image. */
+  const PetscBool paired = system->problem && CrispMatAbilities(system->terms[0].M)->gram_product;
+
+  if (paired) PetscCall(CrispMatApplyGram(system->terms[0].M, v, NULL, product));
+  if (paired) PetscCall(VecScale(product, system->terms[0].scale));
+  for (PetscInt i = paired; i < system->count; i++)
+    PetscCall(AddTermProduct(&system->terms[i], v, system->work, product));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -63,8 +63,7 @@ PetscErrorCode CrispProblemSmoothPart(CrispProblem problem, Vec x, PetscReal *va
 PetscErrorCode CrispProblemSmoothHessian(CrispProblem problem, Vec v, Vec product)
 {
   PetscFunctionBegin;
-  PetscCall(CrispProblemApplyA(problem, v, problem->misfit));
-  PetscCall(CrispProblemApplyAt(problem, problem->misfit, product));
+  PetscCall(CrispProblemApplyGram(problem, v, product));
   if (problem->eta > 0) {
     PetscCall(CrispProblemApplyQuadratic(problem, v, problem->work));
     PetscCall(VecAXPY(product, problem->eta, problem->work));

@@ -108,6 +108,8 @@ PetscErrorCode CrispProblemGetDiagonalForm(CrispProblem problem, PetscReal *stif
 PetscErrorCode CrispProblemApplyA(CrispProblem problem, Vec x, Vec product);
 
 PetscErrorCode CrispProblemApplyAt(CrispProblem problem, Vec v, Vec product);
+/* product = AᵀAv. They may be the same. */
+PetscErrorCode CrispProblemApplyGram(CrispProblem problem, Vec v, Vec product);
 /* For set-up: Aᵀb and the diagonal of AᵀA, in one pass over a dense A. */
 PetscErrorCode CrispProblemStudyDense(CrispProblem problem);
 /* product = Px. */

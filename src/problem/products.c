@@ -78,3 +78,13 @@ PetscErrorCode CrispProblemStudyDense(CrispProblem problem)
   PetscCall(PetscFree(sums));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode CrispProblemApplyGram(CrispProblem problem, Vec v, Vec product)
+{
+  PetscFunctionBegin;
+  if (CrispMatAbilities(problem->A)->gram_product)
+    PetscFunctionReturn(CrispMatApplyGram(problem->A, v, problem->misfit, product));
+  PetscCall(CrispProblemApplyA(problem, v, problem->misfit));
+  PetscCall(CrispProblemApplyAt(problem, problem->misfit, product));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -114,7 +114,7 @@ static PetscErrorCode Store(CrispProblem problem, CrispOperand *operand, const c
   PetscCall(CheckBlasSizes(operand->given, small));
   if (!problem->trusted) PetscCall(CrispProbesTake(operand->given, name, !small, &operand->probes));
   const PetscBool structured = !small && operand != &problem->a && !abilities->links && problem->explicit_limit > 0;
-  const PetscBool unknown = !problem->trusted && !problem->inverse && !abilities->links && !abilities->state_matrix;
+  const PetscBool unknown = !problem->trusted && !problem->inverse && !abilities->links && !abilities->state.K;
 
   if (structured || unknown)
     PetscCall(CrispMatDiscoverEntries(operand->given, structured, unknown ? problem->explicit_limit : 0, stored));

@@ -23,20 +23,6 @@ static const char help[] =
     "  -certificate BOOL       print what can be proved about the result (true)\n" CRISP_PATH_HELP CRISP_CHANNELS_HELP
         CRISP_PENALTY_HELP CRISP_SOLVER_HELP;
 
-static PetscErrorCode RequireBeta(void)
-{
-  static const char *const options[] = {"-beta",     "-joint_rho",  "-choose",     "-delta",      "-noise",
-                                        "-nonzeros", "-ebic_gamma", "-path_count", "-path_ratio", "-path_betas"};
-  PetscBool                given = PETSC_FALSE;
-
-  PetscFunctionBegin;
-  for (PetscInt k = 0; k < CrispCount(options) && !given; k++)
-    PetscCall(PetscOptionsHasName(NULL, NULL, options[k], &given));
-  CrispRequire(given, PETSC_COMM_WORLD,
-               "The option -beta is required, unless -choose cv, -choose ebic, -delta, -noise or -nonzeros picks it");
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Run(PETSC_UNUSED const char *input, int *status)
 {
   CrispModel  model;
@@ -49,7 +35,7 @@ static PetscErrorCode Run(PETSC_UNUSED const char *input, int *status)
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-certificate", &certify, NULL));
   PetscCall(CrispCommandCreateModel(CRISP_MODEL_SOLVE, NULL, NULL, &model));
   PetscCall(CrispCommandSetUp(model));
-  PetscCall(RequireBeta());
+  PetscCall(CrispRequireBeta());
   PetscCall(CrispCommandSolve(model, status, &written));
   if (written && certify) PetscCall(CrispCommandCertify(model));
   PetscCall(CrispModelDestroy(&model));

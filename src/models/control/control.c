@@ -2,11 +2,12 @@
 #include "io/atomic_file.h"
 #include "models/control/control_problem.h"
 #include "models/control/panels.h"
+#include "models/control/state_operator.h"
 #include "models/core/bounds.h"
 
 typedef struct {
   CrispDomain domain;
-  Vec         target, state;
+  Vec         target, state, start;
   const char *picture;
 } Control;
 
@@ -87,10 +88,14 @@ static PetscErrorCode ConfigurePenalty(CrispModel model, const CrispDomain *doma
 
 static PetscErrorCode SetUp(CrispModel model, void *data)
 {
-  Control *job = data;
-  Vec      start;
+  Control    *job = data;
+  const char *equation;
 
   PetscFunctionBegin;
+  PetscCall(CrispInputSource(model, "K", PETSC_FALSE, &equation));
+  if (equation) PetscFunctionReturn(CrispModelBecome(model, &CrispModel_equation));
+  CrispRequire(!model->output || !CrispHasExtension(model->output, CRISP_VECTOR_EXTENSIONS), CrispComm(model),
+               "%s: the control on a grid is written to .h5, .tif or .png", model->output);
   PetscCall(CrispModelGetFile(model, "picture", &job->picture));
   PetscCall(ReadTarget(model, &job->domain, &job->target));
   PetscCall(VecDuplicate(job->target, &job->state));
@@ -98,10 +103,8 @@ static PetscErrorCode SetUp(CrispModel model, void *data)
   PetscCall(CrispModelConfigureProblem(model));
   PetscCall(ConfigurePenalty(model, &job->domain, model->problem->penalty));
   PetscCall(CrispModelSetFieldBounds(model, &job->domain.grid));
-  PetscCall(CrispModelCreateSolver(model));
-  PetscCall(CrispInputFieldOn(model, "x0", &job->domain.grid, &start));
-  if (start) PetscCall(TaoSetSolution(model->tao, start));
-  PetscCall(VecDestroy(&start));
+  PetscCall(CrispInputFieldOn(model, "x0", &job->domain.grid, &job->start));
+  PetscCall(CrispModelCreateSolverOrPath(model, PETSC_FALSE, job->start));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -114,6 +117,7 @@ static PetscErrorCode Solve(CrispModel model, void *data)
   PetscFunctionBegin;
   CrispSay(model, "grid       %" PetscInt_FMT " x %" PetscInt_FMT "\n", shape[0], shape[1]);
   PetscCall(CrispModelRunSolver(model));
+  PetscCall(CrispModelAddMisfit(model));
   PetscCall(MatMult(model->problem->A, model->tao->solution, job->state));
   PetscCall(TaoCrispGetResult(model->tao, &y, NULL));
   PetscCall(CrispControlReorder(&job->domain, SCATTER_FORWARD, y, &ordered));
@@ -141,12 +145,15 @@ static PetscErrorCode Save(CrispModel model, void *data)
   if (model->output && CrispHasExtension(model->output, ".png")) PetscCall(Draw(model, job, model->output));
   else PetscCall(CrispModelSaveImage(model, &(CrispImage){.grid = job->domain.grid, .bits = 64, .kind = CRISP_FLOAT}));
   if (job->picture) PetscCall(Draw(model, job, job->picture));
+  if (model->path) PetscCall(CrispModelSavePath(model, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Destroy(void *data)
 {
-  return CrispVecsDestroy(&((Control *)data)->target, &((Control *)data)->state);
+  Control *job = data;
+
+  return CrispVecsDestroy(&job->target, &job->state, &job->start);
 }
 
 const CrispModelMethod CrispModel_control = {CRISP_MODEL_CONTROL, sizeof(Control), SetUp, Solve, Save, Destroy};

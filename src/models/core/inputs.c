@@ -37,6 +37,20 @@ PetscErrorCode CrispInputIsNumber(CrispModel model, const char *name, PetscReal 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode CrispInputRequireSize(CrispModel model, const char *name, PetscInt size, const char *what,
+                                     const char *other, PetscInt other_size, const char *other_what)
+{
+  const char *source, *other_source;
+
+  PetscFunctionBegin;
+  PetscCall(CrispInputSource(model, name, PETSC_TRUE, &source));
+  PetscCall(CrispInputSource(model, other, PETSC_TRUE, &other_source));
+  CrispRequire(size == other_size, CrispComm(model),
+               "The sizes disagree: -%s %s has %" PetscInt_FMT " %s, but -%s %s has %" PetscInt_FMT " %s", name, source,
+               size, what, other, other_source, other_size, other_what);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Leaves the object if it is in memory, and else its file, if it has one. */
 static PetscErrorCode Locate(CrispModel model, const char *name, PetscClassId class, void *object, const char **file)
 {

@@ -10,6 +10,9 @@ PetscErrorCode CrispInputSource(CrispModel model, const char *name, PetscBool re
 const CrispItem *CrispInputInMemory(CrispModel model, const char *name);
 /* For an option that takes a number or a file: whether it is a number. `number` may be NULL. */
 PetscErrorCode CrispInputIsNumber(CrispModel model, const char *name, PetscReal *number, PetscBool *is_number);
+/* Refuses two inputs whose sizes disagree, and names their sources. */
+PetscErrorCode CrispInputRequireSize(CrispModel model, const char *name, PetscInt size, const char *what,
+                                     const char *other, PetscInt other_size, const char *other_what);
 
 PetscErrorCode CrispInputMat(CrispModel model, const char *name, Mat *A);
 PetscErrorCode CrispInputVec(CrispModel model, const char *name, Vec *v);

@@ -69,6 +69,16 @@ PetscErrorCode CrispModelCreateWith(MPI_Comm comm, const CrispModelMethod *metho
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode CrispModelBecome(CrispModel model, const CrispModelMethod *method)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(model->data));
+  model->method = method;
+  PetscCall(PetscCalloc(method->data_size, &model->data));
+  PetscCall(method->set_up(model, model->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispModelDestroy(CrispModel *model)
 {
   CrispModel gone = *model;

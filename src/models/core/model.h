@@ -50,6 +50,8 @@ struct _p_CrispModel {
 #define CrispSay(model, ...) CrispReport(&(model)->reporter, __VA_ARGS__)
 
 PetscErrorCode CrispModelCreateWith(MPI_Comm comm, const CrispModelMethod *method, CrispModel *model);
+/* For a set-up that has made nothing yet: hands the model over to another method, and sets that up. */
+PetscErrorCode CrispModelBecome(CrispModel model, const CrispModelMethod *method);
 
 /* Not collective. The item of this name, or NULL. */
 CrispItem *CrispItemFind(CrispItem *list, const char *name);

@@ -1,5 +1,6 @@
 /* Configures a model's problem, and creates and runs its solver. */
 #include "models/core/solver.h"
+#include "io/atomic_file.h"
 #include "path/path.h"
 #include "registry.h"
 #include <strings.h>
@@ -140,6 +141,20 @@ PetscErrorCode CrispModelAddSolution(CrispModel model, PetscInt ndims, const Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode CrispModelAddMisfit(CrispModel model)
+{
+  CrispProblem problem = model->problem;
+  PetscReal    misfit;
+
+  PetscFunctionBegin;
+  PetscCall(MatMult(problem->A, model->tao->solution, problem->misfit));
+  PetscCall(VecAXPY(problem->misfit, -1, problem->b));
+  PetscCall(VecNorm(problem->misfit, NORM_2, &misfit));
+  PetscCall(CrispModelAddReal(model, "misfit", misfit));
+  CrispSay(model, "misfit     %.6g\n", misfit);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode FirstGiven(CrispModel model, const char *const *names, const char **given)
 {
   PetscBool set = PETSC_FALSE;
@@ -199,6 +214,29 @@ PetscErrorCode CrispModelCreatePath(CrispModel model, CrispPathRule rule)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode CrispModelCreateSolverOrPath(CrispModel model, PetscBool weighted, Vec given)
+{
+  PetscBool   has_beta, choose, listed;
+  const char *plot, *table;
+  Vec         start;
+
+  PetscFunctionBegin;
+  PetscCall(CrispModelHasOption(model, "-beta", &has_beta));
+  PetscCall(CrispModelChoosesBeta(model, has_beta || weighted, &choose));
+  PetscCall(CrispModelGetFile(model, "plot", &plot));
+  PetscCall(CrispModelGetFile(model, "path_table", &table));
+  PetscCall(CrispModelHasOption(model, "-path_betas", &listed));
+  CrispRequire(choose || !(plot || table), CrispComm(model),
+               "%s a path: give -choose RULE or -path_count N, and no -beta",
+               plot ? "-plot draws" : "-path_table lists");
+  CrispRequire(!choose || !given || listed, CrispComm(model),
+               "A path starts from zero; -x0 goes with -beta or -path_betas only");
+  PetscCall(choose ? CrispModelCreatePath(model, CRISP_CHOOSE_LAST) : CrispModelCreateSolver(model));
+  PetscCall(TaoGetSolution(model->tao, &start));
+  if (given) PetscCall(CrispVecRedistribute(given, start));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispModelSavePath(CrispModel model, const char *const *names)
 {
   const char *plot, *table;
@@ -210,5 +248,18 @@ PetscErrorCode CrispModelSavePath(CrispModel model, const char *const *names)
   if (table) CrispSay(model, "written    %s\n", table);
   if (plot) PetscCall(CrispPathPlot(model->path, names, plot));
   if (plot) CrispSay(model, "written    %s\n", plot);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispModelSaveVector(CrispModel model, PETSC_UNUSED void *data)
+{
+  PetscFunctionBegin;
+  if (model->output) {
+    PetscCall(CrispHasExtension(model->output, CRISP_VECTOR_EXTENSIONS)
+                  ? CrispVecSave(model->tao->solution, model->output)
+                  : CrispModelWriteResult(model));
+    CrispSay(model, "written    %s\n", model->output);
+  }
+  if (model->path) PetscCall(CrispModelSavePath(model, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

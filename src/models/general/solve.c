@@ -14,21 +14,6 @@ typedef struct {
   PetscBool joint; /* the options of joint sparsity are given */
 } General;
 
-/* Names the sources of two things whose sizes must agree. */
-static PetscErrorCode RequireSize(CrispModel model, const char *name, PetscInt size, const char *what,
-                                  const char *other, PetscInt other_size, const char *other_what)
-{
-  const char *source, *other_source;
-
-  PetscFunctionBegin;
-  PetscCall(CrispInputSource(model, name, PETSC_TRUE, &source));
-  PetscCall(CrispInputSource(model, other, PETSC_TRUE, &other_source));
-  CrispRequire(size == other_size, CrispComm(model),
-               "The sizes disagree: -%s %s has %" PetscInt_FMT " %s, but -%s %s has %" PetscInt_FMT " %s", name, source,
-               size, what, other, other_source, other_size, other_what);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode CountChannels(CrispModel model, General *job)
 {
   const CrispItem *given = CrispInputInMemory(model, "b");
@@ -76,8 +61,8 @@ static PetscErrorCode FetchColumns(CrispModel model, const General *job, const c
   }
   PetscCall(MatGetSize(job->matrices[matrix], &m, &n));
   PetscCall(VecGetSize(*v, &size));
-  PetscCall(RequireSize(model, name, size / job->channels, "entries", matrix_names[matrix], by_rows ? m : n,
-                        by_rows ? "rows" : "columns"));
+  PetscCall(CrispInputRequireSize(model, name, size / job->channels, "entries", matrix_names[matrix], by_rows ? m : n,
+                                  by_rows ? "rows" : "columns"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -101,7 +86,7 @@ static PetscErrorCode FetchInputs(CrispModel model, General *job)
     PetscCall(CrispInputMat(model, matrix_names[k], &job->matrices[k]));
     if (!job->matrices[k]) continue;
     PetscCall(MatGetSize(job->matrices[k], NULL, &columns));
-    PetscCall(RequireSize(model, matrix_names[k], columns, "columns", "A", job->n, "columns"));
+    PetscCall(CrispInputRequireSize(model, matrix_names[k], columns, "columns", "A", job->n, "columns"));
   }
   PetscCall(FetchColumns(model, job, "d", C, PETSC_TRUE, &job->d));
   PetscCall(FetchColumns(model, job, "x0", A, PETSC_FALSE, &job->start));
@@ -166,29 +151,6 @@ static PetscErrorCode ConfigureJointSparsity(CrispModel model, General *job)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateSolver(CrispModel model, const General *job)
-{
-  PetscBool   has_beta, choose, listed;
-  const char *plot, *table;
-  Vec         start;
-
-  PetscFunctionBegin;
-  PetscCall(CrispModelHasOption(model, "-beta", &has_beta));
-  PetscCall(CrispModelChoosesBeta(model, has_beta || job->joint, &choose));
-  PetscCall(CrispModelGetFile(model, "plot", &plot));
-  PetscCall(CrispModelGetFile(model, "path_table", &table));
-  PetscCall(CrispModelHasOption(model, "-path_betas", &listed));
-  CrispRequire(choose || !(plot || table), CrispComm(model),
-               "%s a path: give -choose RULE or -path_count N, and no -beta",
-               plot ? "-plot draws" : "-path_table lists");
-  CrispRequire(!choose || !job->start || listed, CrispComm(model),
-               "A path starts from zero; -x0 goes with -beta or -path_betas only");
-  PetscCall(choose ? CrispModelCreatePath(model, CRISP_CHOOSE_LAST) : CrispModelCreateSolver(model));
-  PetscCall(TaoGetSolution(model->tao, &start));
-  if (job->start) PetscCall(CrispVecRedistribute(job->start, start));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode SetUp(CrispModel model, void *data)
 {
   General *job = data;
@@ -201,7 +163,7 @@ static PetscErrorCode SetUp(CrispModel model, void *data)
   PetscCall(CrispModelSetBounds(model, FetchBound, job));
   CrispRequire(job->channels == 1 || !model->output || !CrispHasExtension(model->output, CRISP_VECTOR_EXTENSIONS),
                CrispComm(model), "%s: an x of several columns is written to .h5 only", model->output);
-  PetscCall(CreateSolver(model, job));
+  PetscCall(CrispModelCreateSolverOrPath(model, job->joint, job->start));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -224,19 +186,6 @@ static PetscErrorCode Solve(CrispModel model, void *data)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Save(CrispModel model, PETSC_UNUSED void *data)
-{
-  PetscFunctionBegin;
-  if (model->output) {
-    PetscCall(CrispHasExtension(model->output, CRISP_VECTOR_EXTENSIONS)
-                  ? CrispVecSave(model->tao->solution, model->output)
-                  : CrispModelWriteResult(model));
-    CrispSay(model, "written    %s\n", model->output);
-  }
-  if (model->path) PetscCall(CrispModelSavePath(model, NULL));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Destroy(void *data)
 {
   General *job = data;
@@ -247,4 +196,5 @@ static PetscErrorCode Destroy(void *data)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const CrispModelMethod CrispModel_solve = {CRISP_MODEL_SOLVE, sizeof(General), SetUp, Solve, Save, Destroy};
+const CrispModelMethod CrispModel_solve = {CRISP_MODEL_SOLVE,    sizeof(General), SetUp, Solve,
+                                           CrispModelSaveVector, Destroy};

@@ -132,6 +132,8 @@ static Way ChooseWay(const Traits *t)
   if (t->iterates)
     return (Way){{.growth = 1.05, .steps = 1, .preconditioner = PCJACOBI, .inner_steps = t->diagonal ? 3 : 8},
                  "a factor would fill in, and a few warm steps of CG will do"};
+  if (CrispMatAbilities(problem->A)->state.K && stored)
+    return (Way){{.growth = 1.4, .steps = 8}, "A offers its state equation, so the system has a sparse saddle form"};
   if (!t->assembles || !stored)
     return (Way){{.growth = 1.05, .steps = 1}, "a term of the system cannot be stored, so its diagonal preconditions"};
   if (problem->links.all && !problem->C && FillsIn(problem) && !t->convex &&
@@ -366,6 +368,16 @@ static PetscErrorCode PlanConvex(const Traits *t, PetscBool separable, PetscBool
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Products alone make little headway against the conditioning of a differential equation. */
+static PetscErrorCode PlanConvexControl(Traits *t, PetscBool warm)
+{
+  PetscFunctionBegin;
+  PetscCall(CrispConvexEstimate(t->run, &t->plan->costs));
+  if (isinf(t->plan->costs.steps)) PetscFunctionReturn(PlanGeneral(t, warm));
+  Add(t, &CrispInteriorStage, "the problem is convex, and A offers its state equation, whose factor fits");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispPlanMake(CrispRun *run, PetscBool warm, CrispPlan *plan)
 {
   CrispProblem    problem = run->problem;
@@ -379,7 +391,8 @@ PetscErrorCode CrispPlanMake(CrispRun *run, PetscBool warm, CrispPlan *plan)
   plan->substitution = (CrispSubstitution){0};
   plan->costs = (CrispConvexCosts){0};
   PetscCall(AsksForSplitting(&t, &splits));
-  if (t.convex && (separable || !(splits || problem->inverse))) PetscCall(PlanConvex(&t, separable, warm));
+  if (t.convex && CrispNewtonCouples(problem) && !splits && !problem->inverse) PetscCall(PlanConvexControl(&t, warm));
+  else if (t.convex && (separable || !(splits || problem->inverse))) PetscCall(PlanConvex(&t, separable, warm));
   else PetscCall(separable ? PlanSupports(&t) : PlanGeneral(&t, warm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

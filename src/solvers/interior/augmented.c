@@ -46,6 +46,14 @@ static PetscErrorCode UpdateBlocks(CrispNewton *newton)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Couple(CrispNewton *newton)
+{
+  CrispAugmented *augmented = &newton->augmented;
+
+  if (!newton->coupled.matrix) return PETSC_SUCCESS;
+  return CrispCoupledUpdate(&augmented->coupled, newton->A, augmented->alpha, augmented->matrix, PETSC_FALSE);
+}
+
 static PetscErrorCode Create(CrispNewton *newton)
 {
   CrispAugmented *augmented = &newton->augmented;
@@ -64,10 +72,14 @@ static PetscErrorCode Create(CrispNewton *newton)
   PetscCall(MatCreateNest(CrispComm(newton->M), 2, NULL, 2, NULL, blocks, &augmented->nest));
   PetscCall(MatConvert(augmented->nest, MATAIJ, MAT_INITIAL_MATRIX, &augmented->matrix));
   PetscCall(MatCreateVecs(augmented->matrix, &augmented->solution, &augmented->rhs));
-  PetscCall(CrispNewtonCreateSolver(newton, "interior_augmented_", augmented->matrix, &augmented->ksp, &pc));
+  PetscCall(Couple(newton));
+  PetscCall(CrispNewtonCreateSolver(newton, "interior_augmented_",
+                                    augmented->coupled.matrix ? augmented->coupled.matrix : augmented->matrix,
+                                    &augmented->ksp, &pc));
   PetscCallMPI(MPI_Comm_size(CrispComm(pc), &size));
   PetscCall(PCSetType(pc, PCLU));
-  if (PetscDefined(HAVE_MUMPS) && (size > 1 || newton->thick || !PetscDefined(HAVE_SUITESPARSE)))
+  if (augmented->coupled.matrix) PetscCall(CrispCoupledUseMumps(pc));
+  else if (PetscDefined(HAVE_MUMPS) && (size > 1 || newton->thick || !PetscDefined(HAVE_SUITESPARSE)))
     PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
   else if (PetscDefined(HAVE_SUITESPARSE)) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERKLU));
   PetscCall(KSPSetFromOptions(augmented->ksp));
@@ -83,6 +95,7 @@ PetscErrorCode CrispAugmentedFactorise(CrispNewton *newton)
   if (augmented->ksp) {
     PetscCall(UpdateBlocks(newton));
     PetscCall(MatConvert(augmented->nest, MATAIJ, MAT_REUSE_MATRIX, &augmented->matrix));
+    PetscCall(Couple(newton));
   } else PetscCall(Create(newton));
   PetscCall(KSPGetPC(augmented->ksp, &pc));
   /* KLU takes a singular matrix for an error. Here it only ends the iteration. */
@@ -105,8 +118,9 @@ PetscErrorCode CrispAugmentedApply(CrispNewton *newton, Vec r, Vec z, Vec image)
   PetscCall(MatNestGetISs(augmented->nest, fields, NULL));
   PetscCall(VecZeroEntries(augmented->rhs));
   PetscCall(VecISAXPY(augmented->rhs, fields[0], augmented->alpha, r));
-  PetscCall(augmented->singular ? VecZeroEntries(augmented->solution)
-                                : KSPSolve(augmented->ksp, augmented->rhs, augmented->solution));
+  PetscCall(augmented->singular
+                ? VecZeroEntries(augmented->solution)
+                : CrispCoupledSolve(&augmented->coupled, augmented->ksp, augmented->rhs, augmented->solution));
   PetscCall(VecISCopy(augmented->solution, fields[0], SCATTER_REVERSE, z));
   if (image) PetscCall(VecISCopy(augmented->solution, fields[1], SCATTER_REVERSE, image));
   if (image) PetscCall(VecPointwiseMult(image, image, augmented->scales));
@@ -117,6 +131,7 @@ PetscErrorCode CrispAugmentedDestroy(CrispAugmented *augmented)
 {
   PetscFunctionBegin;
   PetscCall(KSPDestroy(&augmented->ksp));
+  PetscCall(CrispCoupledDestroy(&augmented->coupled));
   PetscCall(MatDestroy(&augmented->nest));
   PetscCall(MatDestroy(&augmented->matrix));
   PetscCall(MatDestroy(&augmented->coupling));

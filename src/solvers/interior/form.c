@@ -18,6 +18,7 @@ static PetscErrorCode StoreData(CrispProblem problem, Mat *stored)
 {
   const CrispMatKind kind = problem->a.kind;
 
+  if (CrispNewtonCouples(problem)) return CrispReplace(stored, problem->A);
   if (kind == CRISP_MAT_OPERATOR || (kind == CRISP_MAT_DENSE && problem->a_entries <= SMALL_DENSE))
     return CrispMatToStored(problem->A, stored);
   return CrispReplace(stored, problem->A);
@@ -263,7 +264,9 @@ static PetscErrorCode MeasureCost(CrispNewton *newton)
   CrispFill fill;
 
   PetscFunctionBegin;
-  PetscCall(CrispCountFill(newton->matrix, most_fill, &fill));
+  if (CrispNewtonCouples(newton->problem))
+    PetscCall(CrispCoupledUpdate(&newton->coupled, newton->A, 1, newton->matrix, PETSC_TRUE));
+  PetscCall(CrispCountFill(newton->coupled.matrix ? newton->coupled.matrix : newton->matrix, most_fill, &fill));
   newton->banded = fill.banded;
   SetCost(newton, fill.entries, fill.multiplications, newton->border.count);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -286,7 +289,7 @@ PetscErrorCode CrispNewtonBuild(CrispNewton *newton)
   if (problem->a.kind != kind && kind == CRISP_MAT_SPARSE) newton->data_border = PETSC_FALSE;
   const PetscBool full = kind == CRISP_MAT_DENSE && !newton->data_border;
 
-  PetscCall(full ? CrispRowsAllocate(0, 0, &data) : CrispRowsFromMat(newton->A, &data));
+  PetscCall(full || kind == CRISP_MAT_OPERATOR ? CrispRowsAllocate(0, 0, &data) : CrispRowsFromMat(newton->A, &data));
   entries = (PetscReal)data.start[data.count] + stack.start[stack.count];
   PetscCall(CrispSum(CrispComm(problem), 1, &entries));
   /* A row this long would by itself have a Gram matrix larger than all the rows together. */
@@ -350,6 +353,7 @@ PetscErrorCode CrispNewtonCreate(CrispProblem problem, PetscObject parent, Petsc
   PetscCall(PetscNew(made));
   newton = *made;
   *newton = (CrispNewton){.problem = problem, .parent = parent};
+  if (CrispNewtonCouples(problem)) PetscFunctionReturn(CrispNewtonBuild(newton));
   PetscCall(SampleGram(problem->A, problem->n, &data));
   PetscCall(SampleGram(problem->L, problem->n, &penalty));
   PetscCall(CrispSum(CrispComm(problem), 1, &tied));
@@ -388,6 +392,7 @@ PetscErrorCode CrispNewtonDestroy(CrispNewton **made)
   if (!viewed && newton->augmented.ksp) PetscCall(KSPReset(newton->augmented.ksp));
   PetscCall(KSPDestroy(&newton->ksp));
   PetscCall(CrispAugmentedDestroy(&newton->augmented));
+  PetscCall(CrispCoupledDestroy(&newton->coupled));
   PetscCall(CrispBorderDestroy(&newton->border));
   for (PetscInt i = 0; i < CrispCount(matrices); i++) PetscCall(MatDestroy(matrices[i]));
   PetscCall(CrispVecsDestroy(&newton->row_squares, &newton->shift, &newton->misfit, &newton->residual, &newton->z,

@@ -20,7 +20,7 @@ PetscErrorCode CrispNewtonCreateSolver(CrispNewton *newton, const char *prefix, 
   PetscCall(KSPSetOperators(*ksp, matrix, matrix));
   PetscCall(KSPGetPC(*ksp, factor));
   PetscCallMPI(MPI_Comm_size(CrispComm(matrix), &size));
-  if (size == 1 || (PetscDefined(HAVE_MUMPS) && newton->thick && newton->cost > shared_cost))
+  if (size == 1 || newton->coupled.matrix || (PetscDefined(HAVE_MUMPS) && newton->thick && newton->cost > shared_cost))
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCSetType(*factor, PCREDUNDANT));
   PetscCall(PCRedundantGetKSP(*factor, &copy));
@@ -35,11 +35,13 @@ static PetscErrorCode ChooseCholesky(CrispNewton *newton)
   PC          pc;
 
   PetscFunctionBegin;
-  PetscCall(CrispNewtonCreateSolver(newton, "interior_", newton->matrix, &newton->ksp, &pc));
+  PetscCall(CrispNewtonCreateSolver(
+      newton, "interior_", newton->coupled.matrix ? newton->coupled.matrix : newton->matrix, &newton->ksp, &pc));
   PetscCall(MatGetInfo(newton->matrix, MAT_GLOBAL_SUM, &info));
   PetscCallMPI(MPI_Comm_size(CrispComm(pc), &size));
   PetscCall(PCSetType(pc, PCCHOLESKY));
-  if (info.nz_used == newton->problem->n) {
+  if (newton->coupled.matrix) PetscCall(CrispCoupledUseMumps(pc));
+  else if (info.nz_used == newton->problem->n) {
     PetscCall(KSPGetPC(newton->ksp, &pc));
     PetscCall(PCSetType(pc, PCJACOBI));
   } else if (size > 1) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
@@ -81,6 +83,7 @@ static PetscErrorCode FactoriseReduced(CrispNewton *newton, PetscBool *failed)
   PetscCall(MatGetDiagonal(newton->matrix, newton->work));
   PetscCall(VecScale(newton->work, 1 + diagonal_shift));
   PetscCall(MatDiagonalSet(newton->matrix, newton->work, INSERT_VALUES));
+  if (newton->coupled.matrix) PetscCall(CrispCoupledUpdate(&newton->coupled, newton->A, 1, newton->matrix, PETSC_TRUE));
   PetscCall(KSPGetPC(newton->ksp, &pc));
   PetscCall(PCSetUp(pc));
   PetscCall(PCGetFailedReason(pc, &reason));
@@ -133,19 +136,21 @@ PetscErrorCode CrispNewtonApplySparse(CrispNewton *newton, Vec r, Vec z, Vec ima
   PetscFunctionBegin;
   if (newton->augmented.ksp) PetscCall(CrispAugmentedApply(newton, r, z, image));
   else {
-    PetscCall(KSPSolve(newton->ksp, r, z));
+    PetscCall(CrispCoupledSolve(&newton->coupled, newton->ksp, r, z));
     if (image) PetscCall(MatMult(newton->sparse_rows, z, image));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Aᵀ(Ax − b) + ηPx, where b may be NULL. It leaves Ax − b in `misfit`, and Px in `work`. */
+/* Aᵀ(Ax − b) + ηPx, where b may be NULL. It leaves Ax − b in `misfit` if there is a b, and Px in `work`. */
 static PetscErrorCode ApplySmooth(CrispNewton *newton, Vec x, Vec b, Vec product)
 {
   PetscFunctionBegin;
-  PetscCall(CrispMatApply(newton->A, x, newton->misfit));
-  if (b) PetscCall(VecAXPY(newton->misfit, -1, b));
-  PetscCall(CrispMatApplyTranspose(newton->A, newton->misfit, product));
+  if (b) {
+    PetscCall(CrispMatApply(newton->A, x, newton->misfit));
+    PetscCall(VecAXPY(newton->misfit, -1, b));
+    PetscCall(CrispMatApplyTranspose(newton->A, newton->misfit, product));
+  } else PetscCall(CrispMatApplyGram(newton->A, x, newton->misfit, product));
   if (newton->problem->eta == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CrispMatApply(newton->P, x, newton->work));
   PetscCall(VecAXPY(product, newton->problem->eta, newton->work));

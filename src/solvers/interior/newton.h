@@ -4,10 +4,12 @@
    entries range over twenty orders of magnitude, so u is summed along with dx and never taken from it afresh.
 
    Conjugate gradients solve the system. They are preconditioned by a factorisation of its sparse part, and by a Schur
-   complement for the border: the rows of A and C that would fill the factor. */
+   complement for the border: the rows of A and C that would fill the factor. An A that offers its state
+   equation is never stored: its sparse blocks join the matrix that is factorised. */
 #ifndef CRISP_SOLVERS_INTERIOR_NEWTON_H
 #define CRISP_SOLVERS_INTERIOR_NEWTON_H
 
+#include "linear/state_blocks.h"
 #include "linear/system.h"
 
 typedef struct {
@@ -19,11 +21,12 @@ typedef struct {
 
 /* The sparse part with u as unknowns too, which keeps W out of the sums. It needs pivoting. */
 typedef struct {
-  Mat       nest, matrix, gram, coupling, corner;
-  PetscReal alpha;
-  Vec       rhs, solution, scales;
-  KSP       ksp;
-  PetscBool singular; /* the last factorisation failed, and solves give 0 */
+  Mat          nest, matrix, gram, coupling, corner;
+  PetscReal    alpha;
+  Vec          rhs, solution, scales;
+  CrispCoupled coupled;
+  KSP          ksp;
+  PetscBool    singular; /* the last factorisation failed, and solves give 0 */
 } CrispAugmented;
 
 typedef struct CrispNewton {
@@ -38,16 +41,17 @@ typedef struct CrispNewton {
   PetscBool banded;      /* the sparse part needs no reordering */
   PetscBool thick;       /* the factor has blocks that are worth dense kernels */
 
-  Mat       A, P, M, W;  /* stored copies, where the problem has operators */
-  PetscInt  constraints; /* this rank's rows of C */
-  PetscReal curvature;   /* typical of an entry of x; that of the smooth part, unless the penalty dwarfs it */
-  PetscReal stiffness;   /* W for a row of C is this over its squared length */
-  Vec       row_squares; /* of M */
-  Mat       sparse_rows, transposed, weighted, product; /* M without the border; its transpose; W times it; MᵀWM */
-  Mat       gram, matrix;                               /* the sparse part without MᵀWM, and with it */
-  PetscBool same_pattern;                               /* `product` has all the entries of `matrix` */
-  Vec       shift;                                      /* keeps the sparse part definite */
-  KSP       ksp;
+  Mat          A, P, M, W;  /* stored copies, where the problem has operators */
+  PetscInt     constraints; /* this rank's rows of C */
+  PetscReal    curvature;   /* typical of an entry of x; that of the smooth part, unless the penalty dwarfs it */
+  PetscReal    stiffness;   /* W for a row of C is this over its squared length */
+  Vec          row_squares; /* of M */
+  Mat          sparse_rows, transposed, weighted, product; /* M without the border; its transpose; W times it; MᵀWM */
+  Mat          gram, matrix;                               /* the sparse part without MᵀWM, and with it */
+  PetscBool    same_pattern;                               /* `product` has all the entries of `matrix` */
+  Vec          shift;                                      /* keeps the sparse part definite */
+  CrispCoupled coupled;                                    /* `matrix` with the state equation, if A offers one */
+  KSP          ksp;
 
   CrispBorder    border;
   CrispAugmented augmented; /* in use once it has a KSP */
@@ -55,6 +59,9 @@ typedef struct CrispNewton {
   Vec misfit, residual, z, p, curved, total_curved, work; /* the first is shaped like b, and the rest like x */
   Vec z_image, p_image, weighted_image;                   /* shaped like the rows */
 } CrispNewton;
+
+/* Whether the method works on the blocks of a state equation. */
+#define CrispNewtonCouples(problem) (PetscDefined(HAVE_MUMPS) && CrispMatAbilities((problem)->A)->state.K)
 
 /* Chooses the form and estimates its cost, forming nothing that costs much more than `patience`. */
 PetscErrorCode CrispNewtonCreate(CrispProblem problem, PetscObject parent, PetscReal patience, CrispNewton **made);

@@ -1,4 +1,4 @@
-"""Strong and weak scaling of solve, restore, control and localize.
+"""Strong and weak scaling of solve, restore (a picture and a volume), control and localize.
 
 Writes scaling.csv and scaling.png to the output folder, and prints tables. Times on more ranks than --cores mean
 nothing, and are left out; the counts do not depend on the clock.
@@ -8,6 +8,7 @@ import argparse
 import csv
 import os
 import re
+import tempfile
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -15,6 +16,7 @@ from pathlib import Path
 import designs
 import matplotlib.figure
 import numpy as np
+import scipy.ndimage
 import scipy.special
 import tifffile
 from timing import BUILD, ENVIRONMENT, launch, print_table
@@ -48,6 +50,14 @@ def restore(folder: Path, size: float) -> list[object]:
     return [folder / "in.tif", "-prior", "anisotropic", "-beta", 0.03, "-o", folder / "out.h5"]
 
 
+def volume(folder: Path, size: float) -> list[object]:
+    side = round(80 * size ** (1 / 3))
+    rng = np.random.default_rng(0)
+    pores = 0.3 + 0.4 * (scipy.ndimage.gaussian_filter(rng.normal(size=(side,) * 3), 5) > 0)
+    tifffile.imwrite(folder / "in.tif", (pores + 0.15 * rng.normal(size=pores.shape)).astype("f4"))
+    return [folder / "in.tif", "-prior", "anisotropic", "-beta", 0.05, "-o", folder / "out.h5"]
+
+
 def control(folder: Path, size: float) -> list[object]:
     return ["-grid", round(128 * size**0.5) - 1, "-beta", 0.01 / size, "-o", folder / "out.h5"]
 
@@ -62,7 +72,7 @@ def localize(folder: Path, size: float) -> list[object]:
 
 
 PROBLEMS: dict[str, Callable[[Path, float], list[object]]] = {
-    f.__name__: f for f in (solve, restore, control, localize)
+    f.__name__: f for f in (solve, restore, volume, control, localize)
 }
 
 
@@ -71,9 +81,51 @@ def figure_in(text: str, pattern: str) -> float:
     return float(found[1]) if found else np.nan
 
 
+@dataclass
+class Traffic:
+    """Each count is the largest rank's."""
+
+    text: str
+    messages: float
+    megabytes_sent: float
+    megabytes_held: float
+
+
+def monitored(path: Path) -> tuple[float, float]:
+    """The messages and bytes that one rank sent: its own (E), and those within collectives (I)."""
+    lines = re.findall(r"^[EI]\t\d+\t\d+\t(\d+) bytes\t(\d+) msgs", path.read_text(), re.MULTILINE)
+    return sum(float(count) for _, count in lines), sum(float(size) for size, _ in lines)
+
+
+def count_traffic(program: Path, arguments: list[object], ranks: int) -> Traffic:
+    """Open MPI's monitoring misses persistent requests, with which PETSc sends halos. So PETSc's own counts are added,
+    and the few messages that both see count twice."""
+    before = dict(ENVIRONMENT)
+    with tempfile.TemporaryDirectory() as folder:
+        ENVIRONMENT.update(
+            OMPI_MCA_pml_monitoring_enable="2",
+            OMPI_MCA_pml_monitoring_enable_output="3",
+            OMPI_MCA_pml_monitoring_filename=f"{folder}/rank",
+        )
+        if "OMPI_MCA_pml" in ENVIRONMENT:
+            ENVIRONMENT["OMPI_MCA_pml"] += ",monitoring"
+        if ranks > (os.cpu_count() or 1):
+            ENVIRONMENT["OMPI_MCA_mpi_yield_when_idle"] = "1"
+        text = launch(program, *arguments, "-log_view", "-memory_view", ranks=ranks)
+        counts = np.max([(0.0, 0.0), *map(monitored, Path(folder).glob("rank.*.prof"))], axis=0)
+    ENVIRONMENT.clear()
+    ENVIRONMENT.update(before)
+    return Traffic(
+        text,
+        counts[0] + figure_in(text, r"^MPI (?:Msg Count|Messages): +(\S+)"),
+        (counts[1] + figure_in(text, r"^MPI (?:Msg Len \(bytes\)|Message Lengths): +(\S+)")) / 1e6,
+        figure_in(text, r"process memory: +total \S+ max (\S+)") / 1e6,
+    )
+
+
 def measure(command: str, study: str, arguments: list[object], ranks: int, cores: int) -> Run:
-    ENVIRONMENT["OMPI_MCA_mpi_yield_when_idle"] = str(int(ranks > cores))
-    text = launch(BUILD / "crisp", command, *arguments, "-log_view", "-memory_view", ranks=ranks)
+    traffic = count_traffic(BUILD / "crisp", ["restore" if command == "volume" else command, *arguments], ranks)
+    text = traffic.text
     seconds = figure_in(text, r"([\d.e+-]+) s[,)]")
     shared = [figure_in(text, rf"^Crisp{event} +\d+ \S+ (\S+)") for event in ("Descend", "Search")]
     return Run(
@@ -83,10 +135,10 @@ def measure(command: str, study: str, arguments: list[object], ranks: int, cores
         seconds if ranks <= cores else np.nan,
         np.nansum(shared) / seconds if command == "solve" else 0.0,
         figure_in(text, r"(\d+) iterations"),
-        figure_in(text, r"^MPI (?:Msg Count|Messages): +(\S+)"),
-        figure_in(text, r"^MPI (?:Msg Len \(bytes\)|Message Lengths): +(\S+)") / 1e6,
+        traffic.messages,
+        traffic.megabytes_sent,
         figure_in(text, r"^MPI Reductions: +(\S+)"),
-        figure_in(text, r"process memory: +total \S+ max (\S+)") / 1e6,
+        traffic.megabytes_held,
     )
 
 
@@ -145,6 +197,7 @@ def report(series: list[list[Run]], output: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--ranks", type=int, nargs="+", default=[1, 2])
+    parser.add_argument("--counts", type=int, nargs="*", default=[], help="more ranks, for the weak study alone")
     parser.add_argument("--cores", type=int, default=int(os.environ.get("SLURM_NTASKS", os.cpu_count() or 1)))
     parser.add_argument("--size", type=float, default=1, help="scales the strong problem, and a rank's weak one")
     parser.add_argument("--commands", nargs="+", choices=list(PROBLEMS), default=list(PROBLEMS))
@@ -152,11 +205,11 @@ def main() -> None:
     options = parser.parse_args()
     folder = options.output / "inputs"
     folder.mkdir(parents=True, exist_ok=True)
-    series = []
+    series, weak_ranks = [], sorted({*options.ranks, *options.counts})
     for command in options.commands:
         arguments = PROBLEMS[command](folder, options.size)
         series.append([measure(command, "strong", arguments, ranks, options.cores) for ranks in options.ranks])
-        grown = ((PROBLEMS[command](folder, options.size * ranks / 4), ranks) for ranks in options.ranks)
+        grown = ((PROBLEMS[command](folder, options.size * ranks / 4), ranks) for ranks in weak_ranks)
         series.append([measure(command, "weak", *case, options.cores) for case in grown])
     report(series, options.output)
 

@@ -4,6 +4,7 @@ BENCH_ENV      ?= build/bench-env
 BENCHMARKS     ?= $(filter-out timing designs convex_problems scaling%,$(basename $(notdir $(wildcard benchmarks/*.py))))
 BENCH_PROGRAMS := $(patsubst %.c,$(BUILD)/%,$(wildcard benchmarks/*.c))
 SCALING_RANKS  ?= 1 2
+SCALING_COUNTS ?= 9 16 36
 
 .PHONY: bench scaling bench-programs
 bench-programs: all $(BENCH_PROGRAMS)
@@ -25,4 +26,4 @@ bench: bench-programs $(BENCH_ENV)/ready
 
 scaling: bench-programs $(BENCH_ENV)/ready
 	@CRISP_BUILD=$(BUILD) MPIEXEC='$(MPIEXEC)' $(BENCH_ENV)/bin/python -B benchmarks/scaling.py \
-	  --output $(BUILD)/scaling --ranks $(SCALING_RANKS) $(SCALING_OPTIONS)
+	  --output $(BUILD)/scaling --ranks $(SCALING_RANKS) --counts $(SCALING_COUNTS) $(SCALING_OPTIONS)

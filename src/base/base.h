@@ -78,6 +78,8 @@ PetscErrorCode CrispVecFromAll(const PetscReal *whole, Vec v);
 /* Not collective. For scratch vectors, or NULL: each becomes zero, and takes no memory until it is written again. */
 #define CrispVecsRest(...) CrispVecListRest(sizeof((Vec[]){__VA_ARGS__}) / sizeof(Vec), (Vec[]){__VA_ARGS__})
 PetscErrorCode CrispVecListRest(size_t count, const Vec *list);
+/* Not collective. Returns memory that has been freed to the system. */
+void CrispTrimHeap(void);
 /* v = max(v, 0). */
 PetscErrorCode CrispVecClipNegative(Vec v);
 PetscErrorCode CrispVecCountNonzeros(Vec v, PetscInt *count);

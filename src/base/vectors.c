@@ -4,6 +4,9 @@
 #include <petscsf.h>
 #include <sys/mman.h>
 #include <unistd.h>
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
 
 PetscErrorCode CrispVecCreate(MPI_Comm comm, PetscInt local_size, PetscInt size, Vec *v)
 {
@@ -118,6 +121,13 @@ PetscErrorCode CrispVecListRest(size_t count, const Vec *list)
     PetscCall(VecRestoreArrayWrite(*v, &values));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void CrispTrimHeap(void)
+{
+#ifdef __GLIBC__
+  malloc_trim(0);
+#endif
 }
 
 PetscErrorCode CrispVecToAll(Vec v, PetscReal *whole)

@@ -6,6 +6,7 @@
 #include "base/events.h"
 
 enum { MOST_LEVELS = 32, RING = 3 };
+enum { MARGIN = 8 }; /* points between the ring's arrays, which also keeps them apart in the cache */
 
 static const PetscReal damping = 0.8;
 static const PetscReal least_stiffness = 0.25; /* relative to the mass, for a coarser level to be of use */
@@ -87,6 +88,7 @@ CRISP_VECTORISED static void Load(const CrispMultigrid *cycle, const Level *leve
     s.r[k] = r[k] - sign * shared.diagonal[k] * old[k];
     s.x[k] = shared.gain[k] * s.r[k];
   }
+  memset(s.x + n, 0, cycle->channels * sizeof *s.x);
 }
 
 /* The residual of the ring's iterate in the line (z, y), into cycle->line. */
@@ -111,16 +113,17 @@ CRISP_VECTORISED static void FindResidual(const CrispMultigrid *cycle, const Lev
   const PetscReal *front = beside[0][0], *back = beside[0][1], *up = beside[1][0], *down = beside[1][1];
   const PetscReal  w_front = w[0][0], w_back = w[0][1], w_up = w[1][0], w_down = w[1][1];
 
+  const PetscReal *left = x - c, *right = x + c;
+
+  /* The two ends take their false neighbours back afterwards. */
 #pragma omp simd
   for (size_t k = 0; k < n; k++)
     out[k] = r[k] - (diagonal[k] + centre) * x[k] + (w_front * front[k] + w_back * back[k]) +
-             (w_up * up[k] + w_down * down[k]);
-  for (size_t k = 0; k < c; k++) {
-    out[k] += along * (cycle->mirror[CRISP_X][0] * x[k] + (n > c ? x[k + c] : 0));
-    out[n - c + k] += along * (cycle->mirror[CRISP_X][1] * x[n - c + k] + (n > c ? x[n - 2 * c + k] : 0));
+             (w_up * up[k] + w_down * down[k]) + along * (left[k] + right[k]);
+  for (size_t k = 0, end = n - c; k < c; k++, end++) {
+    out[k] += along * (cycle->mirror[CRISP_X][0] * x[k] - left[k]);
+    out[end] += along * (cycle->mirror[CRISP_X][1] * x[end] - right[end]);
   }
-#pragma omp simd
-  for (size_t k = 2 * c; k < n; k++) out[k - c] += along * (x[k - 2 * c] + x[k]);
 }
 
 /* The second sweep, into the level's x. */
@@ -259,9 +262,9 @@ PetscErrorCode CrispMultigridCreate(const CrispBox *box, const CrispSymbol *symb
   while (CrispVolumeOf(c->levels[c->count - 1].count) > 1)
     PetscCall(AddLevel(c, c->count == 1 ? masses : c->levels[c->count - 1].mass));
   if (mass) PetscCall(VecRestoreArrayRead(mass, &masses));
-  const size_t area = Area(c, c->levels);
+  const size_t area = Area(c, c->levels) + MARGIN * c->channels;
 
-  PetscCall(PetscMalloc2(area * 4 * RING + 1, &c->memory, Width(c, c->levels) + 1, &c->line));
+  PetscCall(PetscCalloc2(area * 4 * RING + 1, &c->memory, Width(c, c->levels) + 1, &c->line));
   for (size_t k = 0; k < RING; k++) {
     PetscReal *own = c->memory + 4 * k * area;
 

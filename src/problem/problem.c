@@ -199,6 +199,15 @@ PetscErrorCode CrispProblemCreateVecs(CrispProblem problem, Vec *x, Vec *y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode CrispProblemRest(CrispProblem problem)
+{
+  enum { WORTH_RESTING = 1 << 19 }; /* unknowns on this rank */
+
+  if (problem->links.owned < WORTH_RESTING) return PETSC_SUCCESS;
+  CrispTrimHeap();
+  return CrispVecsRest(problem->misfit, problem->work, problem->y);
+}
+
 unsigned CrispProblemFeatures(CrispProblem problem)
 {
   unsigned features = 0;

@@ -70,7 +70,7 @@ struct _p_CrispProblem {
 PetscErrorCode CrispProblemForget(CrispProblem problem);
 
 /* Not collective. Gives the memory of the scratch vectors back, before a stage that needs much of its own. */
-#define CrispProblemRest(problem) CrispVecsRest((problem)->misfit, (problem)->work, (problem)->y)
+PetscErrorCode CrispProblemRest(CrispProblem problem);
 
 /* For set-up. */
 PetscErrorCode CrispProblemStudyBounds(CrispProblem problem);

@@ -30,6 +30,7 @@ PetscErrorCode CrispPlanAndSolve(CrispRun *run, void *settings, Vec x)
   PetscCall(CrispProblemClip(run->problem, x));
   if (start_norm > 0 && run->problem->zero_is_feasible) PetscCall(CrispRunOffer(run, run->x, NULL, 1, NULL));
   PetscCall(CrispRunOffer(run, x, NULL, 1, NULL));
+  if (start_norm == 0 && !run->problem->lower) PetscCall(CrispVecsRest(run->x, run->y));
   /* A restart in mid-splitting has a dense start, which is not worth a polish. */
   PetscCall(CrispRunAwaits(run, "split/rho", &splitting));
   PetscCall(CrispPlanMake(run, start_norm > 0 && !splitting, plan));

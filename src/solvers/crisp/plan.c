@@ -109,6 +109,14 @@ static PetscBool Corrects(const Traits *t)
          (!problem->inverse->exact || (!t->convex && problem->n > LARGE_GRID));
 }
 
+/* Where exact moves follow, they make up for a quicker growth, which only a large problem has need of. */
+static PetscReal GrowthOnGrid(const Traits *t)
+{
+  const PetscReal size = log10((PetscReal)t->problem->n / LARGE_GRID);
+
+  return 1.06 + (t->channels > 0 && t->diagonal && t->plan->effort > 0 ? 0.09 * fmin(fmax(size, 0), 1) : 0);
+}
+
 typedef struct {
   CrispSchedule schedule;
   const char   *reason;
@@ -121,7 +129,7 @@ static Way ChooseWay(const Traits *t)
   const PetscBool stored = problem->l.kind != CRISP_MAT_OPERATOR && problem->c.kind != CRISP_MAT_OPERATOR;
 
   if (Corrects(t))
-    return (Way){{.growth = 1.06, .steps = 1, .preconditioner = PCOPERATOR, .corrects = PETSC_TRUE},
+    return (Way){{.growth = GrowthOnGrid(t), .steps = 1, .preconditioner = PCOPERATOR, .corrects = PETSC_TRUE},
                  "A offers a correction of x, which stands in for a solve"};
   if (problem->inverse)
     return (Way){{.growth = t->run->iterates ? 1.06 : 1.05, .steps = 1, .preconditioner = PCOPERATOR},

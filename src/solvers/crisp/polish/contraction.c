@@ -117,6 +117,7 @@ static PetscErrorCode Compare(CrispProblem problem, CrispContraction *c, PetscBo
   PetscCall(MatMult(c->R, c->x, x));
   PetscCall(CrispProblemTransform(problem, x, problem->y));
   PetscCall(CrispPenaltyValue(problem->penalty, problem->y, &large[0]));
+  PetscCall(CrispProblemRest(problem));
   PetscCall(CrispProblemSmoothPart(problem, x, &large[1], NULL));
   PetscCall(VecDestroy(&x));
   PetscCall(CrispProblemCreateVecs(c->problem, NULL, &c->y));
@@ -145,7 +146,9 @@ static PetscErrorCode Contract(CrispProblem problem, const CrispRegions *regions
   PetscCall(MatDestroy(&L));
   PetscCall(CrispPenaltyDestroy(&penalty));
   if (problem->lower) PetscCall(ContractBounds(problem, regions, c, &crossed));
+  PetscCall(CrispProblemRest(problem));
   if (!crossed) PetscCall(Compare(problem, c, &same));
+  PetscCall(CrispProblemRest(problem));
   if (!same) PetscCall(CrispContractionDestroy(c));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -158,6 +161,7 @@ static PetscErrorCode ContractZeros(CrispProblem problem, Vec x, Vec y, Vec size
 
   PetscFunctionBegin;
   PetscCall(CrispEventBegin("CrispContract"));
+  PetscCall(CrispProblemRest(problem));
   PetscCall(CrispSubspaceFindHeld(problem, y, &held));
   PetscCall(CrispRegionsFind(&problem->links, held, NULL, &regions));
   PetscCall(VecDestroy(&held));

@@ -275,6 +275,7 @@ PetscErrorCode CrispPolishPoint(CrispRun *run, Vec x)
   Vec y;
 
   PetscFunctionBegin;
+  PetscCall(CrispProblemRest(run->problem));
   PetscCall(VecDuplicate(run->y, &y));
   PetscCall(CrispProblemTransform(run->problem, x, y));
   PetscCall(CrispPolish(run, x, y));

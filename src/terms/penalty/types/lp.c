@@ -144,8 +144,10 @@ static void Shrink(PetscReal p, PetscInt n, PetscReal tau, PetscReal *t)
 {
   PetscReal c[BATCH], u[BATCH];
 
-  if (p == 0.5) ShrinkHalf(n, tau, t);
-  if (p == 0.5 || p == 0) return;
+  if (p == 0.5) {
+    ShrinkHalf(n, tau, t);
+    return;
+  }
   CrispPowers(n, t, p - 2, c);
   for (PetscInt i = 0; i < n; i++) c[i] *= tau * p;
   if (fabs(p - 2.0 / 3) < 1e-15) SolveQuartics(n, c, u);
@@ -159,11 +161,18 @@ CRISP_VECTORISED static void SoftThreshold(PetscInt n, const PetscReal *v, Petsc
   for (PetscInt i = 0; i < n; i++) z[i] = v[i] - (v[i] > tau ? tau : v[i] < -tau ? -tau : v[i]);
 }
 
+CRISP_VECTORISED static void HardThreshold(PetscInt n, const PetscReal *v, PetscReal threshold, PetscReal *z)
+{
+#pragma omp simd
+  for (PetscInt i = 0; i < n; i++) z[i] = fabs(v[i]) > threshold ? v[i] : 0;
+}
+
 /* Packs the magnitudes above the threshold, without a branch: which entries survive is unpredictable. */
 static PetscInt PackAbove(PetscInt n, const PetscReal *v, PetscReal threshold, PetscInt *where)
 {
   PetscInt count = 0;
 
+#pragma GCC unroll 8
   for (PetscInt i = 0; i < n; i++) {
     where[count] = i;
     count += fabs(v[i]) > threshold;
@@ -175,9 +184,10 @@ static void ProxArray(const CrispPhi *phi, PetscInt n, const PetscReal *v, Petsc
 {
   const PetscReal threshold = Threshold(phi, tau);
 
+  if (phi->p == 0) HardThreshold(n, v, threshold, z);
   if (phi->p == 1) SoftThreshold(n, v, tau, z);
   for (PetscInt i = 0; phi->p > 1 && i < n; i++) z[i] = v[i] != 0 ? copysign(Prox(phi, fabs(v[i]), tau), v[i]) : 0;
-  for (PetscInt first = 0; phi->p < 1 && first < n; first += BATCH) {
+  for (PetscInt first = 0; phi->p > 0 && phi->p < 1 && first < n; first += BATCH) {
     const PetscInt length = PetscMin(BATCH, n - first);
     PetscInt       where[BATCH];
     PetscReal      t[BATCH];

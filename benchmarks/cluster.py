@@ -10,6 +10,7 @@ import statistics
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -101,11 +102,11 @@ def motion() -> Rows:
     np.save(PSF, np.eye(15) / 15)
     observe(scipy.ndimage.convolve(camera(256), np.eye(15) / 15), 0.01)
     for name, options in (("automatic β", ()), ("β given", ("-beta", 4e-4))):
-        ours = timed(lambda given=options: restore("-psf", PSF, *given))[0]  # type: ignore[misc]
+        ours = timed(partial(restore, "-psf", PSF, *options))[0]
         if not RELEASED:
             yield f"{name}: seconds", "", ours, "", ""
             continue
-        old = timed(lambda given=options: restore("-psf", PSF, *given, program=RELEASED))[0]  # type: ignore[misc]
+        old = timed(partial(restore, "-psf", PSF, *options, program=RELEASED))[0]
         yield f"{name}: seconds", old, ours, "1/4", verdict(old >= 4 * ours)
 
 

@@ -256,7 +256,8 @@ static PetscErrorCode ReadSpacing(CrispModel model, PetscBool apart, CrispPictur
   for (PetscInt a = 0; a < CRISP_AXES; a++) picture->spacing[a] = set || known ? image->spacing[a] : 1;
   if (!deep) picture->spacing[CRISP_Z] = 0;
   if (deep)
-    CrispSay(model, "volume     %" PetscInt_FMT " x %" PetscInt_FMT " x %" PetscInt_FMT " voxels of %.6g x %.6g x %.6g\n",
+    CrispSay(model,
+             "volume     %" PetscInt_FMT " x %" PetscInt_FMT " x %" PetscInt_FMT " voxels of %.6g x %.6g x %.6g\n",
              image->slices, CrispImageRows(image), image->grid.columns, picture->spacing[0], picture->spacing[1],
              picture->spacing[2]);
   else if (image->slices > 1) CrispSay(model, "pages      %" PetscInt_FMT ", treated apart\n", image->slices);

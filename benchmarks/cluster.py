@@ -1,7 +1,7 @@
 """Traffic on many ranks, speed and memory on large pictures, and volumes, beside the release.
 
-Usage: cluster.py [traffic] [large] [motion] [volume]. Without a word it runs them all, which takes about a quarter of an
-hour. CRISP_RELEASED names the release's build folder; without it those columns stay empty.
+Usage: cluster.py [traffic] [large] [motion] [volume]. Without a word it runs them all, which takes about ten minutes.
+CRISP_RELEASED names the release's build folder; without it those columns stay empty.
 """
 
 import os

@@ -99,8 +99,11 @@ def monitored(path: Path) -> tuple[float, float]:
 
 def count_traffic(program: Path, arguments: list[object], ranks: int) -> Traffic:
     """Open MPI's monitoring misses persistent requests, with which PETSc sends halos. So PETSc's own counts are added,
-    and the few messages that both see count twice."""
+    and the few messages that both see count twice. They come from a second run, since printing them takes thousands."""
     before = dict(ENVIRONMENT)
+    if ranks > (os.cpu_count() or 1):
+        ENVIRONMENT["OMPI_MCA_mpi_yield_when_idle"] = "1"
+    text = launch(program, *arguments, "-log_view", "-memory_view", ranks=ranks)
     with tempfile.TemporaryDirectory() as folder:
         ENVIRONMENT.update(
             OMPI_MCA_pml_monitoring_enable="2",
@@ -109,9 +112,8 @@ def count_traffic(program: Path, arguments: list[object], ranks: int) -> Traffic
         )
         if "OMPI_MCA_pml" in ENVIRONMENT:
             ENVIRONMENT["OMPI_MCA_pml"] += ",monitoring"
-        if ranks > (os.cpu_count() or 1):
-            ENVIRONMENT["OMPI_MCA_mpi_yield_when_idle"] = "1"
-        text = launch(program, *arguments, "-log_view", "-memory_view", ranks=ranks)
+        if ranks > 1:
+            launch(program, *arguments, ranks=ranks)
         counts = np.max([(0.0, 0.0), *map(monitored, Path(folder).glob("rank.*.prof"))], axis=0)
     ENVIRONMENT.clear()
     ENVIRONMENT.update(before)

@@ -125,9 +125,11 @@ static PetscErrorCode Judge(Search *search, PetscReal *fall)
   PetscReal objective;
 
   PetscFunctionBegin;
+  PetscCall(CrispProblemRest(search->run->problem));
   PetscCall(CrispLabellingWrite(search->l, search->trial));
   PetscCall(CrispProblemObjective(search->run->problem, search->trial, NULL, &objective));
   search->l->work += (search->run->problem->a.cost + 5.0 * search->run->problem->r) / search->ranks;
+  PetscCall(CrispProblemRest(search->run->problem));
   *fall = search->objective - objective;
   if (!(*fall > 0)) PetscFunctionReturn(CrispLabellingRead(search->l, search->x));
   PetscCall(VecCopy(search->trial, search->x));

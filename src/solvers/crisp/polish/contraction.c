@@ -137,9 +137,11 @@ static PetscErrorCode Contract(CrispProblem problem, const CrispRegions *regions
   PetscBool    same = PETSC_FALSE, crossed = PETSC_FALSE;
 
   PetscFunctionBegin;
+  PetscCall(CrispProblemRest(problem));
   PetscCall(CrispRegionsIndicators(&problem->links, regions, &c->R));
   PetscCall(Average(problem, x, sizes, c));
   PetscCall(ContractSmoothPart(problem, c->diagonal, c));
+  PetscCall(CrispProblemRest(problem));
   PetscCall(CrispRegionGraphCreate(problem, regions, &L, &penalty));
   PetscCall(CrispProblemSetTransform(c->problem, L));
   PetscCall(CrispProblemSetPenalty(c->problem, penalty));

@@ -291,6 +291,7 @@ PetscErrorCode CrispSnap(CrispProblem problem, Vec x, Vec y)
   Vec            held;
 
   PetscFunctionBegin;
+  PetscCall(CrispProblemRest(problem));
   PetscCall(CrispSubspaceFindHeld(problem, y, &held));
   PetscCall(CrispRegionsFind(&problem->links, held, NULL, &regions));
   PetscCall(VecDestroy(&held));

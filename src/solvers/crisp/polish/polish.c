@@ -27,7 +27,8 @@ typedef struct {
   const CrispContraction *contraction; /* NULL if the problem is the run's own */
   Point                   now, trial;
   CrispHessian            hessian;
-  PetscInt                blend;
+  PetscInt blend;
+PetscReal lightness; /* scales the lightest blend, and falls while that succeeds */
   PetscBool               settled;         /* the last step kept the subspace */
   Vec                     gradient, step;  /* in the subspace's unknowns */
   Vec                     direction;       /* the step in x */
@@ -139,19 +140,33 @@ static PetscReal InnerTolerance(const Polish *polish, PetscReal residual)
   return PetscClipInterval(fmax(residual, 0.3 * polish->run->tao->gatol / residual), 1e-5, 1e-2);
 }
 
+/* Bounds can bend any Newton step uphill, but not a short step down the gradient. */
+static PetscErrorCode TryGradient(Polish *polish, PetscBool *accepted)
+{
+  const PetscReal curvature = polish->problem->a.trace / polish->problem->n + polish->problem->eta;
+
+  PetscFunctionBegin;
+  PetscCall(MatMult(polish->now.subspace->R, polish->gradient, polish->direction));
+  for (PetscInt k = 0; k < 8 && curvature > 0 && !*accepted; k++) PetscCall(TryStep(polish, pow(0.2, k) / curvature, -INFINITY, accepted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode TryBlend(Polish *polish, PetscReal residual, PetscBool *accepted)
 {
   const PetscBool    last = blends[polish->blend] == 1;
-  const PetscReal    rtol = InnerTolerance(polish, residual);
+  const PetscReal    rtol = InnerTolerance(polish, residual), lightness = polish->lightness;
   KSPConvergedReason reason;
 
   PetscFunctionBegin;
   *accepted = PETSC_FALSE;
-  PetscCall(CrispHessianSolve(&polish->hessian, blends[polish->blend], polish->gradient, rtol, polish->step, &reason));
+  PetscCall(CrispHessianSolve(&polish->hessian, blends[polish->blend] * (polish->blend == 1 ? lightness : 1), polish->gradient, rtol, polish->step, &reason));
+  if (polish->blend == 1) polish->lightness = 1;
   if (reason < 0 && reason != KSP_DIVERGED_ITS && !last) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CrispSubspaceProjectDirection(polish->now.subspace, polish->step));
   PetscCall(MatMult(polish->now.subspace->R, polish->step, polish->direction));
   PetscCall(TryStep(polish, 1, vanishing, accepted));
+/* Where J is linear, as between the kinks of an entry that A does not see, a fixed blend would only creep. */
+if (polish->blend == 1 && *accepted) polish->lightness = fmax(0.3 * lightness, 1e-8);
   if (!*accepted) PetscCall(TryStep(polish, 0.4, vanishing, accepted));
   for (PetscInt k = 0; last && !*accepted && k < 6; k++) PetscCall(TryStep(polish, pow(0.25, k), -INFINITY, accepted));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -163,10 +178,11 @@ static PetscErrorCode Step(Polish *polish, PetscReal residual, PetscBool *accept
   PetscCall(CrispHessianUpdate(&polish->hessian, polish->now.subspace));
   for (polish->blend = 0, *accepted = PETSC_FALSE; polish->blend < CrispCount(blends) && !*accepted; polish->blend++)
     PetscCall(TryBlend(polish, residual, accepted));
+if (!*accepted && polish->problem->lower) PetscCall(TryGradient(polish, accepted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Iterate(Polish *polish, PetscInt steps, PetscReal *residual)
+static PetscErrorCode Iterate(Polish *polish, PetscInt steps, PetscBool released, PetscReal *residual)
 {
   CrispRun               *run = polish->run;
   Point                  *now = &polish->now;
@@ -184,7 +200,9 @@ static PetscErrorCode Iterate(Polish *polish, PetscInt steps, PetscReal *residua
     PetscCall(CrispRunStep(run, contraction ? NULL : now->x, now->objective + (contraction ? contraction->offset : 0),
                            *residual));
     if (run->satisfied || run->stopped || *residual == 0 || k == steps || idle == MAX_IDLE_STEPS) break;
-    PetscCall(Step(polish, *residual, &moving));
+    moving = PETSC_FALSE;
+if (k == 0 && released) PetscCall(TryGradient(polish, &moving));
+if (!moving) PetscCall(Step(polish, *residual, &moving));
     idle = now->objective < before * (1 - rounding) ? 0 : idle + 1;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -197,7 +215,7 @@ static PetscErrorCode IterateAndRelease(Polish *polish, PetscInt steps, PetscRea
 
   PetscFunctionBegin;
   for (PetscInt round = 0; released; round++) {
-    PetscCall(Iterate(polish, round < MAX_RELEASES ? steps : 0, residual));
+    PetscCall(Iterate(polish, round < MAX_RELEASES ? steps : 0, round > 0, residual));
     if (polish->run->stopped || round == MAX_RELEASES || steps < MAX_STEPS) break;
     PetscCall(CrispSubspaceRelease(&polish->now.subspace, polish->now.x, polish->now.y, &released));
     if (released) PetscCall(ForgetSubspace(polish));
@@ -209,7 +227,7 @@ static PetscErrorCode Descend(CrispRun *run, const CrispContraction *contraction
                               PetscReal *residual)
 {
   CrispProblem problem = contraction ? contraction->problem : run->problem;
-  Polish       polish = {.run = run, .problem = problem, .contraction = contraction};
+  Polish       polish = {.run = run, .problem = problem, .contraction = contraction, .lightness = 1};
 
   PetscFunctionBegin;
   polish.hessian.matrix_free = contraction || run->iterates;

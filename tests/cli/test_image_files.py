@@ -141,3 +141,11 @@ def test_a_file_cut_short_is_refused(name):
     Path(name).write_bytes(Path(name).read_bytes()[:-700])
     assert name in refusal("restore", name, "-o", "out.png", ranks=2 if name == "a.jpg" else 1)
     assert not Path("out.png").exists()
+
+
+def test_a_tile_of_absurd_size_is_refused():
+    tifffile.imwrite("in.tif", np.zeros((20, 20), "u1"), tile=(16, 16))
+    with tifffile.TiffFile("in.tif", mode="r+b") as file:
+        for tag in ("TileWidth", "TileLength"):
+            file.pages[0].tags[tag].overwrite(65520)
+    assert "far larger than the picture" in refusal("restore", "in.tif", "-beta", 1, "-o", "out.tif")

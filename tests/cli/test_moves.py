@@ -158,3 +158,14 @@ def test_divided_support_is_a_coordinate_wise_minimum():
     for t in [0, *np.linspace(-3, upper, 60), np.minimum(1.01 * x, upper), 0.99 * x]:
         change = (t - x) * (slopes + squares * (t - x) / 2) + beta * (np.abs(t) ** p - np.abs(x) ** p)
         assert change.min() > -1e-8 * found.objective
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("penalty", [["mcp"], ["truncated", "-penalty_p", 1]], ids=["mcp", "truncated"])
+def test_flat_directions_and_uneven_bounds_do_not_stall_the_polish(seed, penalty):
+    n, rng = 400, np.random.default_rng(seed)
+    A, L = scipy.sparse.identity(n).tocsr()[rng.random(n) < 0.5], gradient(20, 20)
+    lower = np.sin(np.arange(n) / 40) - 1
+    arrays = {"L": L, "penalty_weights": rng.uniform(0, 2, L.shape[0]), "lower": lower, "upper": lower + 1.5}
+    found = solve(A, A @ steps(seed, n), 0.1, "-penalty_r", 0.5, "-penalty_type", *penalty, **arrays)
+    assert found.converged and np.all(lower <= found.x) and np.all(found.x <= lower + 1.5)

@@ -79,7 +79,13 @@ static PetscBool ReadTags(Page *page, CrispFault *fault)
   if (page->format > SAMPLEFORMAT_IEEEFP || !(whole_word || (page->format != SAMPLEFORMAT_IEEEFP && page->bits < 16)))
     return CrispFaultSet(fault, "its samples (%d bits, format %d) are not ordinary real numbers", page->bits,
                          page->format);
-  return (page->block_rows > 0 && page->block_columns > 0) || Damaged(fault);
+  /* A tile may overhang a small picture, but not by gigabytes. */
+  const PetscReal tile = (PetscReal)page->block_rows * page->block_columns;
+
+  if (TIFFIsTiled(tiff) && tile * page->samples > 1 << 26 && tile > 4.0 * page->rows * page->columns)
+    return CrispFaultSet(fault, "its tiles of %u x %u pixels are far larger than the picture", page->block_columns,
+                         page->block_rows);
+  return tile > 0 || Damaged(fault);
 }
 
 static PetscReal HalfFloat(uint16_t half)

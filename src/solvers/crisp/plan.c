@@ -286,7 +286,8 @@ static PetscErrorCode PlanGeneral(Traits *t, PetscBool warm)
     PetscCall(CrispSubstitutionCreate(t->problem, &plan->substitution));
   if (chain)
     Add(t, &CrispChainStage,
-        "L is a chain, A'A is diagonal, and the penalty is Potts or Mumford-Shah: the global minimum");
+        "L is a chain, A'A is diagonal, and the penalty is Potts or Mumford-Shah: the global minimum%s",
+        t->problem->lower ? ", unless that breaks the bounds" : "");
   if (chain && !t->problem->lower) PetscFunctionReturn(PETSC_SUCCESS);
   if (warm && !chain) Add(t, &CrispPolishStage, "there is a start");
   if (!t->convex) PlanSearch(t, warm);

@@ -27,8 +27,8 @@ typedef struct {
   const CrispContraction *contraction; /* NULL if the problem is the run's own */
   Point                   now, trial;
   CrispHessian            hessian;
-  PetscInt blend;
-PetscReal lightness; /* scales the lightest blend, and falls while that succeeds */
+  PetscInt                blend;
+  PetscReal               lightness;       /* scales the lightest blend, and falls while that succeeds */
   PetscBool               settled;         /* the last step kept the subspace */
   Vec                     gradient, step;  /* in the subspace's unknowns */
   Vec                     direction;       /* the step in x */
@@ -147,7 +147,8 @@ static PetscErrorCode TryGradient(Polish *polish, PetscBool *accepted)
 
   PetscFunctionBegin;
   PetscCall(MatMult(polish->now.subspace->R, polish->gradient, polish->direction));
-  for (PetscInt k = 0; k < 8 && curvature > 0 && !*accepted; k++) PetscCall(TryStep(polish, pow(0.2, k) / curvature, -INFINITY, accepted));
+  for (PetscInt k = 0; k < 8 && curvature > 0 && !*accepted; k++)
+    PetscCall(TryStep(polish, pow(0.2, k) / curvature, -INFINITY, accepted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -159,14 +160,15 @@ static PetscErrorCode TryBlend(Polish *polish, PetscReal residual, PetscBool *ac
 
   PetscFunctionBegin;
   *accepted = PETSC_FALSE;
-  PetscCall(CrispHessianSolve(&polish->hessian, blends[polish->blend] * (polish->blend == 1 ? lightness : 1), polish->gradient, rtol, polish->step, &reason));
+  PetscCall(CrispHessianSolve(&polish->hessian, blends[polish->blend] * (polish->blend == 1 ? lightness : 1),
+                              polish->gradient, rtol, polish->step, &reason));
   if (polish->blend == 1) polish->lightness = 1;
   if (reason < 0 && reason != KSP_DIVERGED_ITS && !last) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CrispSubspaceProjectDirection(polish->now.subspace, polish->step));
   PetscCall(MatMult(polish->now.subspace->R, polish->step, polish->direction));
   PetscCall(TryStep(polish, 1, vanishing, accepted));
-/* Where J is linear, as between the kinks of an entry that A does not see, a fixed blend would only creep. */
-if (polish->blend == 1 && *accepted) polish->lightness = fmax(0.3 * lightness, 1e-8);
+  /* Where J is linear, as between the kinks of an entry that A does not see, a fixed blend would only creep. */
+  if (polish->blend == 1 && *accepted) polish->lightness = fmax(0.3 * lightness, 1e-8);
   if (!*accepted) PetscCall(TryStep(polish, 0.4, vanishing, accepted));
   for (PetscInt k = 0; last && !*accepted && k < 6; k++) PetscCall(TryStep(polish, pow(0.25, k), -INFINITY, accepted));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -178,7 +180,7 @@ static PetscErrorCode Step(Polish *polish, PetscReal residual, PetscBool *accept
   PetscCall(CrispHessianUpdate(&polish->hessian, polish->now.subspace));
   for (polish->blend = 0, *accepted = PETSC_FALSE; polish->blend < CrispCount(blends) && !*accepted; polish->blend++)
     PetscCall(TryBlend(polish, residual, accepted));
-if (!*accepted && polish->problem->lower) PetscCall(TryGradient(polish, accepted));
+  if (!*accepted && polish->problem->lower) PetscCall(TryGradient(polish, accepted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -201,8 +203,8 @@ static PetscErrorCode Iterate(Polish *polish, PetscInt steps, PetscBool released
                            *residual));
     if (run->satisfied || run->stopped || *residual == 0 || k == steps || idle == MAX_IDLE_STEPS) break;
     moving = PETSC_FALSE;
-if (k == 0 && released) PetscCall(TryGradient(polish, &moving));
-if (!moving) PetscCall(Step(polish, *residual, &moving));
+    if (k == 0 && released) PetscCall(TryGradient(polish, &moving));
+    if (!moving) PetscCall(Step(polish, *residual, &moving));
     idle = now->objective < before * (1 - rounding) ? 0 : idle + 1;
   }
   PetscFunctionReturn(PETSC_SUCCESS);

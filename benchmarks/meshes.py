@@ -19,17 +19,21 @@ import scipy.sparse as sparse
 import skfem
 from scipy.sparse.linalg import spsolve
 from skfem.helpers import dot, grad
-from timing import BUILD, ROOT, crisp, launch, print_table, timed, verdict
+from timing import BUILD, ROOT, crisp, print_table, timed, verdict
 
 Arrays = dict[str, Any]
 Rows = Iterator[list[object]]
 
 
-def assemble(refinements: int, contrast: float = 10, wind: float = 5) -> tuple[Any, Any, Arrays]:
-    """An L-shaped mesh, a piecewise constant control on it, and the problem whose target is that control's state."""
-    mesh = skfem.MeshTri.init_lshaped().refined(refinements)
-    nodes = skfem.Basis(mesh, skfem.ElementTriP1())
-    cells = nodes.with_element(skfem.ElementTriP0())
+def l_shape(refinements: int) -> Any:
+    return skfem.MeshTri.init_lshaped().refined(refinements)
+
+
+def assemble(mesh: Any, contrast: float = 10, wind: float = 5) -> tuple[Any, Arrays]:
+    """A piecewise constant control on triangles or tetrahedra, and the problem whose target is that control's state."""
+    flat = mesh.dim() == 2
+    nodes = skfem.Basis(mesh, skfem.ElementTriP1() if flat else skfem.ElementTetP1())
+    cells = nodes.with_element(skfem.ElementTriP0() if flat else skfem.ElementTetP0())
 
     def equation(y: Any, v: Any, w: Any) -> Any:
         return np.where(w.x[1] < -0.5, contrast, 1) * dot(grad(y), grad(v)) + wind * grad(y)[0] * v
@@ -40,11 +44,13 @@ def assemble(refinements: int, contrast: float = 10, wind: float = 5) -> tuple[A
     inner = mesh.f2t[1] >= 0
     identity = sparse.eye(cells.N, format="csr")
     L = identity[mesh.f2t[0, inner]] - identity[mesh.f2t[1, inner]]
-    lengths = np.linalg.norm(np.diff(mesh.p[:, mesh.facets[:, inner]], axis=1)[:, 0], axis=0)
-    x, y = mesh.p[:, mesh.t].mean(axis=1)
-    control = 60.0 * (np.hypot(x + 0.5, y - 0.45) < 0.3) - 40.0 * ((abs(x - 0.25) < 0.45) & (abs(y + 0.4) < 0.2))
+    sizes = skfem.InteriorFacetBasis(mesh, nodes.elem, intorder=1).dx.sum(axis=1)
+    x, y, *z = mesh.p[:, mesh.t].mean(axis=1)
+    depth = 0 if flat else z[0]
+    ball = np.hypot(np.hypot(x + 0.5, y - 0.45), depth) < 0.3
+    control = 60.0 * ball - 40.0 * ((abs(x - 0.25) < 0.45) & (abs(y + 0.4) < 0.2) & (abs(depth) < 0.5))
     target = spsolve(K.tocsc(), B @ control)
-    return mesh, control, dict(K=K, B=B, mass=mass.assemble(nodes), L=L, penalty_weights=lengths, target=target)
+    return control, dict(K=K, B=B, mass=mass.assemble(nodes), L=L, penalty_weights=sizes, target=target)
 
 
 def write(arrays: Arrays) -> list[str]:
@@ -88,7 +94,8 @@ def clarabel_control(a: Arrays, beta: float, low: float, high: float) -> Any:
 
 def convex() -> Rows:
     for refinements in (4, 5):
-        mesh, _, whole = assemble(refinements)
+        mesh = l_shape(refinements)
+        _, whole = assemble(mesh)
         source = whole["B"] @ np.full(mesh.nelements, 3.0)
         observe = sparse.eye(mesh.nvertices, format="csr")[:: mesh.nvertices // 60]
         sensors = dict(observe=observe, target=observe @ whole["target"], mass=sparse.eye(observe.shape[0]) / 20)
@@ -111,7 +118,8 @@ def convex() -> Rows:
 def refine() -> Rows:
     before = np.inf
     for refinements in (4, 5, 6, 7):
-        mesh, truth, arrays = assemble(refinements)
+        mesh = l_shape(refinements)
+        truth, arrays = assemble(mesh)
         result = control(arrays, "-beta", 1e-5, "-penalty_p", 0.5)
         ratio, growth = result.objective / objective(arrays, truth, 1e-5, 0.5), result.state_solves / before
         before = result.state_solves
@@ -132,24 +140,20 @@ def grid(n: int = 127) -> Rows:
 
 
 def volume() -> Rows:
+    mesh = skfem.MeshTet.init_tensor(*3 * [np.linspace(-1, 1, 27)])
+    truth, arrays = assemble(mesh)
     for ranks in (1, 2):
-        box = ["-dm_plex_dim", 3, "-dm_plex_box_faces", "47,47,47", "-memory_view"]
-        text = launch(BUILD / "examples" / "mesh_control", *box, ranks=ranks)
-        patterns = [
-            r"x (\d+),",
-            r"iterations, (\S+) s",
-            r"solves +(\d+)",
-            r"is (\S+) of",
-            r"process memory: +total (\S+)",
-        ]
-        cells, seconds, solves, ratio, memory = (re.findall(pattern, text)[0] for pattern in patterns)
-        yield [cells, ranks, ratio, solves, seconds, float(memory) / 2**20]
+        result = control(arrays, "-beta", 1e-6, "-penalty_p", 0.5, "-memory_view", ranks=ranks)
+        memory = float(re.findall(r"process memory: +total (\S+)", result.stdout)[0]) / 2**20
+        ratio = result.objective / objective(arrays, truth, 1e-6, 0.5)
+        yield [mesh.nelements, ranks, ratio, result.state_solves, result.solve_seconds, memory]
 
 
 def picture() -> None:
     import matplotlib.pyplot as plt
 
-    mesh, truth, arrays = assemble(6)
+    mesh = l_shape(6)
+    truth, arrays = assemble(mesh)
     result = control(arrays, "-beta", 1e-5, "-penalty_p", 0.5)
     figure, axes = plt.subplots(1, 3, figsize=(9, 3.2), layout="constrained")
     panels = {"The hidden control": truth, "Its state, the target": arrays["target"], "The control found": result.x}

@@ -125,8 +125,14 @@ static PetscErrorCode Build(CrispProblem problem, CrispSketch *sketch)
   PetscCall(PetscMalloc1((size_t)b.rows * most + 1, &b.Q));
   PetscCall(PetscMalloc3((size_t)b.rows * most + 1, &b.Y, most * most, &b.small, most, &b.eigenvalues));
   PetscCall(CrispVecsDuplicate(problem->work, &b.in, &b.out));
-  for (PetscInt added = BLOCK; added == BLOCK && b.rank < most && outside > enough * problem->a.trace;)
+  for (PetscInt added = BLOCK; added == BLOCK && b.rank < most && outside > enough * problem->a.trace;) {
+    const PetscReal before = outside;
+
     PetscCall(AddBlock(&b, PetscMin(BLOCK, most - b.rank), &outside, &added));
+    /* Where the eigenvalues fall slowly, one more block would change little. */
+    if (b.rank + BLOCK >= LARGEST_RANK && 2 * outside > before && PetscMin(problem->m, problem->n) > LARGEST_RANK)
+      break;
+  }
   PetscCall(Overlap(&b, b.rank, b.Q, b.rank, b.Y));
   *sketch = (CrispSketch){b.rows, .U = b.Q, .remainder = fmax(outside / 2, b.floor) / problem->n};
   PetscCall(Whiten(&b, b.rank, b.Y, b.floor, sketch->U, &sketch->rank));

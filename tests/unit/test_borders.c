@@ -71,7 +71,7 @@ static PetscErrorCode CheckModel(PetscBool stored, PetscInt layers)
   PetscCall(CreateProblem(stored, &problem));
   PetscCall(CrispProblemCreateVecs(problem, &x, NULL));
   PetscCall(SetStart(x));
-  PetscCall(CrispZoneCreate(problem, x, layers, &zone, &partition));
+  PetscCall(CrispZoneCreate(problem, x, layers, 1, &zone, &partition));
   Expect(zone.m > 0 && zone.m < NODES, "The zone has %" PetscInt_FMT " nodes", zone.m);
   PetscCall(CrispBordersCreate(&partition, &moves));
   PetscCall(ExpectExact(problem, &moves, x));

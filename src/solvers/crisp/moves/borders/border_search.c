@@ -10,13 +10,16 @@ enum { MOST_LAYERS = 3, SHAKES_BETWEEN_REDUCTIONS = 4, LEAST_SHAKES = 20, SHAKES
    for several times as long. */
 static const PetscReal budget_floor = 1e8, budget_share = 1, descent_allowance = 4;
 static const PetscReal least_gain = 1e-3; /* relative, for another round */
+static const PetscReal greatest_caution = 200;
 
 typedef struct {
   CrispRun *run;
   PetscReal effort, budget, work;
   uint64_t  seed;
-  PetscInt  layers; /* of the zone, on each side of a border */
-  PetscBool fits;   /* the last zone did */
+  PetscInt  layers;   /* of the zone, on each side of a border */
+  PetscReal caution;  /* see CrispZoneCreate() */
+  PetscReal promised; /* J after the last round by its model, if that rests on a sketch; else infinity */
+  PetscBool fits;     /* the last zone did */
 } Search;
 
 static void Descend(const Search *search, CrispBorders *moves)
@@ -72,13 +75,18 @@ static PetscErrorCode Round(Search *search, Vec x, Vec trial, PetscReal *objecti
 
   PetscFunctionBegin;
   *objective = INFINITY;
-  PetscCall(CrispZoneCreate(problem, x, search->layers, &zone, &partition));
+  PetscCall(CrispZoneCreate(problem, x, search->layers, search->caution, &zone, &partition));
   search->fits = zone.m > 0;
+  search->promised = INFINITY;
   if (zone.m > 0) {
     search->work += 100.0 * problem->n * (zone.regions + 4);
     PetscCall(CrispBordersCreate(&partition, &moves));
     PetscCall(Improve(search, &moves));
     PetscCall(*zone.error);
+    PetscReal lowest = -moves.objective;
+
+    PetscCall(CrispMax(CrispComm(x), 1, &lowest));
+    if (zone.rank > 0) search->promised = -lowest;
     PetscCall(CrispZoneWrite(&partition, moves.objective, trial));
     PetscCall(CrispProblemClip(problem, trial));
     PetscCall(CrispProblemObjective(problem, trial, NULL, objective));
@@ -92,7 +100,8 @@ static PetscErrorCode Round(Search *search, Vec x, Vec trial, PetscReal *objecti
 
 PetscErrorCode CrispMoveBorders(CrispRun *run, PetscReal effort, PetscReal work, Vec x, CrispBordersOutcome *outcome)
 {
-  Search search = {.run = run, .effort = effort, .layers = 1, .budget = effort * (budget_floor + budget_share * work)};
+  Search search = {
+      .run = run, .effort = effort, .layers = 1, .caution = 1, .budget = effort * (budget_floor + budget_share * work)};
   PetscBool   gaining = PETSC_TRUE;
   PetscReal   lowest, objective;
   PetscMPIInt rank;
@@ -108,6 +117,12 @@ PetscErrorCode CrispMoveBorders(CrispRun *run, PetscReal effort, PetscReal work,
   while (gaining && search.work < descent_allowance * search.budget && !run->stopped) {
     PetscCall(Round(&search, x, trial, &objective));
     gaining = objective < (1 - least_gain) * lowest;
+    /* Neighbours that move together cost more than the diagonal says. */
+    if (search.promised < (1 - least_gain) * lowest && 2 * objective > lowest + search.promised &&
+        search.caution < greatest_caution) {
+      search.caution *= 4;
+      gaining = PETSC_TRUE;
+    }
     /* Borders that must travel far before J falls need room. */
     if (!gaining && search.fits && search.layers < MOST_LAYERS && search.work < search.budget) {
       search.layers *= MOST_LAYERS;

@@ -2,6 +2,8 @@
 #include "solvers/crisp/moves/borders/zone.h"
 #include "base/dense.h"
 
+enum { PANEL = 16 };
+
 PetscErrorCode CrispPartitionCreate(const CrispZone *zone, CrispPartition *partition)
 {
   const size_t    m = zone->m, k = zone->regions;
@@ -69,20 +71,28 @@ PetscReal CrispPartitionObjective(const CrispPartition *partition)
   return objective;
 }
 
+/* A pass over the sketch gives a panel of columns for little more than one. */
 static const PetscReal *Column(const CrispZone *zone, PetscInt node)
 {
   const PetscInt place = node % zone->places;
-  PetscReal     *column = zone->columns + (size_t)place * zone->m;
 
-  if (zone->holder[place] == node) return column;
-  if (zone->rank > 0)
-    CrispGemm("T", "N", zone->m, 1, zone->rank, 1, zone->sketch, zone->rank, zone->sketch + (size_t)node * zone->rank,
-              zone->rank, 0, column, zone->m);
-  else if (!*zone->error)
-    *zone->error = CrispMatAbilities(zone->A)->gram_entries(zone->A, zone->entry[node], zone->m, zone->entry, column);
-  zone->holder[place] = node;
-  column[node] = zone->diagonal[node];
-  return column;
+  if (zone->holder[place] != node) {
+    const PetscInt back = zone->rank > 0 ? place % PANEL : 0, first = node - back;
+    const PetscInt count = zone->rank > 0 ? PetscMin(PANEL, PetscMin(zone->places - place, zone->m - node) + back) : 1;
+    PetscReal     *columns = zone->columns + (size_t)(place - back) * zone->m;
+
+    if (zone->rank > 0)
+      CrispGemm("T", "N", zone->m, count, zone->rank, 1, zone->sketch, zone->rank,
+                zone->sketch + (size_t)first * zone->rank, zone->rank, 0, columns, zone->m);
+    else if (!*zone->error)
+      *zone->error =
+          CrispMatAbilities(zone->A)->gram_entries(zone->A, zone->entry[node], zone->m, zone->entry, columns);
+    for (PetscInt k = 0; k < count; k++) {
+      zone->holder[place - back + k] = first + k;
+      columns[(size_t)k * zone->m + first + k] = zone->diagonal[first + k];
+    }
+  }
+  return zone->columns + (size_t)place * zone->m;
 }
 
 CRISP_VECTORISED static void Spread(PetscInt m, const PetscReal *column, PetscReal jump, PetscReal *gradient,

@@ -4,7 +4,7 @@
 #include "linear/sketch.h"
 #include "problem/regions.h"
 
-/* No array has more than MAX_ENTRIES. For a stored A, one of them is all of H on the zone. */
+/* No array has much more than MAX_ENTRIES. For a stored A, one of them is all of H on the zone. */
 enum { MAX_REGIONS = 600, MAX_STORED_NODES = 2000, MAX_ENTRIES = MAX_STORED_NODES * MAX_STORED_NODES };
 
 /* Peaks of the gradient down to this fraction of the highest join the zone, as places for new regions. */
@@ -14,6 +14,7 @@ typedef struct {
   CrispProblem      problem;
   const CrispLinks *links;
   MPI_Comm          comm;
+  PetscReal         caution;
   Vec               y, gradient;
   PetscInt         *region;       /* of each of this rank's entries */
   PetscReal        *flags;        /* for those and the ghosts; nonzero in the zone */
@@ -158,6 +159,12 @@ static PetscErrorCode SampleResponses(const Cut *cut, CrispPartition *p)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool UsesSketch(CrispProblem problem, const CrispZone *zone)
+{
+  return !CrispMatAbilities(problem->A)->gram_entries &&
+         (problem->a.kind == CRISP_MAT_OPERATOR || zone->m > MAX_STORED_NODES);
+}
+
 static PetscErrorCode GatherNodes(const Cut *cut, Vec x, CrispZone *zone, CrispPartition *p)
 {
   const PetscReal *values;
@@ -176,7 +183,7 @@ static PetscErrorCode GatherNodes(const Cut *cut, Vec x, CrispZone *zone, CrispP
   }
   PetscCall(VecRestoreArrayRead(x, &values));
   PetscCall(Sample(cut, zone, cut->gradient, p->force, p->gradient));
-  PetscCall(SampleResponses(cut, p));
+  if (!UsesSketch(cut->problem, zone)) PetscCall(SampleResponses(cut, p));
   PetscCall(CrispReduce(cut->comm, zone->m, zone->entry, MPIU_INT, MPI_SUM));
   PetscCall(CrispReduce(cut->comm, zone->m, p->label, MPIU_INT, MPI_SUM));
   PetscCall(CrispSum(cut->comm, (PetscInt)p->reals, p->level));
@@ -208,33 +215,45 @@ static PetscErrorCode StoreGram(const Cut *cut, CrispZone *zone)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode GatherSketch(const Cut *cut, CrispZone *zone)
+/* The responses come from the sketch too. Exact ones beside its columns would make the model indefinite. */
+static PetscErrorCode GatherSketch(const Cut *cut, CrispZone *zone, CrispPartition *p)
 {
+  const PetscInt     m = zone->m, regions = zone->regions;
   const CrispSketch *sketch;
 
   PetscFunctionBegin;
   PetscCall(CrispSketchGet(cut->problem, &sketch));
-  const size_t rank = zone->rank = PetscMax(sketch->rank, 1);
+  const PetscInt  rank = zone->rank = PetscMax(sketch->rank, 1);
+  const PetscReal rest = cut->caution * sketch->remainder, shift = rest + cut->problem->eta;
 
-  PetscCall(PetscCalloc1(zone->m * rank, &zone->sketch));
+  PetscCall(PetscCalloc1((size_t)(m + regions) * rank, &zone->sketch));
+  PetscReal *sums = zone->sketch + (size_t)m * rank; /* of the rows of each region */
+
   for (size_t k = 0; k < (size_t)sketch->rank; k++)
-    for (PetscInt i = 0; i < sketch->rows; i++)
-      if (zone->node[i] < zone->m) zone->sketch[zone->node[i] * rank + k] = sketch->U[k * sketch->rows + i];
-  PetscCall(CrispSum(cut->comm, zone->m * rank, zone->sketch));
-  for (size_t i = 0; i < (size_t)zone->m; i++)
-    zone->diagonal[i] = CrispDot(zone->rank, zone->sketch + i * rank, zone->sketch + i * rank) + sketch->remainder;
+    for (PetscInt i = 0; i < sketch->rows; i++) {
+      sums[(size_t)cut->region[i] * rank + k] += sketch->U[k * sketch->rows + i];
+      if (zone->node[i] < m) zone->sketch[(size_t)zone->node[i] * rank + k] = sketch->U[k * sketch->rows + i];
+    }
+  PetscCall(CrispSum(cut->comm, (size_t)(m + regions) * rank, zone->sketch));
+  CrispGram(rank, regions, sums, rank, p->gram, regions);
+  CrispGemm("T", "N", m, regions, rank, 1, zone->sketch, rank, sums, rank, 0, p->response, m);
+  for (PetscInt r = 0; r < regions; r++) p->gram[r * (regions + 1)] += shift * p->size[r];
+  for (size_t i = 0; i < (size_t)m; i++) {
+    zone->diagonal[i] = CrispDot(rank, zone->sketch + i * rank, zone->sketch + i * rank) + rest;
+    p->response[(size_t)p->label[i] * m + i] += shift;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PrepareColumns(const Cut *cut, CrispZone *zone)
+static PetscErrorCode PrepareColumns(const Cut *cut, CrispZone *zone, CrispPartition *p)
 {
   CrispProblem                   problem = cut->problem;
   const CrispGramEntriesFunction entries = CrispMatAbilities(zone->A = problem->A)->gram_entries;
-  const PetscBool stored = !entries && problem->a.kind != CRISP_MAT_OPERATOR && zone->m <= MAX_STORED_NODES;
+  const PetscBool                stored = !entries && !UsesSketch(problem, zone);
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&zone->error));
-  if (!entries) PetscCall(stored ? StoreGram(cut, zone) : GatherSketch(cut, zone));
+  if (!entries) PetscCall(stored ? StoreGram(cut, zone) : GatherSketch(cut, zone, p));
   for (PetscInt i = 0; i < zone->places; i++) zone->holder[i] = stored ? i : -1;
   for (PetscInt i = 0; i < zone->m; i++) {
     if (entries) PetscCall(entries(problem->A, zone->entry[i], 1, &zone->entry[i], &zone->diagonal[i]));
@@ -252,15 +271,19 @@ static PetscErrorCode Fill(const Cut *cut, Vec x, CrispZone *zone, CrispPartitio
   PetscCall(GatherNodes(cut, x, zone, p));
   PetscCall(CrispZoneGatherLinks(cut->problem, cut->y, zone));
   CrispPartitionMeasureBorders(p);
-  zone->places = PetscMin(zone->m, MAX_ENTRIES / zone->m);
+  /* Columns from a sketch are dear, so more of them are kept. */
+  const PetscInt room = CrispMatAbilities(cut->problem->A)->gram_entries ? MAX_ENTRIES : 6 * MAX_ENTRIES;
+
+  zone->places = PetscMin(zone->m, room / zone->m);
   PetscCall(PetscMalloc2(zone->places, &zone->holder, (size_t)zone->places * zone->m, &zone->columns));
-  PetscCall(PrepareColumns(cut, zone));
+  PetscCall(PrepareColumns(cut, zone, p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispZoneCreate(CrispProblem problem, Vec x, PetscInt layers, CrispZone *zone, CrispPartition *partition)
+PetscErrorCode CrispZoneCreate(CrispProblem problem, Vec x, PetscInt layers, PetscReal caution, CrispZone *zone,
+                               CrispPartition *partition)
 {
-  Cut       cut = {.problem = problem, .links = &problem->links, .comm = CrispComm(x)};
+  Cut       cut = {.problem = problem, .links = &problem->links, .comm = CrispComm(x), .caution = caution};
   PetscBool entries = CrispMatAbilities(problem->A)->gram_entries || problem->a.kind == CRISP_MAT_OPERATOR;
   PetscInt  nonzeros;
   PetscReal smooth = 0;

@@ -47,8 +47,9 @@ typedef struct {
 } CrispPartition;
 
 /* Builds the model at x, with this many layers of nodes on each side of a border. A is stored, or offers the entries of
-   AᵀA. zone->m is 0 if x has too many regions or borders. */
-PetscErrorCode CrispZoneCreate(CrispProblem problem, Vec x, PetscInt layers, CrispZone *zone,
+   AᵀA. zone->m is 0 if x has too many regions or borders. What a sketch leaves out is taken to be a diagonal,
+   `caution` times its own. */
+PetscErrorCode CrispZoneCreate(CrispProblem problem, Vec x, PetscInt layers, PetscReal caution, CrispZone *zone,
                                CrispPartition *partition);
 PetscErrorCode CrispZoneDestroy(CrispZone *zone);
 /* Sets x from the partition of the rank whose `objective` is the lowest. That partition's labels and levels replace

@@ -98,6 +98,7 @@ PetscErrorCode CrispSaddleSetUp(CrispSystem *system)
 {
   const PetscBool claimed = system->apply || system->inverse || system->pc_type || system->terms[0].scale != 1;
   Mat             K = system->ready || claimed ? NULL : CrispMatAbilities(system->terms[0].M)->state.K;
+  PC              pc;
 
   PetscFunctionBegin;
   if (K) PetscCall(Create(system));
@@ -109,6 +110,8 @@ PetscErrorCode CrispSaddleSetUp(CrispSystem *system)
   else if (saddle->assembled) PetscCall(MatConvert(saddle->nest, MATAIJ, MAT_REUSE_MATRIX, &saddle->assembled));
   PetscCall(PetscObjectStateIncrease((PetscObject)saddle->nest));
   if (saddle->assembled) PetscCall(MatSetOption(saddle->assembled, MAT_SYMMETRIC, PETSC_TRUE));
+  PetscCall(KSPGetPC(system->ksp, &pc));
+  if (saddle->assembled) PetscCall(CrispSetUpWithRoom(pc));
   system->ready = PETSC_TRUE;
   system->stale = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);

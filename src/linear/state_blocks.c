@@ -23,13 +23,33 @@ static PetscErrorCode CreateQ(const CrispStateEquation *equation, Mat *Q, PetscR
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds row i of `from` to the last row of `to`, in the columns of z (0) or p (1). */
-static void Spread(const CrispRows *from, PetscInt i, PetscInt field, CrispRows *to, PetscInt *stored)
+/* Adds row i of `from`, times `weight`, to the last row of `to`, in the columns of z (0) or p (1). The other field gets
+   zeros: with one pattern z and p stay together in any ordering, and so are there for a pivot of order 2. */
+static void Spread(const CrispRows *from, PetscInt i, PetscInt field, PetscReal weight, CrispRows *to, PetscInt *stored)
 {
-  for (PetscInt e = from->start[i]; e < from->start[i + 1]; e++, ++*stored) {
-    to->column[*stored] = 2 * from->column[e] + field;
-    to->value[*stored] = from->value[e];
+  for (PetscInt e = from->start[i]; e < from->start[i + 1]; e++)
+    for (PetscInt f = 0; f < 2; f++, ++*stored) {
+      to->column[*stored] = 2 * from->column[e] + f;
+      to->value[*stored] = f == field ? weight * from->value[e] : 0;
+    }
+}
+
+/* Sorts the last row, which starts at `begin`, and sums its repeated entries. */
+static PetscErrorCode Tidy(CrispRows *rows, PetscInt begin, PetscInt *stored)
+{
+  const PetscInt end = *stored;
+
+  PetscFunctionBegin;
+  PetscCall(PetscSortIntWithScalarArray(end - begin, rows->column + begin, rows->value + begin));
+  *stored = begin;
+  for (PetscInt e = begin; e < end; e++) {
+    if (e > begin && rows->column[e] == rows->column[*stored - 1]) rows->value[*stored - 1] += rows->value[e];
+    else {
+      rows->column[*stored] = rows->column[e];
+      rows->value[(*stored)++] = rows->value[e];
+    }
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The whole diagonal is stored, as factorisations want. */
@@ -47,17 +67,16 @@ static PetscErrorCode CreateState(Mat Q, Mat K, Mat *state)
   PetscCall(CrispRowsFromMat(transposed, &t));
   PetscCall(MatDestroy(&transposed));
   PetscCall(
-      CrispRowsAllocate(2 * k.count, q.start[k.count] + k.start[k.count] + t.start[k.count] + 2 * k.count, &rows));
+      CrispRowsAllocate(2 * k.count, 4 * (q.start[k.count] + k.start[k.count] + t.start[k.count] + k.count), &rows));
   for (PetscInt row = 0; row < rows.count; row++) {
     const PetscInt i = row / 2, adjoint = row % 2, begin = stored;
 
-    Spread(adjoint ? &k : &t, i, !adjoint, &rows, &stored);
-    if (!adjoint && q.start[i + 1] > q.start[i]) Spread(&q, i, 0, &rows, &stored);
-    else {
-      rows.column[stored] = 2 * first + row;
-      rows.value[stored++] = 0;
-    }
-    PetscCall(PetscSortIntWithScalarArray(stored - begin, rows.column + begin, rows.value + begin));
+    Spread(&q, i, 0, !adjoint, &rows, &stored);
+    Spread(&t, i, 1, !adjoint, &rows, &stored);
+    Spread(&k, i, 0, adjoint, &rows, &stored);
+    rows.column[stored] = 2 * first + row;
+    rows.value[stored++] = 0;
+    PetscCall(Tidy(&rows, begin, &stored));
     rows.start[row + 1] = stored;
   }
   PetscCall(CrispRowsToMat(CrispComm(K), &rows, rows.count, state));
@@ -78,9 +97,9 @@ static PetscErrorCode CreateCoupling(Mat B, PetscInt count, Mat *coupling)
   PetscCall(MatTranspose(B, MAT_INITIAL_MATRIX, &transposed));
   PetscCall(CrispRowsFromMat(transposed, &b));
   PetscCall(MatDestroy(&transposed));
-  PetscCall(CrispRowsAllocate(count, b.start[b.count], &rows));
+  PetscCall(CrispRowsAllocate(count, 2 * b.start[b.count], &rows));
   for (PetscInt i = 0; i < count; rows.start[++i] = stored)
-    if (i < b.count) Spread(&b, i, 1, &rows, &stored);
+    if (i < b.count) Spread(&b, i, 1, 1, &rows, &stored);
   PetscCall(CrispRowsToMat(CrispComm(B), &rows, 2 * states, coupling));
   PetscCall(CrispRowsDestroy(&rows));
   PetscCall(CrispRowsDestroy(&b));
@@ -232,16 +251,48 @@ PetscErrorCode CrispCoupledDestroy(CrispCoupled *c)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispCoupledUseMumps(PC pc)
+#if defined(PETSC_HAVE_MUMPS)
+/* A factor that has failed stays so. The caller still holds the matrix that it was made from. */
+static PetscErrorCode DropFactor(PC pc)
+{
+  Mat exact, matrix;
+
+  PetscFunctionBegin;
+  PetscCall(PCGetOperators(pc, &exact, &matrix));
+  PetscCall(PetscObjectReference((PetscObject)exact));
+  PetscCall(PCReset(pc));
+  PetscCall(PCSetOperators(pc, exact, matrix));
+  PetscCall(MatDestroy(&exact));
+  PetscCall(PCSetFailedReason(pc, PC_NOERROR));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+#endif
+
+PetscErrorCode CrispSetUpWithRoom(PC pc)
 {
   PetscFunctionBegin;
-  PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
 #if defined(PETSC_HAVE_MUMPS)
-  Mat factor;
+  enum { ERROR_STREAM = 1, EXTRA_PERCENT = 14, ATTEMPTS = 5 };
+  PCFailedReason reason = PC_FACTOR_OUTMEMORY;
+  MatSolverType  package;
+  PetscBool      mumps;
+  PetscInt       room = 0;
+  Mat            factor;
 
-  PetscCall(PCFactorSetUpMatSolverType(pc));
-  PetscCall(PCFactorGetMatrix(pc, &factor));
-  PetscCall(MatMumpsSetIcntl(factor, 14, 200));
+  PetscCall(PCFactorGetMatSolverType(pc, &package));
+  PetscCall(PetscStrcmp(package, MATSOLVERMUMPS, &mumps));
+  for (PetscInt attempt = 0; mumps && attempt < ATTEMPTS && reason == PC_FACTOR_OUTMEMORY; attempt++) {
+    if (attempt > 0) PetscCall(DropFactor(pc));
+    PetscCall(PCFactorSetUpMatSolverType(pc));
+    PetscCall(PCFactorGetMatrix(pc, &factor));
+    if (attempt == 0) PetscCall(MatMumpsGetIcntl(factor, EXTRA_PERCENT, &room));
+    room = attempt > 0 ? 5 * room : PetscMax(room, 100);
+    PetscCall(MatMumpsSetIcntl(factor, EXTRA_PERCENT, room));
+    PetscCall(MatMumpsSetIcntl(factor, ERROR_STREAM, 0));
+    PetscCall(PCSetUp(pc));
+    PetscCall(PCGetFailedReason(pc, &reason));
+  }
 #endif
+  PetscCall(PCSetUp(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -37,7 +37,8 @@ PetscErrorCode CrispCoupledUpdate(CrispCoupled *coupled, Mat A, PetscReal alpha,
 /* Solves with that sum, by a KSP for `matrix`; or with the KSP's own operator, if there is no `matrix`. */
 PetscErrorCode CrispCoupledSolve(const CrispCoupled *coupled, KSP ksp, Vec r, Vec x);
 PetscErrorCode CrispCoupledDestroy(CrispCoupled *coupled);
-/* Chooses MUMPS for a PC that factorises such a matrix and has its operators, with room for delayed pivots. */
-PetscErrorCode CrispCoupledUseMumps(PC pc);
+/* PCSetUp(). If the PC is a factorisation by MUMPS, it is tried again with more room where delayed pivots overflow it.
+ */
+PetscErrorCode CrispSetUpWithRoom(PC pc);
 
 #endif

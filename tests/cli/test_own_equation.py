@@ -42,8 +42,8 @@ def problem(n=8, wind=8):
     return matrices | dict(penalty_weights=lengths, target=np.linalg.solve(K, B @ hidden)), hidden
 
 
-def with_sensors(a):
-    observe = sparse.eye(a["K"].shape[0], format="csr")[::3]
+def with_sensors(a, spacing=3):
+    observe = sparse.eye(a["K"].shape[0], format="csr")[::spacing]
     source = a["B"] @ np.full(a["B"].shape[1], 10.0)
     return a | dict(observe=observe, mass=observe @ a["mass"] @ observe.T, target=observe @ a["target"], source=source)
 
@@ -109,6 +109,16 @@ def test_convex_problems_reach_their_minimum(name, ranks):
     assert result.misfit == pytest.approx(np.linalg.norm(A @ result.x - b), rel=1e-8)
     load = (a["B"] @ result.x if "B" in a else result.x) + a.get("source", 0)
     assert np.allclose(a["K"] @ result.state, load, rtol=0, atol=1e-10)
+
+
+def test_few_sensors_leave_a_matrix_that_three_ranks_can_pivot():
+    a, options = with_sensors(problem(32)[0], 13), ["-beta", 1e-8, "-penalty_p", 1, "-lower", -5, "-upper", 70]
+    assert control(a, *options, ranks=3).objective == pytest.approx(control(a, *options).objective, rel=1e-6)
+
+
+def test_the_augmented_form_holds_the_state_equation_too():
+    result = control(WHOLE, "-beta", 1e-5, "-penalty_p", 1, "-lower", 0, "-upper", 90, "-interior_pc_type", "none")
+    assert gap(WHOLE, result.x, 1e-5, 0, 90) < 1e-5
 
 
 @pytest.mark.parametrize("ranks", [1, 2])

@@ -78,8 +78,8 @@ static PetscErrorCode Create(CrispNewton *newton)
                                     &augmented->ksp, &pc));
   PetscCallMPI(MPI_Comm_size(CrispComm(pc), &size));
   PetscCall(PCSetType(pc, PCLU));
-  if (augmented->coupled.matrix) PetscCall(CrispCoupledUseMumps(pc));
-  else if (PetscDefined(HAVE_MUMPS) && (size > 1 || newton->thick || !PetscDefined(HAVE_SUITESPARSE)))
+  if (PetscDefined(HAVE_MUMPS) &&
+      (size > 1 || newton->coupled.matrix || newton->thick || !PetscDefined(HAVE_SUITESPARSE)))
     PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
   else if (PetscDefined(HAVE_SUITESPARSE)) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERKLU));
   PetscCall(KSPSetFromOptions(augmented->ksp));
@@ -100,7 +100,7 @@ PetscErrorCode CrispAugmentedFactorise(CrispNewton *newton)
   PetscCall(KSPGetPC(augmented->ksp, &pc));
   /* KLU takes a singular matrix for an error. Here it only ends the iteration. */
   PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
-  const PetscErrorCode error = PCSetUp(pc);
+  const PetscErrorCode error = CrispSetUpWithRoom(pc);
 
   PetscCall(PetscPopErrorHandler());
   augmented->singular = error == PETSC_ERR_LIB;

@@ -40,7 +40,7 @@ static PetscErrorCode ChooseCholesky(CrispNewton *newton)
   PetscCall(MatGetInfo(newton->matrix, MAT_GLOBAL_SUM, &info));
   PetscCallMPI(MPI_Comm_size(CrispComm(pc), &size));
   PetscCall(PCSetType(pc, PCCHOLESKY));
-  if (newton->coupled.matrix) PetscCall(CrispCoupledUseMumps(pc));
+  if (newton->coupled.matrix) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
   else if (info.nz_used == newton->problem->n) {
     PetscCall(KSPGetPC(newton->ksp, &pc));
     PetscCall(PCSetType(pc, PCJACOBI));
@@ -85,7 +85,7 @@ static PetscErrorCode FactoriseReduced(CrispNewton *newton, PetscBool *failed)
   PetscCall(MatDiagonalSet(newton->matrix, newton->work, INSERT_VALUES));
   if (newton->coupled.matrix) PetscCall(CrispCoupledUpdate(&newton->coupled, newton->A, 1, newton->matrix, PETSC_TRUE));
   PetscCall(KSPGetPC(newton->ksp, &pc));
-  PetscCall(PCSetUp(pc));
+  PetscCall(newton->coupled.matrix ? CrispSetUpWithRoom(pc) : PCSetUp(pc));
   PetscCall(PCGetFailedReason(pc, &reason));
   *failed = reason != PC_NOERROR;
   PetscCall(CrispAny(CrispComm(pc), failed));

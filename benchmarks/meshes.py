@@ -163,7 +163,7 @@ def picture() -> None:
         axis.plot(*mesh.p[:, mesh.facets[:, mesh.boundary_facets()]], "k", linewidth=1)
         axis.set(title=title, aspect=1)
         axis.axis("off")
-    figure.savefig(ROOT / "docs" / "lshape.png", dpi=90)
+    figure.savefig(ROOT / "docs" / "lshape.png", dpi=90, bbox_inches="tight")
 
 
 TABLES = {

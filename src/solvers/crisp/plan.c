@@ -97,6 +97,8 @@ static PetscReal FreezingTolerance(const Traits *t)
   CrispProblem problem = t->problem;
 
   if (!CrispPenaltyHasDerivatives(problem->penalty)) return t->run->tao->gatol;
+  /* Where a jump costs the same at any height, averaging over a false zero costs more than the last steps do. */
+  if (problem->n > LARGE_GRID && t->run->iterates && t->diagonal && problem->penalty->phi.p == 0) return 5e-4;
   return problem->C || (!problem->links.all && problem->l.kind != CRISP_MAT_OPERATOR) ? 1e-5 : 1e-3;
 }
 

@@ -12,7 +12,7 @@ PKG_CONFIG := PKG_CONFIG_PATH='$(PKG_CONFIG_PATH)' pkg-config
 first_package = $(firstword $(foreach name,$(1),$(shell $(PKG_CONFIG) --exists $(name) 2>/dev/null && echo $(name))))
 PETSC_PACKAGE := $(call first_package,petsc PETSc)
 PACKAGES      := $(call first_package,slepc SLEPc) $(PETSC_PACKAGE) $(call first_package,hdf5-openmpi hdf5-mpi hdf5) \
-                 $(foreach name,zlib libpng libtiff-4 libjpeg fftw3 libzip,$(call first_package,$(name)))
+                 $(foreach name,zlib libpng libtiff-4 libjpeg fftw3 libzip expat,$(call first_package,$(name)))
 ifeq ($(PETSC_PACKAGE)$(filter clean,$(MAKECMDGOALS)),)
 $(error PETSc was not found: run `make deps`, or set PETSC_DIR)
 endif

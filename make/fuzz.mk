@@ -3,10 +3,10 @@
 
 FUZZ_SECONDS ?= 60
 FUZZ         := $(BUILD)/fuzz
-FUZZ_TARGETS := $(addprefix fuzz-,delimited matrix_market libsvm npy npz petsc_binary images)
+FUZZ_TARGETS := $(addprefix fuzz-,delimited matrix_market libsvm npy npz workbook petsc_binary images)
 FUZZ_CC       = OMPI_CC=clang MPICH_CC=clang $(CC) -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=undefined
 FUZZ_OBJECTS := $(patsubst %.c,$(FUZZ)/obj/%.o,tests/fuzz/scratch.c $(addprefix src/io/,builder.c columns.c formats.c source.c) \
-                  $(addprefix src/io/image/,decode.c exif.c pnm.c tiff.c) $(wildcard src/io/text/*.c src/io/binary/*.c))
+                  $(addprefix src/io/image/,decode.c exif.c pnm.c tiff.c) $(wildcard src/io/text/*.c src/io/binary/*.c src/io/workbook/*.c))
 
 $(FUZZ)/obj/%.o: %.c | $(REGISTRY)
 	@mkdir -p $(@D)
@@ -23,7 +23,7 @@ $(FUZZ)/seeds: tests/fuzz/write_seeds.py tests/support/array_files.py
 fuzz: $(FUZZ_TARGETS)
 $(FUZZ_TARGETS): fuzz-%: $(FUZZ)/readers $(FUZZ)/images $(FUZZ)/seeds
 	@mkdir -p $(FUZZ)/corpus/$*
-	@ASAN_OPTIONS=quarantine_size_mb=16:malloc_context_size=4 CRISP_FUZZ_FORMAT=$* $(FUZZ)/$(or $(filter images,$*),readers) -max_total_time=$(FUZZ_SECONDS) -max_len=2048 -timeout=20 -artifact_prefix=$(FUZZ)/$*- \
+	@ASAN_OPTIONS=quarantine_size_mb=16:malloc_context_size=4 CRISP_FUZZ_FORMAT=$* $(FUZZ)/$(or $(filter images,$*),readers) -max_total_time=$(FUZZ_SECONDS) -max_len=$(if $(filter workbook,$*),16384,2048) -timeout=20 -artifact_prefix=$(FUZZ)/$*- \
 	  $(FUZZ)/corpus/$* $(FUZZ)/seeds/$* > $(FUZZ)/$*.log 2>&1 || { tail -n 50 $(FUZZ)/$*.log; false; }
 	@echo "$*: $$(tail -n 1 $(FUZZ)/$*.log)"
 

@@ -21,11 +21,13 @@ libjpeg-dev          has_library libjpeg
 libfftw3-dev         has_library fftw3
 libmatio-dev         has_library matio
 libzip-dev           has_library libzip
+libexpat1-dev        has_library expat
 python3-pytest       has_module pytest
 python3-scipy        has_module scipy
 python3-h5py         has_module h5py
 python3-pil          has_module PIL
 python3-tifffile     has_module tifffile
+python3-openpyxl     has_module openpyxl
 python3-skimage      has_module skimage
 python3-matplotlib   has_module matplotlib
 git                  command -v git

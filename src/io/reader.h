@@ -24,6 +24,7 @@ typedef struct {
   const char      *default_name; /* may be NULL */
   int64_t          bytes;        /* the file's length */
   CrispTextOptions text;
+  const char      *content; /* if not NULL, `bytes` of UTF-8 that stand for a text file */
 } CrispSource;
 
 /* Splits FILE:NAME, unless a file has that whole name, and checks that the file can be read. */
@@ -83,6 +84,8 @@ PetscBool CrispReadMatrixMarket(const CrispSource *source, CrispBuilder *builder
 PetscBool CrispReadNpy(const CrispSource *source, CrispBuilder *builder);
 PetscBool CrispReadNpz(const CrispSource *source, CrispBuilder *builder);
 PetscBool CrispReadPetscBinary(const CrispSource *source, CrispBuilder *builder);
+
+PetscBool CrispReadWorkbook(const CrispSource *source, CrispBuilder *builder);
 
 /* Whether the line is a label and index:value pairs. */
 PetscBool CrispIsLibsvmLine(const char *line);

@@ -14,7 +14,7 @@ enum { SHARED_PASSES = 4, PASSES = 7 };
 static const PetscReal balance_tolerance = 1e-6; /* on what is left of g, relative to its terms */
 static const PetscReal negligible = 1e-11;       /* the same, where a correction is not worth a solve */
 static const PetscReal reluctance = 1e-4;        /* the weight of a correction that would cost more than it seems to */
-static const PetscReal exact_fit = 1e-12;        /* J over ‖b‖² */
+static const PetscReal exact_fit = 1e-10;        /* J over ‖b‖² */
 static const PetscReal solve_budget = 2e9;       /* operations in products with A, for one correction */
 
 typedef struct {

@@ -82,7 +82,7 @@ def test_what_is_no_real_matrix_is_refused_on_every_rank():
         *in_containers("text", np.array([b"abc"]), "text"),
         Case("table", "nan.npy", {"V1": [1, 3, 5], "V2": [2, 4, None]}),
         Case("table", "uneven.npz", "array 'y': it has 3 rows, but the arrays before it have 4"),
-        Case("matrix", "book.xlsx", "save the sheet as CSV"),
+        Case("matrix", "book.xlsx", "the workbook is damaged"),
         Case("matrix", "objects.npy", "Python objects"),
         Case("matrix", "index.npz", "an index lies outside"),
         Case("matrix", "nan.npy:A", "leave out ':A'"),

@@ -112,7 +112,6 @@ def test_prediction_finds_columns_without_names():
 @pytest.mark.parametrize(
     ("cells", "message"),
     [
-        ([f"s{i}" for i in range(30)], "'odd' has 30 different texts"),
         ([*range(29), "1.2x"], "'odd' has numbers, but also the text '1.2x' on line 31"),
         ([1, *[""] * 29], "The column 'odd' lacks 29"),
     ],

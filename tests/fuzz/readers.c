@@ -104,7 +104,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
   Require(format != NULL, "CRISP_FUZZ_FORMAT is set");
   if (!loaded) KeepDecodersLoaded();
   loaded = PETSC_TRUE;
-  if (strcmp(format, "npz") != 0) WriteScratch(data, size);
+  if (strcmp(format, "npz") != 0 && strcmp(format, "workbook") != 0) WriteScratch(data, size);
   else if (!WriteArchive(data, size)) return 0;
   if (!CrispSourceOpen(ScratchPath(), "A", &source, &(CrispFault){0})) return 0;
   const uint64_t alone = ReadOn(1, format, &source);

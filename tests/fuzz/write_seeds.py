@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import tifffile
 from cli.test_table_files import EXAMPLES
+from cli.test_workbooks import laboratory_book
 from support.array_files import FORMATS
 from support.loading import saved
 
@@ -18,10 +19,14 @@ for write in FORMATS:
     list(write())
 for number, (text, *_) in enumerate(EXAMPLES):
     saved(root / f"delimited/{number}.csv", text)
+(root / "workbook").mkdir()
+laboratory_book().save(root / "workbook/book.xlsx")
 # readers.c puts the archives together again.
-for path in (root / "npz").iterdir():
+for path in [*(root / "npz").iterdir(), root / "workbook/book.xlsx"]:
     with zipfile.ZipFile(path) as archive:
-        parts = [name.encode() + b"\n" + archive.read(name) + b"-8<-" for name in archive.namelist()]
+        parts = [
+            name.encode() + b"\n" + archive.read(name) + b"-8<-" for name in archive.namelist() if "theme" not in name
+        ]
     path.write_bytes(b"".join(parts))
 
 (root / "images").mkdir()

@@ -140,8 +140,8 @@ static void ReadNamed(zip_t *archive, const CrispSource *source, CrispBuilder *b
     if (length > 4 && strcmp(name + length - 4, ".npy") == 0) CrispNamesAdd(&names, name, length - 4, &builder->fault);
   }
   if (names.count == 0)
-    CrispFaultSet(&builder->fault, Has(archive, "xl/workbook.xml") || Has(archive, "content.xml")
-                                       ? "it is a spreadsheet's workbook; save the sheet as CSV"
+    CrispFaultSet(&builder->fault, Has(archive, "xl/workbook.bin") || Has(archive, "content.xml")
+                                       ? "it is an .xlsb or .ods workbook; save it as .xlsx or CSV"
                                        : "it is a zip archive without NumPy arrays; unpack it");
   const int chosen = CrispChooseArray(source, &names, builder);
 
@@ -155,7 +155,8 @@ PetscBool CrispReadNpz(const CrispSource *source, CrispBuilder *builder)
   Sparse sparse = {zip_open(source->path, ZIP_RDONLY, NULL), builder, .fault = &builder->fault};
 
   if (!sparse.archive) return CrispFaultSet(&builder->fault, "the zip archive is truncated or damaged");
-  if (!source->name && Has(sparse.archive, "format.npy") && Has(sparse.archive, "shape.npy")) ReadSparse(&sparse);
+  if (Has(sparse.archive, "xl/workbook.xml")) CrispReadWorkbook(source, builder);
+  else if (!source->name && Has(sparse.archive, "format.npy") && Has(sparse.archive, "shape.npy")) ReadSparse(&sparse);
   else ReadNamed(sparse.archive, source, builder);
   CrispNpyClose(&sparse.data);
   CrispNpyClose(&sparse.first);

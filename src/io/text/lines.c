@@ -18,12 +18,17 @@ PetscBool CrispBufferReserve(CrispBuffer *buffer, size_t extra, CrispFault *faul
 static PetscBool ReadBlock(CrispLines *lines, CrispBuffer *buffer)
 {
   const int block = lines->block = PetscMax(FIRST_BLOCK, PetscMin(2 * lines->block, LARGEST_BLOCK));
-  int       error;
+  int       count, error = Z_OK;
 
   if (!CrispBufferReserve(buffer, block, lines->fault)) return PETSC_FALSE;
-  const int count = gzread(lines->file, buffer->data + buffer->length, block);
-
-  gzerror(lines->file, &error);
+  if (lines->content) {
+    count = (int)PetscMin(block, lines->content_end - lines->content);
+    memcpy(buffer->data + buffer->length, lines->content, count);
+    lines->content += count;
+  } else {
+    count = gzread(lines->file, buffer->data + buffer->length, block);
+    gzerror(lines->file, &error);
+  }
   if (count < 0 || error != Z_OK) return CrispFaultSet(lines->fault, "the file is truncated or damaged");
   buffer->length += count;
   lines->ended = count < block;
@@ -82,8 +87,10 @@ static PetscBool OpenDecoder(const char *encoding, iconv_t *decoder, CrispFault 
 
 PetscBool CrispLinesOpen(const CrispSource *source, CrispFault *fault, CrispLines *lines)
 {
-  *lines = (CrispLines){.fault = fault, .file = gzopen(source->path, "rb"), .code_page = source->text.encoding};
-  if (!lines->file) return CrispFaultSet(fault, "cannot open it: %s", strerror(errno));
+  *lines = (CrispLines){.fault = fault, .content = source->content, .code_page = source->text.encoding};
+  if (source->content) lines->content_end = source->content + source->bytes;
+  else lines->file = gzopen(source->path, "rb");
+  if (!lines->file && !lines->content) return CrispFaultSet(fault, "cannot open it: %s", strerror(errno));
   if (!lines->code_page[0]) lines->code_page = "WINDOWS-1252";
   else if (!OpenDecoder(lines->code_page, &lines->legacy, fault)) return PETSC_FALSE;
   if (!ReadBlock(lines, &lines->text)) return PETSC_FALSE;

@@ -22,6 +22,7 @@ typedef struct {
 
   CrispFault *fault;
   gzFile      file;
+  const char *content, *content_end; /* what is left of a text in memory, which has no file */
   const char *code_page;
   iconv_t     wide, legacy; /* from UTF-16 or UTF-32, and from the code page; NULL until needed */
   CrispBuffer raw, text, recoded;

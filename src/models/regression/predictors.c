@@ -76,22 +76,35 @@ PetscErrorCode CrispRegressionForgetLevels(CrispTable *table)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Text among numbers is more often a slip than a category, and text that differs from row to row is a label. */
-static PetscErrorCode RequireCategories(const CrispTable *table, const CrispColumn *column)
+/* As in 2024-03-01, 1.3.2024 or 3/1/24, perhaps with a time behind it. */
+static PetscBool IsDate(const char *text)
+{
+  char mark = 0;
+
+  for (int part = 0; part < 3; part++) {
+    const size_t digits = strspn(text, "0123456789");
+
+    if (digits == 0 || digits == 3 || digits > 4) return PETSC_FALSE;
+    text += digits;
+    if (part == 0) mark = *text;
+    if (part < 2 && (!mark || !strchr("-/.", mark) || *text++ != mark)) return PETSC_FALSE;
+  }
+  return !*text || *text == ' ' || *text == 'T';
+}
+
+/* Why a column of text is no set of categories, or NULL. Text that differs from row to row is a label. */
+static const char *WhyLeftOut(const CrispTable *table, const CrispColumn *column)
 {
   const PetscInt filled = table->rows - column->missing;
+  PetscBool      dates = PETSC_TRUE;
 
-  PetscFunctionBegin;
-  CrispRequire(column->numbers == 0, table->comm,
-               "%s: the column '%s' has numbers, but also the text '%s' on line %lld. Correct that, or name the column "
-               "in -categorical or -ignore",
-               table->source, CrispShow(column->name).text, CrispShow(column->first_text).text,
-               (long long)column->first_text_line);
-  CrispRequire(column->level_count <= PetscMin(MAX_LEVELS, PetscMax(filled / 2, 2)), table->comm,
-               "%s: the column '%s' has %" PetscInt_FMT " different texts in %" PetscInt_FMT
-               " rows, too many for categories. Name it in -ignore, or in -categorical to code it all the same",
-               table->source, CrispShow(column->name).text, column->level_count, filled);
-  PetscFunctionReturn(PETSC_SUCCESS);
+  if (column->missing == table->rows) return "is empty";
+  if (column->level_count == 0 || column->numbers > 0) return NULL;
+  for (PetscInt k = 0; k < column->level_count && dates; k++) dates = IsDate(column->levels[k]);
+  if (dates) return "holds dates; -categorical codes it all the same";
+  return column->level_count > PetscMin(MAX_LEVELS, PetscMax(filled / 2, 2))
+             ? "has too many different texts for categories; -categorical codes it all the same"
+             : NULL;
 }
 
 static PetscErrorCode Measure(CrispTable *table, PetscInt j, Role role, PetscInt *width)
@@ -101,12 +114,19 @@ static PetscErrorCode Measure(CrispTable *table, PetscInt j, Role role, PetscInt
   PetscFunctionBegin;
   *width = 0;
   if (role == IGNORED || role == RESPONSE) PetscFunctionReturn(PETSC_SUCCESS);
-  if (column->missing == table->rows) {
-    CrispReport(&table->reporter, "left out   the column '%s', which is empty\n", CrispShow(column->name).text);
+  const char *reason = role == USED || column->missing == table->rows ? WhyLeftOut(table, column) : NULL;
+
+  if (reason) {
+    CrispReport(&table->reporter, "left out   the column '%s', which %s\n", CrispShow(column->name).text, reason);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (role == CATEGORICAL && column->level_count == 0) PetscCall(MakeLevels(table, j));
-  if (role == USED && column->level_count > 0) PetscCall(RequireCategories(table, column));
+  /* Text among numbers is more often a slip than a category. */
+  CrispRequire(role != USED || column->level_count == 0 || column->numbers == 0, table->comm,
+               "%s: the column '%s' has numbers, but also the text '%s' on line %lld. Correct that, or name the column "
+               "in -categorical or -ignore",
+               table->source, CrispShow(column->name).text, CrispShow(column->first_text).text,
+               (long long)column->first_text_line);
   *width = PetscMax(column->level_count - 1, 1);
   if (column->level_count > 1)
     CrispReport(&table->reporter, "coded      '%s' as %" PetscInt_FMT " indicator%s, against '%s'\n",

@@ -4,7 +4,8 @@
 #include "base/dense.h"
 #include "linear/sketch.h"
 
-enum { MAX_REGIONS = 800 };
+/* The second is for products that each take a solve, where a few steps with the sketch cost less. */
+enum { MAX_REGIONS = 800, MAX_SOLVED_REGIONS = 100 };
 
 static const char regions_key[] = "CrispGramRegions", gram_key[] = "CrispGram";
 
@@ -77,7 +78,8 @@ PetscErrorCode CrispRegionGram(CrispProblem problem, Mat R, Mat *gram)
 
   if (R && !smooths && problem->a.kind == CRISP_MAT_OPERATOR) PetscCall(CrispSmooths(problem, &smooths));
   if (R && smooths) PetscCall(MatGetSize(R, NULL, &k));
-  if (k == 0 || k > MAX_REGIONS) PetscFunctionReturn(PETSC_SUCCESS);
+  if (k == 0 || k > (CrispMatAbilities(problem->A)->state.inverse ? MAX_SOLVED_REGIONS : MAX_REGIONS))
+    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetLocalSize(R, NULL, &mine));
   PetscCall(MatCreateDense(CrispComm(R), mine, mine, k, k, NULL, gram));
   PetscCall(MatAssemblyBegin(*gram, MAT_FINAL_ASSEMBLY));

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 import scipy.sparse as sparse
+from scipy.sparse.linalg import spsolve
 from support.petsc import need_petsc_package
 from support.programs import BUILD, ROOT, array_options, crisp, read_result, refusal, run
 
@@ -151,6 +152,22 @@ def test_monotone_on_the_saddle_system_takes_the_steps_of_the_dense_problem(meth
     result = control(a, *options, "-options_file", file, "-tao_view", ranks=ranks)
     assert ("type: fieldsplit" in result.stdout) == (method == "block")
     assert result.objective == pytest.approx(read_result("dense.h5").objective, rel=1e-7)
+
+
+def test_monotone_does_not_take_small_loads_for_convergence():
+    result = control(WHOLE, "-beta", 1e-6, "-penalty_p", 0.5, "-tao_type", "monotone")
+    A, b, L = least_squares(WHOLE)
+    tight = ["-beta", 1e-6, "-penalty_p", 0.5, "-tao_type", "monotone", "-tao_gatol", 1e-10, "-o", "dense.h5"]
+    crisp("solve", *array_options(A=A, b=b, L=L, penalty_weights=WHOLE["penalty_weights"]), *tight)
+    assert result.objective <= 1.1 * read_result("dense.h5").objective
+
+
+def test_point_sources_among_many_candidates_are_found():
+    second = sparse.diags([-1, 2, -1], [-1, 0, 1], (46, 46))
+    K, hidden = sparse.kronsum(second, second).tocsc(), np.zeros(46 * 46)
+    hidden[[500, 1250, 1700]] = 5, -4, 3
+    result = control(dict(K=K, target=spsolve(K, hidden)), "-beta", 0.01, "-penalty_p", 0.5)
+    assert np.array_equal(np.flatnonzero(result.x), np.flatnonzero(hidden))
 
 
 def test_the_state_solver_follows_its_options():

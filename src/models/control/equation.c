@@ -193,6 +193,29 @@ static PetscErrorCode CreateData(CrispModel model, Equation *job)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The published tolerance of `monotone` is absolute. Loads that are integrals over small cells would meet it at once.
+ */
+static PetscErrorCode ScaleTolerance(CrispModel model, const Equation *job)
+{
+  const char *type;
+  char        text[32];
+  PetscBool   monotone;
+  PetscReal   largest;
+  Vec         pull;
+
+  PetscFunctionBegin;
+  PetscCall(CrispOptionText(model, "-tao_type", PETSC_FALSE, &type));
+  PetscCall(PetscStrcasecmp(type, TAOMONOTONE, &monotone));
+  if (!monotone) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatCreateVecs(job->A, &pull, NULL));
+  PetscCall(MatMultTranspose(job->A, job->b, pull));
+  PetscCall(VecNorm(pull, NORM_INFINITY, &largest));
+  PetscCall(VecDestroy(&pull));
+  snprintf(text, sizeof text, "%.1e", 1e-3 * largest);
+  if (largest > 0 && largest < 1) PetscCall(CrispModelSetDefault(model, "-tao_gatol", text));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SetUp(CrispModel model, void *data)
 {
   static const char *const of_the_grid[] = {"grid", "width", "height", "prior", "picture"};
@@ -218,6 +241,7 @@ static PetscErrorCode SetUp(CrispModel model, void *data)
   model->problem->explicit_limit = 0;
   PetscCall(CrispModelConfigureProblem(model));
   PetscCall(CrispModelSetBounds(model, FetchBound, job));
+  PetscCall(ScaleTolerance(model, job));
   PetscCall(CrispModelCreateSolverOrPath(model, PETSC_FALSE, job->start));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -207,6 +207,28 @@ static PetscErrorCode BordersAreCrowded(const CrispRun *run, PETSC_UNUSED const 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SupportIsNarrow(const CrispRun *run, PETSC_UNUSED const CrispStage *stage, PetscBool *needed)
+{
+  PetscInt nonzeros;
+
+  PetscFunctionBegin;
+  PetscCall(CrispVecCountNonzeros(run->x, &nonzeros));
+  *needed = nonzeros <= WIDE_SUPPORT;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The columns of a state equation cost a solve each, and are so alike that a continuation would visit most of them. */
+static PetscErrorCode PlanSparseControl(Traits *t, PetscBool warm)
+{
+  PetscFunctionBegin;
+  PetscCall(ReadOperators(t));
+  if (warm) Add(t, &CrispPolishStage, "there is a start");
+  AddSplitting(t, &CrispSplitStage, "the penalty is not convex, and each column of A costs a solve");
+  Add(t, &CrispPolishStage, "for exact zeros and a stationary point");
+  Add(t, &CrispDescentStage, "if the support is narrow, for single entries")->needed = SupportIsNarrow;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A tall A with short rows, such as a differential operator, has solutions whose large supports move as a whole. Single
    entries make no headway there, but the splitting does. */
 static PetscErrorCode PlanSupports(Traits *t)
@@ -404,6 +426,8 @@ PetscErrorCode CrispPlanMake(CrispRun *run, PetscBool warm, CrispPlan *plan)
   PetscCall(AsksForSplitting(&t, &splits));
   if (t.convex && CrispNewtonCouples(problem) && !splits && !problem->inverse) PetscCall(PlanConvexControl(&t, warm));
   else if (t.convex && (separable || !(splits || problem->inverse))) PetscCall(PlanConvex(&t, separable, warm));
+  else if (separable && CrispMatAbilities(problem->A)->state.K && problem->n > SMALL_PROBLEM)
+    PetscCall(PlanSparseControl(&t, warm));
   else PetscCall(separable ? PlanSupports(&t) : PlanGeneral(&t, warm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,7 +10,7 @@
 
 /* The moves' budget in operations, at effort 1: enough to search a small problem in full, and a share of the
  * splitting's. */
-static const PetscReal moves_floor = 1.5e8, moves_share = 0.3;
+static const PetscReal moves_floor = 1.5e8, moves_share = 0.22;
 
 const char        CrispTooManyRegions[] = "x has too many regions or borders for it";
 static const char out_of_budget[] = "it used up its budget, which -tao_crisp_effort scales";

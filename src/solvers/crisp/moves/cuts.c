@@ -3,9 +3,9 @@
    doubt. */
 #include "solvers/crisp/moves/cuts.h"
 
-enum { MOST_NODES = 1 << 16, MOST_EDGES = 1 << 19, SEEDS_AT_ONCE = 2048 };
+enum { MOST_NODES = 1 << 16, MOST_EDGES = 1 << 19, SEEDS_AT_ONCE = 256 };
 
-static const PetscReal least_step = 0.125; /* of the credit, at each step from a border */
+static const PetscReal least_step = 0.25; /* of the credit, at each step from a border */
 
 PetscErrorCode CrispCutsCreate(CrispLabelling *l, CrispCuts *cuts)
 {

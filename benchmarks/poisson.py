@@ -9,7 +9,7 @@ import scipy.io
 from timing import DATA, crisp, print_table, verdict
 
 P, BETA = 0.1, 1e-2
-RUNS = ["-tao_type monotone", "-tao_type crisp", "-tao_split_steps 8 -tao_split_growth 1.6"]
+RUNS = ["-tao_type monotone", "-tao_type crisp"]
 
 
 def rows(output: Path) -> Iterator[list[object]]:

@@ -114,7 +114,7 @@ static PetscBool Corrects(const Traits *t)
 /* Where exact moves follow, they make up for a quicker growth, which only a large problem has need of. */
 static PetscReal GrowthOnGrid(const Traits *t)
 {
-  const PetscReal size = log10((PetscReal)t->problem->n / LARGE_GRID);
+  const PetscReal size = 1 + log((PetscReal)t->problem->n / LARGE_GRID) / log(3);
 
   return 1.06 + (t->channels > 0 && t->diagonal && t->plan->effort > 0 ? 0.09 * fmin(fmax(size, 0), 1) : 0);
 }

@@ -8,9 +8,9 @@
 #include "solvers/crisp/support/support.h"
 #include "solvers/crisp/support/working_set.h"
 
-/* The moves' budget in operations, at effort 1: enough to search a small problem in full, and a share of the
- * splitting's. */
-static const PetscReal moves_floor = 1.5e8, moves_share = 0.22;
+/* The moves' budget in operations, at effort 1: a floor that searches a small problem in full, and a share of the
+ * splitting's. The floor fades above that size, where it would only add time. */
+static const PetscReal moves_floor = 1.5e8, small_graph = 65536, moves_share = 0.245;
 
 const char        CrispTooManyRegions[] = "x has too many regions or borders for it";
 static const char out_of_budget[] = "it used up its budget, which -tao_crisp_effort scales";
@@ -82,14 +82,14 @@ static PetscErrorCode SplitConvex(CrispRun *run, const CrispStage *stage, CrispI
 static PetscErrorCode Move(CrispRun *run, const CrispStage *stage, CrispIterate *iterate)
 {
   const PetscBool rough = iterate->zeros != NULL;
+  const PetscReal floor = moves_floor * fmin(1, small_graph * stage->channels / run->problem->n);
   PetscBool       moved, exhausted;
 
   PetscFunctionBegin;
   PetscCall(rough ? CrispSnap(run->problem, iterate->x, iterate->zeros) : VecCopy(run->x, iterate->x));
   PetscCall(VecDestroy(&iterate->zeros));
-  PetscCall(CrispMoveOnGraph(run, stage->channels, stage->effort,
-                             stage->effort * (moves_floor + moves_share * iterate->work), iterate->x, &moved,
-                             &exhausted));
+  PetscCall(CrispMoveOnGraph(run, stage->channels, stage->effort, stage->effort * (floor + moves_share * iterate->work),
+                             iterate->x, &moved, &exhausted));
   if (exhausted) iterate->note = out_of_budget;
   if (moved || rough) PetscCall(CrispPolishPoint(run, iterate->x));
   PetscFunctionReturn(PETSC_SUCCESS);

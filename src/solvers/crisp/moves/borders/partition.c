@@ -81,6 +81,7 @@ static const PetscReal *Column(const CrispZone *zone, PetscInt node)
     const PetscInt count = zone->rank > 0 ? PetscMin(PANEL, PetscMin(zone->places - place, zone->m - node) + back) : 1;
     PetscReal     *columns = zone->columns + (size_t)(place - back) * zone->m;
 
+    if (zone->holder[place] >= 0) *zone->rework += 6.0 * zone->m * zone->rank;
     if (zone->rank > 0)
       CrispGemm("T", "N", zone->m, count, zone->rank, 1, zone->sketch, zone->rank,
                 zone->sketch + (size_t)first * zone->rank, zone->rank, 0, columns, zone->m);

@@ -77,7 +77,8 @@ static void Move(CrispBorders *moves, PetscInt step, PetscInt node)
 
   moves->moved[step] = node;
   moves->origin[step] = from;
-  moves->work += 20.0 * zone->m;
+  moves->work += 20.0 * zone->m + *zone->rework;
+  *zone->rework = 0;
   CrispPartitionMoveNode(p, node, into);
   Lock(moves, node);
   /* One node matters to the factor only in a small region. */

@@ -253,6 +253,7 @@ static PetscErrorCode PrepareColumns(const Cut *cut, CrispZone *zone, CrispParti
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&zone->error));
+  PetscCall(PetscNew(&zone->rework));
   if (!entries) PetscCall(stored ? StoreGram(cut, zone) : GatherSketch(cut, zone, p));
   for (PetscInt i = 0; i < zone->places; i++) zone->holder[i] = stored ? i : -1;
   for (PetscInt i = 0; i < zone->m; i++) {
@@ -323,6 +324,7 @@ PetscErrorCode CrispZoneDestroy(CrispZone *zone)
   PetscCall(PetscFree(zone->node));
   PetscCall(PetscFree(zone->sketch));
   PetscCall(PetscFree(zone->error));
+  PetscCall(PetscFree(zone->rework));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -25,6 +25,7 @@ typedef struct {
   PetscInt        rank;   /* if not, and this is positive, the zone's rows of the sketch do */
   PetscReal      *sketch; /* node by node */
   PetscErrorCode *error;  /* the first that A has returned */
+  PetscReal      *rework; /* on columns from the sketch that displaced others, which the moves take over */
   PetscInt        places, *holder;
   PetscReal      *columns, *diagonal;
 

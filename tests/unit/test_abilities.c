@@ -113,7 +113,8 @@ static PetscErrorCode PlateausAreFoundWithAndWithoutAbilities(void)
     PetscCall(Begin(&host, 0));
     if (offers) {
       PetscCall(CrispMatSetGramEntries(host.shell, GramEntries));
-      PetscCall(CrispMatSetInverse(host.shell, host.differences, &(CrispInverse){Invert, NULL, &host, .exact = PETSC_TRUE}));
+      PetscCall(
+          CrispMatSetInverse(host.shell, host.differences, &(CrispInverse){Invert, NULL, &host, .exact = PETSC_TRUE}));
     }
     PetscCall(Finish(&host, TAOCRISP, "", &objective));
     ExpectClose(objective, 0.04, 1e-7);
@@ -134,7 +135,8 @@ static PetscErrorCode EveryPreconditionerLeadsToTheConvexMinimum(void)
   PetscCall(Finish(&host, TAOCRISP, "", &least));
   for (PetscInt i = 0; i < CrispCount(options); i++) {
     PetscCall(Begin(&host, 1));
-    PetscCall(CrispMatSetInverse(host.shell, host.differences, &(CrispInverse){Invert, NULL, &host, .exact = PETSC_TRUE}));
+    PetscCall(
+        CrispMatSetInverse(host.shell, host.differences, &(CrispInverse){Invert, NULL, &host, .exact = PETSC_TRUE}));
     PetscCall(Finish(&host, TAOSPLIT, options[i], &objective));
     ExpectClose(objective / least, 1.0, 1e-4);
     Expect(i > 0 || host.inversions > 0, "The operator's inverse went unused");

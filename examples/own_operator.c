@@ -209,7 +209,7 @@ static PetscErrorCode Assemble(const Poisson *p, Vec control, Mat *K, Mat *L)
 static PetscErrorCode OfferAbilities(Poisson *p, Mat A, Mat K, Mat L)
 {
   PetscFunctionBeginUser;
-  PetscCall(CrispMatSetCost(A, 8 * pow(p->n, 3)));
+  PetscCall(CrispMatSetCost(A, 0.1 * 8 * pow(p->n, 3)));
   PetscCall(CrispMatSetStateMatrix(A, K));
   PetscCall(CrispMatSetGramEntries(A, GramEntries));
   PetscCall(CrispMatSetColumnSquares(A, ColumnSquares));

@@ -9,7 +9,8 @@
 #include <crisp/library.h>
 #include <petscdm.h>
 
-/* The floating-point operations of one product, summed over the ranks. */
+/* The floating-point operations of one product, summed over the ranks. They stand for its time, so those of dense
+ * matrix products count a tenth. */
 CRISP_EXTERN PetscErrorCode CrispMatSetCost(Mat M, PetscReal flops);
 
 /* Fills a vector shaped like x with the diagonal of MᵀM. */

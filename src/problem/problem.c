@@ -194,8 +194,9 @@ PetscErrorCode CrispProblemCreateVecs(CrispProblem problem, Vec *x, Vec *y)
   if (x) PetscCall(MatCreateVecs(problem->a.given, x, NULL));
   if (y && problem->l.given) PetscCall(MatCreateVecs(problem->l.given, NULL, y));
   else if (y) PetscCall(MatCreateVecs(problem->a.given, y, NULL));
-  if (x) PetscCall(CrispVecsRest(*x));
-  if (y) PetscCall(CrispVecsRest(*y));
+  /* With Λ = I a solve can be so short that fetching the pages again would show. */
+  if (x && problem->l.given) PetscCall(CrispVecsRest(*x));
+  if (y && problem->l.given) PetscCall(CrispVecsRest(*y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -276,7 +276,8 @@ static void PlanSearch(const Traits *t, PetscBool warm)
                    t->links && t->channels == 0 && t->features & CRISP_GROUPS
                        ? "the penalty is not convex; no moves follow, as its groups are not whole nodes on one rank"
                        : "the penalty is not convex");
-  if (!moves || !t->diagonal || passes > 0) Add(t, &CrispPolishStage, "for exact zeros and a stationary point");
+  if (!moves || (!t->diagonal && !problem->inverse) || passes > 0)
+    Add(t, &CrispPolishStage, "for exact zeros and a stationary point");
   if (passes > 0)
     AddSplitting(t, &CrispFurtherSplitStage, "a small problem can afford other first weights")->passes = passes;
   if (blocks && (problem->inverse || t->smooths) && t->plan->schedule.growth == 0 && effort >= 1) {
@@ -289,7 +290,8 @@ static void PlanSearch(const Traits *t, PetscBool warm)
     slow->needed = BordersAreCrowded;
   }
   if (moves)
-    Add(t, &CrispMovesStage, "L is a graph, and A'A is %s", t->diagonal ? "diagonal" : "majorised by a diagonal");
+    Add(t, &CrispMovesStage, "L is a graph, and A'A is %s", t->diagonal ? "diagonal" : "majorised by a diagonal")
+        ->effort *= t->diagonal || !problem->inverse ? 1 : 0.3;
   if (blocks) Add(t, &CrispBordersStage, "L is all links, and A couples distant entries");
   if (blocks && !moves && t->channels > 0)
     Add(t, &CrispMovesStage, "if x has too many regions for a block; A'A is majorised by a diagonal")->needed =

@@ -10,7 +10,7 @@
 
 /* The moves' budget in operations, at effort 1: a floor that searches a small problem in full, and a share of the
  * splitting's. The floor fades above that size, where it would only add time. */
-static const PetscReal moves_floor = 1.5e8, small_graph = 65536, moves_share = 0.245;
+static const PetscReal moves_floor = 1.5e8, small_graph = 65536, moves_share = 0.215;
 
 const char        CrispTooManyRegions[] = "x has too many regions or borders for it";
 static const char out_of_budget[] = "it used up its budget, which -tao_crisp_effort scales";

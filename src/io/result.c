@@ -220,16 +220,18 @@ static PetscErrorCode EndDataset(CrispResult result)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A range is contiguous in the file, so each rank writes its own, and sends nothing to the others. */
+/* Called by every rank that has the file open, also with no entries. */
 static void WriteRange(CrispResult result, hid_t type, hsize_t first, hsize_t count, const void *entries)
 {
-  const hid_t space = H5Dget_space(result->dataset);
+  const hid_t space = H5Dget_space(result->dataset), transfer = H5Pcreate(H5P_DATASET_XFER);
   const hid_t memory = CrispSelectRange(space, first, first + count);
 
+  if (result->collective) H5Pset_dxpl_mpio(transfer, H5FD_MPIO_COLLECTIVE);
   if (H5Sget_simple_extent_npoints(space) > 0)
-    Note(result, H5Dwrite(result->dataset, type, memory, space, H5P_DEFAULT, count > 0 ? entries : "") >= 0);
+    Note(result, H5Dwrite(result->dataset, type, memory, space, transfer, count > 0 ? entries : "") >= 0);
   result->checksum += CrispChecksum(type, first, count, entries);
   H5Sclose(memory);
+  H5Pclose(transfer);
   H5Sclose(space);
 }
 

@@ -6,22 +6,15 @@ enum { LINK_FIELDS = 3 }; /* two nodes and a weight */
 PetscErrorCode CrispZoneConcatenate(MPI_Comm comm, PetscInt count, const PetscReal *mine, PetscInt *total,
                                     PetscReal **all)
 {
-  PetscMPIInt size, own, *counts, *offsets;
-  PetscReal   sum = count;
+  PetscReal sum = count;
 
   PetscFunctionBegin;
   PetscCall(CrispSum(comm, 1, &sum));
   CrispRequire(sum < PETSC_MPI_INT_MAX, comm,
                "The borders have more links than MPI can count: lower -tao_crisp_effort");
-  PetscCall(PetscMPIIntCast(count, &own));
-  PetscCallMPI(MPI_Comm_size(comm, &size));
-  PetscCall(PetscCalloc2(size, &counts, size + 1, &offsets));
-  PetscCallMPI(MPI_Allgather(&own, 1, MPI_INT, counts, 1, MPI_INT, comm));
-  for (PetscMPIInt r = 0; r < size; r++) offsets[r + 1] = offsets[r] + counts[r];
-  *total = offsets[size];
+  *total = (PetscInt)sum;
   PetscCall(PetscMalloc1(*total + 1, all));
-  PetscCallMPI(MPI_Allgatherv(mine, own, MPIU_REAL, *all, counts, offsets, MPIU_REAL, comm));
-  PetscCall(PetscFree2(counts, offsets));
+  PetscCall(CrispGather(comm, count, sizeof *mine, mine, *all));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

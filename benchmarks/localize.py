@@ -1,4 +1,4 @@
-"""crisp localize: its accuracy, its speed against FISTA, and its speed on two ranks.
+"""crisp localize: its accuracy, also on stacks with faults, its speed against FISTA, and its speed on two ranks.
 
 Times are those that the command prints. They include the calibration, reading the frames and writing the table.
 """
@@ -8,6 +8,9 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+import tifffile
+from stacks import Recipe, simulate
 from timing import BUILD, DATA, launch, print_table, verdict
 
 FOLDER = DATA / "microscopy"
@@ -19,6 +22,18 @@ SETS = {
 }
 FISTA = "-tao_type threshold -penalty_p 1 -tao_threshold_restart 0 -tao_max_it 3000 -tao_gatol 0"
 FISTA_FRAMES = 2
+SEEDS = 3
+# The recipe, and the least Jaccard index at 100 nm.
+FAULTS = {
+    "none": (Recipe(), 95),
+    "0.5% of the pixels hot or flickering": (Recipe(hot=0.005), 95),
+    "smooth patches of background": (Recipe(patch=2), 92),
+    "patches with edges, which bleach to a twentieth": (Recipe(patch=5, edges=True, bleaching=3), 92),
+    "patches with edges, and emitters lit for 20 frames": (Recipe(patch=5, edges=True, lifetime=20), 92),
+    "patches with edges, and 2 emitters a µm²": (Recipe(patch=5, edges=True, density=2, frames=40), 88),
+    "astigmatism": (Recipe(astigmatism=0.35), 88),
+    "all of these faults": (Recipe(hot=0.005, patch=4, edges=True, bleaching=1, lifetime=4, astigmatism=0.3), 88),
+}
 
 
 def localize(name: str, table: Path, options: str = "", ranks: int = 1) -> float:
@@ -36,7 +51,29 @@ def accuracy(name: str, table: Path, options: str = "") -> list[str]:
     return [" / ".join(row[2] for row in truth), truth[1][3], control[1][2] if control else "none"]
 
 
+def simulated_jaccard(recipe: Recipe, seed: int, folder: Path) -> float:
+    stack, truth = simulate(recipe, seed)
+    tifffile.imwrite(folder / "stack.tif", stack, photometric="minisblack")
+    np.savetxt(folder / "truth.csv", truth, delimiter=",", header="frame,x,y", comments="", fmt="%.8g")
+    optics = ["-pixel_size_nm", "100", "-psf_sigma_nm", "115"]
+    launch(BUILD / "crisp", "localize", folder / "stack.tif", *optics, "-o", folder / "out.csv")
+    text = launch(BUILD / "crisp", "score", folder / "out.csv", "-truth", folder / "truth.csv", "-radius_nm", "100")
+    return float(next(line for line in text.splitlines() if line.startswith("truth")).split()[2])
+
+
+def faults() -> None:
+    rows: list[list[object]] = []
+    with tempfile.TemporaryDirectory() as folder:
+        for name, (recipe, least) in FAULTS.items():
+            scores = [simulated_jaccard(recipe, seed, Path(folder)) for seed in range(1, SEEDS + 1)]
+            rows.append([name, " / ".join(f"{score:.1f}" for score in scores), least, verdict(min(scores) > least)])
+    print_table("Localisation with faults", ["Fault", "Jaccard at 100 nm, for each seed", "Target", ""], rows)
+
+
 def main() -> None:
+    faults()
+    if sys.argv[1:] == ["faults"]:
+        return
     if not FOLDER.is_dir():
         sys.exit(f"{FOLDER} is absent")
     with tempfile.TemporaryDirectory() as folder:

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import tifffile
 from support.long_runs import CREEPING, FIXTURES, held_run, problem, stop
-from support.microscope import OPTICS, simulate
+from support.microscope import OPTICS, simulate, write_frames
 from support.programs import ENVIRONMENT, ROOT, array_options, crisp, read_result, refusal
 
 KEEP_CHECKPOINT = ["-checkpoint", "saved.h5", "-checkpoint_seconds", 0]
@@ -171,14 +171,6 @@ def test_ranks_write_collectively_and_the_folder_is_synced(preload):
 
 
 LOCALIZE = ["localize", "frames", *OPTICS, "-o", "out.csv", "-resume"]
-
-
-def write_frames(stack, last_is_damaged=False):
-    Path("frames").mkdir(exist_ok=True)
-    for k, frame in enumerate(stack):
-        tifffile.imwrite(f"frames/{k}.tif", frame)
-    if last_is_damaged:
-        Path(f"frames/{len(stack) - 1}.tif").write_bytes(b"II*\0")
 
 
 @pytest.mark.slow

@@ -2,8 +2,6 @@
 
 import signal
 import struct
-import subprocess
-import time
 from pathlib import Path
 
 import h5py
@@ -11,8 +9,8 @@ import numpy as np
 import pytest
 import tifffile
 from PIL import Image
-from support.microscope import OPTICS, read_table, score, simulate
-from support.programs import CRISP, ENVIRONMENT, command_line, crisp, refusal
+from support.microscope import OPTICS, interrupt, read_table, score, simulate
+from support.programs import crisp, refusal
 
 STACK, TRUTH = simulate(11, (12, 17), 2)
 
@@ -154,14 +152,8 @@ def test_a_stopped_run_resumes(sign, ranks, finished):
     whole = table_of("stack.tif")
     if not finished:
         Path("out.csv").write_bytes(whole)  # which makes it an unknown file
-    line = command_line(CRISP, "localize", "stack.tif", *OPTICS, "-o", "out.csv", ranks=ranks)
-    with subprocess.Popen(line, env=ENVIRONMENT, stdout=subprocess.DEVNULL) as process:
-        while process.poll() is None and not (
-            Path("out.csv.resume").exists() and Path("out.csv.resume").stat().st_size
-        ):
-            time.sleep(0.002)
-        process.send_signal(sign)
-    assert process.returncode == (-sign if sign == signal.SIGKILL else 2)
+    status = interrupt(sign, "localize", "stack.tif", *OPTICS, "-o", "out.csv", ranks=ranks)
+    assert status == (-sign if sign == signal.SIGKILL else 2)
     kept = Path("out.csv").read_bytes()
     assert whole.startswith(kept) and (kept == whole) == (finished or sign == signal.SIGKILL)
     if not finished:

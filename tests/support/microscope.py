@@ -1,11 +1,15 @@
 """A simulated microscope, and scoring that owes nothing to crisp's own."""
 
+import subprocess
+import time
+from pathlib import Path
+
 import numpy as np
 import tifffile
 from scipy.optimize import linear_sum_assignment
 from scipy.special import erf
 
-from support.programs import crisp
+from support.programs import CRISP, ENVIRONMENT, command_line, crisp
 
 PIXEL_NM = 100
 OPTICS = ["-pixel_size_nm", PIXEL_NM, "-psf_sigma_nm", 120]
@@ -33,6 +37,14 @@ def simulate(frames, shape, count, photons=2000, spread=0.2, background=20, gain
     return np.array(stack, np.uint16), np.concatenate(truth)
 
 
+def write_frames(stack, last_is_damaged=False):
+    Path("frames").mkdir(exist_ok=True)
+    for k, frame in enumerate(stack):
+        tifffile.imwrite(f"frames/{k}.tif", frame)
+    if last_is_damaged:
+        Path(f"frames/{len(stack) - 1}.tif").write_bytes(b"II*\0")
+
+
 def write_positions(path, rows):
     np.savetxt(path, rows[:, :3], delimiter=",", header='"frame","x [nm]","y [nm]"', comments="", fmt="%.10g")
 
@@ -40,8 +52,8 @@ def write_positions(path, rows):
 def read_table(path):
     """The rows (frame, x, y, photons, background, uncertainty) of a table that crisp localize wrote."""
     with open(path) as file:
-        lines = file.read().splitlines()[1:]
-    return np.array([line.split(",") for line in lines], float).reshape(-1, 9)[:, [1, 2, 3, 5, 6, 8]]
+        header, *lines = (line.split(",") for line in file.read().splitlines())
+    return np.array(lines, float).reshape(-1, len(header))[:, [1, 2, 3, -4, -3, -1]]
 
 
 def pairs(found, truth, radius):
@@ -67,3 +79,13 @@ def localize(stack, *options, ranks=1, status=0):
     tifffile.imwrite("stack.tif", stack, photometric="minisblack")
     done = crisp("localize", "stack.tif", *OPTICS, *options, "-o", "out.csv", ranks=ranks, status=status)
     return read_table("out.csv"), done.stdout
+
+
+def interrupt(sign, *arguments, ranks=1):
+    """Runs a command that writes out.csv, and signals it once a frame is done. Returns the exit code."""
+    line, bookmark = command_line(CRISP, *arguments, ranks=ranks), Path("out.csv.resume")
+    with subprocess.Popen(line, env=ENVIRONMENT, stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None and not (bookmark.exists() and bookmark.stat().st_size):
+            time.sleep(0.002)
+        process.send_signal(sign)
+    return process.returncode

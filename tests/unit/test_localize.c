@@ -1,5 +1,6 @@
 /* The parts of crisp localize, each against an answer of its own. */
 #include "models/microscopy/dispatch.h"
+#include "models/microscopy/series.h"
 #include "models/microscopy/tile_solver.h"
 #include "io/positions.h"
 #include "io/stack/stack.h"
@@ -66,7 +67,7 @@ static PetscErrorCode CreateOblique(CrispOptics *psf)
 
 static PetscErrorCode MeasuredPsfIsReproduced(void)
 {
-  const CrispEmitter e = {9.8, 6.3, 1, 0};
+  const CrispEmitter e = {9.8, 6.3, .counts = 1};
   CrispOptics        psf;
   CrispTile          tile;
 
@@ -145,7 +146,7 @@ static PetscErrorCode OperatorHasUnitColumnsAndItsTranspose(void)
 /* The first two are 1.2σ apart, and show as one spot. */
 static PetscErrorCode OverlappingEmittersAreRecovered(void)
 {
-  const CrispEmitter truth[] = {{6.2, 7.1, 9000, 0}, {7.3, 7.8, 7000, 0}, {15.6, 0.4, 3000, 0}};
+  const CrispEmitter truth[] = {{6.2, 7.1, .counts = 9000}, {7.3, 7.8, .counts = 7000}, {15.6, 0.4, .counts = 3000}};
   CrispLocalizer     localizer;
   CrispOptics        psf;
   CrispTile          tile;
@@ -168,6 +169,26 @@ static PetscErrorCode OverlappingEmittersAreRecovered(void)
   PetscCall(CrispLocalizerDestroy(&localizer));
   PetscCall(CrispTileDestroy(&tile));
   PetscCall(CrispOpticsDestroy(&psf));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SeriesOfAnyLengthAreSorted(void)
+{
+  static float frames[CRISP_MOST_IN_SERIES * PIXELS];
+  PetscReal    values[CRISP_MOST_IN_SERIES];
+  float       *sorted;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < CrispCount(frames); i++) frames[i] = (float)CrispRandom(5, i);
+  for (PetscInt count = 1; count <= CRISP_MOST_IN_SERIES; count++) {
+    PetscCall(CrispSeriesSort(&(CrispSeries){WIDTH, HEIGHT, PIXELS, count, sigma, frames}, NULL, NULL, &sorted));
+    for (PetscInt i = 0; i < PIXELS; i++) {
+      for (PetscInt t = 0; t < count; t++) values[t] = frames[t * PIXELS + i];
+      PetscCall(PetscSortReal(count, values));
+      for (PetscInt t = 0; t < count; t++) Expect(sorted[t * PIXELS + i] == values[t], "%d frames", (int)count);
+    }
+    PetscCall(PetscFree(sorted));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -240,4 +261,5 @@ static PetscErrorCode NamesAreInNaturalOrder(void)
 
 TEST_MAIN(TEST(ProfileIsTheIntegratedGaussian), TEST(MeasuredPsfIsReproduced),
           TEST(OperatorHasUnitColumnsAndItsTranspose), TEST(OverlappingEmittersAreRecovered),
-          TEST(DispatchDeliversInOrderAndStops), TEST(MatchingIsNotGreedy), TEST(NamesAreInNaturalOrder))
+          TEST(SeriesOfAnyLengthAreSorted), TEST(DispatchDeliversInOrderAndStops), TEST(MatchingIsNotGreedy),
+          TEST(NamesAreInNaturalOrder))

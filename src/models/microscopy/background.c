@@ -1,10 +1,12 @@
 /* The background is a quadratic spline with a penalty on its roughness. The weight of that penalty, its stiffness, is
-   the one under which the data are most likely, so that an even background stays even and a cloudy one is followed. */
+   the one under which the data are most likely, so that an even background stays even and a cloudy one is followed.
+   If the tile has a pattern, its multiple is one more unknown, after the knots. */
 #include "base/dense.h"
 #include "models/microscopy/tile.h"
 
 static const PetscReal knot_sigmas = 7, least_knot_pixels = 7; /* the spacing of the knots */
 static const PetscReal stiffness_step = 5, softest = 1e-3, stiffest = 1e3;
+static const PetscReal pattern_precision = 1; /* of the prior belief that the multiple is 1 */
 
 typedef struct {
   PetscInt   knots, *first; /* a pixel feels three knots from its first on */
@@ -13,7 +15,7 @@ typedef struct {
 
 typedef struct {
   Axis       x, y;
-  PetscInt   n;
+  PetscInt   knots, n; /* n counts the unknowns */
   PetscReal *normal, *rhs, *factor, *trial, *best;
   PetscReal  unit; /* the mean diagonal entry of the normal matrix, in which stiffness is measured */
 } Spline;
@@ -64,6 +66,26 @@ static PetscInt AddSpan(Spline *s, PetscInt i, PetscInt begin, PetscInt width, c
   return j;
 }
 
+static void AddPattern(Spline *s, const CrispTile *tile, const float *values, const float *precisions, PetscReal level)
+{
+  PetscReal *last = s->normal + s->knots * s->n, *row = s->trial;
+
+  last[s->knots] = s->rhs[s->knots] = pattern_precision;
+  for (PetscInt y = 0; y < tile->height; y++) {
+    memset(row, 0, s->x.knots * sizeof *row);
+    for (PetscInt x = 0, i = y * tile->width; x < tile->width; x++, i++) {
+      const PetscReal weight = precisions[i] * tile->pattern[i];
+
+      last[s->knots] += weight * tile->pattern[i];
+      s->rhs[s->knots] += weight * (values[i] - level);
+      for (PetscInt a = 0; a < 3; a++) row[s->x.first[x] + a] += weight * s->x.basis[3 * x + a];
+    }
+    for (PetscInt c = 0; c < 3; c++)
+      CrispAxpy(s->x.knots, s->y.basis[3 * y + c], row, last + (s->y.first[y] + c) * s->x.knots);
+  }
+  for (PetscInt k = 0; k < s->knots; k++) s->normal[k * s->n + s->knots] = last[k];
+}
+
 /* Penalises one difference of the knots k, k + stride, ... */
 static void AddDifference(Spline *s, PetscInt k, PetscInt stride, PetscInt order, PetscReal weight)
 {
@@ -77,11 +99,11 @@ static void AddDifference(Spline *s, PetscInt k, PetscInt stride, PetscInt order
 /* Leaves the knots in s->trial, and returns −2 log(marginal likelihood) up to a constant. */
 static PetscReal SolveWith(Spline *s, PetscReal stiffness)
 {
-  PetscReal score = -(s->n - 1) * log(stiffness);
+  PetscReal score = -(s->knots - 1) * log(stiffness);
 
   memcpy(s->factor, s->normal, sizeof(PetscReal) * s->n * s->n);
   memcpy(s->trial, s->rhs, sizeof(PetscReal) * s->n);
-  for (PetscInt k = 0; k < s->n; k++)
+  for (PetscInt k = 0; k < s->knots; k++)
     for (PetscInt order = 1; order <= 2; order++) {
       if (k % s->x.knots + order < s->x.knots) AddDifference(s, k, 1, order, stiffness * s->unit);
       if (k / s->x.knots + order < s->y.knots) AddDifference(s, k, s->x.knots, order, stiffness * s->unit);
@@ -117,6 +139,8 @@ static void Evaluate(const Spline *s, PetscReal level, CrispTile *tile)
       tile->background[i * tile->width + j] = (float)(across[0] * near[0] + across[1] * near[1] + across[2] * near[2]);
     }
   }
+  for (PetscInt i = 0; tile->patterned && i < tile->size; i++)
+    tile->background[i] += (float)s->best[s->knots] * tile->pattern[i];
 }
 
 PetscErrorCode CrispTileFitBackground(CrispTile *tile, const float *values, const float *precisions, PetscBool adapt)
@@ -128,12 +152,14 @@ PetscErrorCode CrispTileFitBackground(CrispTile *tile, const float *values, cons
   PetscFunctionBegin;
   PetscCall(CreateAxis(tile->width, spacing, &s.x));
   PetscCall(CreateAxis(tile->height, spacing, &s.y));
-  s.n = s.x.knots * s.y.knots;
+  s.knots = s.x.knots * s.y.knots;
+  s.n = s.knots + (tile->patterned ? 1 : 0);
   PetscCall(PetscCalloc5(s.n * s.n, &s.normal, s.n, &s.rhs, s.n * s.n, &s.factor, s.n, &s.trial, s.n, &s.best));
   for (PetscInt i = 0; i < tile->height; i++)
     for (PetscInt j = 0; j < tile->width;)
       j = AddSpan(&s, i, j, tile->width, values + i * tile->width, precisions + i * tile->width, level);
-  for (PetscInt k = 0; k < s.n; k++) s.unit += s.normal[k * s.n + k] / s.n;
+  if (tile->patterned) AddPattern(&s, tile, values, precisions, level);
+  for (PetscInt k = 0; k < s.knots; k++) s.unit += s.normal[k * s.n + k] / s.knots;
   Improves(&s, tile->stiffness, &score);
   const PetscReal before = tile->stiffness;
 

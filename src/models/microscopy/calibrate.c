@@ -11,14 +11,15 @@ enum { MAX_TILES = 32, FIRST_TILES = 4, ENOUGH_EMITTERS = 1000, MAX_ROUNDS = 5 }
  */
 static const PetscReal sigma_range = 1.35, sigma_tolerance = 0.015, noise_tolerance = 0.15;
 
-static const PetscReal first_width_spread = 0.1;
+static const PetscReal first_width_spread = 0.1, first_stretch_spread = 0.15;
+static const PetscReal least_stretch_spread = 0.065; /* at which spots count as elongated */
 
 typedef struct {
   MPI_Comm       comm;
   PetscMPIInt    rank, ranks;
   PetscInt       count, solved; /* tile k belongs to rank k mod ranks, and is empty elsewhere */
   CrispTile      tiles[MAX_TILES];
-  CrispOptics    gaussian;
+  CrispOptics    gaussian, psf; /* the tiles' PSF borrows its table */
   CrispLocalizer localizer;
 } Sample;
 
@@ -55,7 +56,7 @@ static PetscErrorCode MeasureNoise(const CrispTile *tile, const void *solved, vo
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode LearnNoise(const Sample *sample, CrispKnowledge known, CrispNoise *noise)
+static PetscErrorCode LearnNoise(const Sample *sample, const CrispCamera *camera, CrispNoise *noise)
 {
   const PetscBool solved = sample->solved > 0;
   void           *records = NULL;
@@ -64,19 +65,22 @@ static PetscErrorCode LearnNoise(const Sample *sample, CrispKnowledge known, Cri
   PetscFunctionBegin;
   PetscCall(Collect(sample, solved ? sample->solved : sample->count, MeasureNoise, &solved, sizeof(CrispNoiseSample),
                     &records, &count));
-  if (count > 0 || !solved) *noise = CrispFitNoise(count, records, known.gain, known.offset);
+  if (count > 0 || !solved) *noise = CrispFitNoise(count, records, camera->gain, camera->offset);
   PetscCall(PetscFree(records));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode LearnEmitters(const Sample *sample, CrispPrior *prior, PetscReal *widening)
+static PetscErrorCode LearnEmitters(const Sample *sample, CrispSpotShape shape, CrispCalibration *calibration)
 {
   void    *spots = NULL;
   PetscInt count = 0;
 
   PetscFunctionBegin;
   PetscCall(Collect(sample, sample->solved, CrispMeasureSpots, NULL, sizeof(CrispSpot), &spots, &count));
-  PetscCall(CrispStudySpots(count, spots, prior, widening));
+  PetscCall(CrispStudySpots(count, spots, &calibration->prior, &calibration->widening, &calibration->stretch_spread));
+  if (shape == CRISP_SPOTS_ELONGATED)
+    calibration->stretch_spread = PetscMax(calibration->stretch_spread, first_stretch_spread);
+  if (shape == CRISP_SPOTS_ROUND || calibration->stretch_spread < least_stretch_spread) calibration->stretch_spread = 0;
   PetscCall(PetscFree(spots));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -106,7 +110,7 @@ static PetscErrorCode SolveTiles(Sample *sample, PetscInt begin, PetscInt end, c
 }
 
 /* Steps of the golden ratio spread every first few of the tiles over the whole stack. */
-static PetscErrorCode LoadSample(Sample *sample, CrispMovie *movie, const CrispOptics *psf)
+static PetscErrorCode LoadSample(Sample *sample, CrispMovie *movie, CrispScenery *scenery)
 {
   const int64_t total = (int64_t)movie->frames * movie->tiles;
   int64_t       chosen[MAX_TILES];
@@ -119,8 +123,10 @@ static PetscErrorCode LoadSample(Sample *sample, CrispMovie *movie, const CrispO
     while (chosen[k] != chosen[sample->count]) k++;
     sample->count += k == sample->count;
   }
+  PetscCall(CrispSceneryPrepare(sample->comm, scenery, movie, sample->count, chosen));
   for (PetscInt k = sample->rank; k < sample->count; k += sample->ranks)
-    PetscCall(CrispMovieLoadTile(movie, chosen[k], psf, (CrispNoise){0}, &sample->tiles[k], &(CrispFault){0}));
+    PetscCall(CrispSceneryLoadTile(scenery, movie, chosen[k], &sample->psf, (CrispNoise){0}, &sample->tiles[k],
+                                   &(CrispFault){0}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -128,39 +134,44 @@ static PetscBool HasSettled(const CrispCalibration *a, const CrispCalibration *b
 {
   return fabs(a->sigma - b->sigma) <= sigma_tolerance * a->sigma &&
          fabs(a->prior.width_spread - b->prior.width_spread) < 2 * sigma_tolerance &&
+         fabs(a->stretch_spread - b->stretch_spread) < 3 * sigma_tolerance &&
          fabs(a->noise.slope - b->noise.slope) <= noise_tolerance * a->noise.slope &&
          fabs(a->noise.floor - b->noise.floor) <= 2 * noise_tolerance * a->noise.floor;
 }
 
-PetscErrorCode CrispCalibrateMovie(MPI_Comm comm, CrispMovie *movie, const CrispOptics *psf, CrispKnowledge known,
-                                   CrispCalibration *calibration)
+PetscErrorCode CrispCalibrateMovie(MPI_Comm comm, CrispMovie *movie, CrispScenery *scenery, const CrispOptics *psf,
+                                   CrispKnowledge known, CrispCalibration *calibration)
 {
   Sample sample = {.comm = comm};
 
   PetscFunctionBegin;
   *calibration = (CrispCalibration){.sigma = psf->sigma, .prior.width_spread = first_width_spread};
+  if (known.shape != CRISP_SPOTS_ROUND) calibration->stretch_spread = first_stretch_spread;
   PetscCallMPI(MPI_Comm_rank(comm, &sample.rank));
   PetscCallMPI(MPI_Comm_size(comm, &sample.ranks));
   PetscCall(CrispLocalizerCreate(&sample.localizer));
-  PetscCall(LoadSample(&sample, movie, known.fit_sigma ? &sample.gaussian : psf));
-  PetscCall(LearnNoise(&sample, known, &calibration->noise));
+  PetscCall(LoadSample(&sample, movie, scenery));
+  PetscCall(LearnNoise(&sample, &movie->camera, &calibration->noise));
   for (PetscInt round = 0; round < MAX_ROUNDS; round++) {
     const CrispCalibration before = *calibration;
-    PetscReal              emitters = 0, widening = 0;
+    PetscReal              emitters = 0;
 
     PetscCall(CrispOpticsDestroy(&sample.gaussian));
     if (known.fit_sigma) PetscCall(CrispOpticsCreateGaussian(calibration->sigma, &sample.gaussian));
+    sample.psf = known.fit_sigma ? sample.gaussian : *psf;
+    sample.psf.stretch_spread = calibration->stretch_spread;
     for (sample.solved = 0; sample.solved < sample.count && emitters < ENOUGH_EMITTERS;) {
       const PetscInt end = PetscMin(sample.solved + FIRST_TILES, sample.count);
 
       PetscCall(SolveTiles(&sample, sample.solved, end, calibration, &emitters));
       sample.solved = end;
     }
-    PetscCall(LearnNoise(&sample, known, &calibration->noise));
-    PetscCall(LearnEmitters(&sample, &calibration->prior, &widening));
+    PetscCall(LearnNoise(&sample, &movie->camera, &calibration->noise));
+    PetscCall(LearnEmitters(&sample, known.shape, calibration));
     if (known.fit_sigma)
-      calibration->sigma =
-          PetscClipInterval(before.sigma * (1 + widening), psf->sigma / sigma_range, psf->sigma * sigma_range);
+      calibration->sigma = PetscClipInterval(before.sigma * (1 + calibration->widening), psf->sigma / sigma_range,
+                                             psf->sigma * sigma_range);
+    calibration->widening = (1 + calibration->widening) * before.sigma / calibration->sigma - 1;
     if (HasSettled(&before, calibration)) break;
   }
   if (!known.learn_brightness) calibration->prior.spread = 0;

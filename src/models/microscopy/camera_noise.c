@@ -9,7 +9,7 @@ static const PetscReal outlier = 12; /* a sample counts as at most this many var
 /* Returns false where the stencil meets an unusable pixel, or a constant patch such as a padded border. */
 static PetscBool SampleAt(const CrispTile *tile, PetscInt corner, PetscBool solved, CrispNoiseSample *sample)
 {
-  PetscReal detail = 0, mean = 0;
+  PetscReal detail = 0, mean = 0, excess = 0;
   PetscBool varies = PETSC_FALSE;
 
   for (PetscInt a = 0; a < SPAN; a++)
@@ -21,7 +21,10 @@ static PetscBool SampleAt(const CrispTile *tile, PetscInt corner, PetscBool solv
       varies = varies || tile->data[i] != tile->data[corner];
       detail += share * ((solved ? CrispTileResidual(tile, i) : tile->data[i] - tile->data[corner]));
       mean += share * share * (solved ? tile->background[i] + tile->light[i] : tile->data[i]);
+      excess += share * share * tile->excess[i];
     }
+  /* The sample is to speak for the typical pixel. */
+  if (solved && excess != 0) detail /= sqrt(PetscMax(1 + excess / CrispNoiseVariance(&tile->noise, mean), 0.25));
   *sample = (CrispNoiseSample){(float)mean, (float)(detail * detail)};
   return varies;
 }

@@ -189,7 +189,7 @@ static CrispEmitter TakeCluster(const CrispFineGrid *grid, PetscInt seed, PetscR
     const PetscInt     j = stack[--depth], row = j / grid->width, column = j % grid->width;
     const CrispEmitter e = CrispFineEmitter(grid, j, -x[j]);
 
-    sum = (CrispEmitter){sum.x + e.counts * e.x, sum.y + e.counts * e.y, sum.counts + e.counts, 0};
+    sum = (CrispEmitter){sum.x + e.counts * e.x, sum.y + e.counts * e.y, .counts = sum.counts + e.counts};
     for (PetscInt i = PetscMax(row - 1, 0); i < PetscMin(row + 2, grid->height); i++)
       for (PetscInt k = PetscMax(column - 1, 0); k < PetscMin(column + 2, grid->width); k++) {
         if (!(x[i * grid->width + k] > 0)) continue;
@@ -197,7 +197,7 @@ static CrispEmitter TakeCluster(const CrispFineGrid *grid, PetscInt seed, PetscR
         stack[depth++] = i * grid->width + k;
       }
   }
-  return sum.counts > 0 ? (CrispEmitter){sum.x / sum.counts, sum.y / sum.counts, sum.counts, 0} : sum;
+  return sum.counts > 0 ? (CrispEmitter){sum.x / sum.counts, sum.y / sum.counts, .counts = sum.counts} : sum;
 }
 
 PetscErrorCode CrispSolveOnGrid(const CrispLocalizer *localizer, CrispTile *tile, CrispFineGrid *grid,

@@ -73,28 +73,11 @@ static CrispGroup Drop(const Search *s, CrispGroup group)
     const PetscReal share = gone.counts / (gone.counts + heir->counts);
 
     *heir = (CrispEmitter){heir->x + share * (gone.x - heir->x), heir->y + share * (gone.y - heir->y),
-                           heir->counts + gone.counts, heir->widening + share * (gone.widening - heir->widening)};
+                           heir->counts + gone.counts, heir->widening + share * (gone.widening - heir->widening),
+                           heir->stretch + share * (gone.stretch - heir->stretch)};
   }
   group.emitters[0] = group.emitters[--group.count];
   return group;
-}
-
-/* One wide emitter with the moments of the whole group, as one that is far out of focus looks. */
-static CrispGroup Blur(const Search *s, CrispGroup group)
-{
-  const PetscReal sigma = s->tile->psf->sigma;
-  CrispEmitter    one = {0};
-  PetscReal       variance = 0;
-
-  for (const CrispEmitter *e = group.emitters; e < group.emitters + group.count; e++) one.counts += e->counts;
-  for (const CrispEmitter *e = group.emitters; e < group.emitters + group.count; e++) {
-    one.x += e->x * e->counts / one.counts;
-    one.y += e->y * e->counts / one.counts;
-  }
-  for (const CrispEmitter *e = group.emitters; e < group.emitters + group.count; e++)
-    variance += (PetscSqr(sigma * (1 + e->widening)) + CrispSquaredDistance(e, &one) / 2) * e->counts / one.counts;
-  one.widening = PetscMin(sqrt(variance) / sigma - 1, 1);
-  return (CrispGroup){.count = 1, .emitters = {one}};
 }
 
 /* The group with its first emitter halved along the axis on which the residual is drawn out. */
@@ -119,8 +102,8 @@ static CrispGroup Split(const Search *s, CrispGroup group)
   const PetscReal angle = 0.5 * atan2(along_diagonals, along_axes);
   const PetscReal dx = 0.35 * sigma * cos(angle), dy = 0.35 * sigma * sin(angle);
 
-  group.emitters[group.count++] = (CrispEmitter){e->x + dx, e->y + dy, e->counts / 2, 0};
-  *e = (CrispEmitter){e->x - dx, e->y - dy, e->counts / 2, 0};
+  group.emitters[group.count++] = (CrispEmitter){e->x + dx, e->y + dy, .counts = e->counts / 2};
+  *e = (CrispEmitter){e->x - dx, e->y - dy, .counts = e->counts / 2};
   return group;
 }
 
@@ -139,7 +122,8 @@ static void Visit(Search *s, PetscInt k, PetscBool recount)
   if (refitted.significance[0] < s->threshold) best.objective = INFINITY;
   if (refitted.count > 1 || PetscSqr(refitted.significance[0]) < 100 + PetscSqr(s->threshold))
     Try(s, Drop(s, refitted), &best);
-  if (refitted.count > 2 && s->fit.prior.width_spread > 0) Try(s, Blur(s, refitted), &best);
+  if (refitted.count > (s->fit.stretch_spread > 0 ? 1 : 2) && s->fit.prior.width_spread > 0)
+    Try(s, CrispFitBlur(&s->fit, refitted), &best);
   if (best.count == refitted.count && refitted.significance[0] > s->threshold) Try(s, Split(s, refitted), &best);
   if (best.count != refitted.count) Commit(s, &best, PETSC_TRUE);
 }

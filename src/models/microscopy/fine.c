@@ -132,7 +132,7 @@ CrispEmitter CrispFineEmitter(const CrispFineGrid *grid, PetscInt j, PetscReal v
 {
   const PetscInt row = j / grid->width, column = j % grid->width;
 
-  return (CrispEmitter){(column + 0.5) / grid->zoom, (row + 0.5) / grid->zoom, value * grid->scale[j], 0};
+  return (CrispEmitter){(column + 0.5) / grid->zoom, (row + 0.5) / grid->zoom, .counts = value * grid->scale[j]};
 }
 
 static PetscBool IsPeak(const CrispFineGrid *grid, const PetscReal *pull, PetscInt j)

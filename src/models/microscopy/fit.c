@@ -1,4 +1,4 @@
-/* Levenberg–Marquardt steps in each emitter's relative brightness, position and perhaps width. Pictures are in single
+/* Levenberg–Marquardt steps in each emitter's relative brightness, position and perhaps widths. Pictures are in single
    precision, with rows padded to whole vectors. */
 #include "models/microscopy/fit.h"
 
@@ -9,8 +9,9 @@ typedef float Lanes __attribute__((vector_size(LANES * sizeof(float)), aligned(s
 /* The priors are Student's distributions, whose tails let a bead or a blurred emitter be what it is. */
 static const PetscReal degrees_of_freedom = 8;
 static const PetscReal tolerance = 0.03; /* on the fall of the objective */
-static const PetscReal least_widening = -0.35, most_widening = 1.5;
-static const PetscReal longest_step = 0.7; /* in σ */
+static const PetscReal least_widening = -0.35, most_widening = 1.5, most_stretch = 0.8;
+static const PetscReal least_spread = 0.03, loose_spread = 0.5; /* of the widths, where they are fitted */
+static const PetscReal longest_step = 0.7;                      /* in σ */
 
 typedef struct {
   PetscInt  n;
@@ -48,9 +49,17 @@ PetscErrorCode CrispFitCreate(const CrispTile *tile, CrispPrior prior, CrispFit 
 {
   const PetscInt size = Padded(tile->width) * tile->height;
 
-  *fit = (CrispFit){.tile = tile, .prior = prior, .unknowns = prior.width_spread > 0 ? CRISP_UNKNOWNS : CRISP_BY_WIDTH};
+  *fit = (CrispFit){.tile = tile, .prior = prior, .stretch_spread = tile->psf->stretch_spread};
+  fit->unknowns = fit->stretch_spread > 0 ? CRISP_UNKNOWNS : prior.width_spread > 0 ? CRISP_BY_STRETCH : CRISP_BY_WIDTH;
+  if (fit->stretch_spread > 0) fit->prior.width_spread = PetscMax(prior.width_spread, least_spread);
   return PetscMalloc5(size, &fit->weight, size, &fit->target, size, &fit->residual, MAX_UNKNOWNS * size, &fit->columns,
                       3 * (Padded(tile->width) + tile->height), &fit->profiles);
+}
+
+void CrispFitLoosen(CrispFit *fit)
+{
+  fit->unknowns = CRISP_UNKNOWNS;
+  fit->prior.width_spread = fit->stretch_spread = loose_spread;
 }
 
 PetscErrorCode CrispFitDestroy(CrispFit *fit)
@@ -61,14 +70,14 @@ PetscErrorCode CrispFitDestroy(CrispFit *fit)
 /* The derivatives of emitter k's weighted light, interleaved vector by vector. The first is that light itself. */
 static Lanes *Columns(const CrispFit *fit, PetscInt k)
 {
-  return (Lanes *)(fit->columns + CRISP_UNKNOWNS * k * fit->stride * fit->box.height);
+  return (Lanes *)(fit->columns + fit->unknowns * k * fit->stride * fit->box.height);
 }
 
 /* The vectors of the window in the rows that the emitter lights. */
 static void Reach(const CrispFit *fit, const CrispEmitter *emitter, PetscInt *begin, PetscInt *end)
 {
   const PetscInt row = (PetscInt)floor(emitter->y) - fit->box.top;
-  const PetscInt radius = CrispOpticsRadius(fit->tile->psf, emitter->widening);
+  const PetscInt radius = CrispOpticsRadius(fit->tile->psf, CrispWideningAlong(emitter, CRISP_Y));
 
   *begin = PetscMax(row - radius, 0) * fit->stride / LANES;
   *end = PetscMin(row + radius + 1, fit->box.height) * fit->stride / LANES;
@@ -83,26 +92,33 @@ CRISP_VECTORISED static void Expand(const CrispFit *fit, const CrispEmitter *emi
   const Lanes       *across = (Lanes *)fit->profiles, *weights = (Lanes *)fit->weight;
   float *const       down = fit->profiles + 3 * fit->stride, counts = (float)emitter->counts;
   Lanes *const       columns = Columns(fit, k);
-  PetscInt           begin, end;
+  const PetscInt     u = fit->unknowns;
+  const PetscReal    wider_x = CrispWideningAlong(emitter, CRISP_X), wider_y = CrispWideningAlong(emitter, CRISP_Y);
+  /* The profiles' last derivatives are by those two. */
+  const float factor_x = (float)(1 + wider_x), factor_y = (float)(1 + wider_y),
+              shrink = (float)(1 / (1 + emitter->widening));
+  PetscInt begin, end;
 
   Reach(fit, emitter, &begin, &end);
   for (PetscInt term = 0; term < psf->terms; term++) {
-    CrispOpticsProfile(psf, term, CRISP_X, emitter->x, emitter->widening, fit->box.left, fit->stride, PETSC_TRUE,
-                       fit->profiles);
-    CrispOpticsProfile(psf, term, CRISP_Y, emitter->y, emitter->widening, fit->box.top, height, PETSC_TRUE, down);
+    CrispOpticsProfile(psf, term, CRISP_X, emitter->x, wider_x, fit->box.left, fit->stride, PETSC_TRUE, fit->profiles);
+    CrispOpticsProfile(psf, term, CRISP_Y, emitter->y, wider_y, fit->box.top, height, PETSC_TRUE, down);
     for (PetscInt i = begin / vectors, v = begin; v < end; i++) {
-      const float value = counts * down[i], by_y = counts * down[height + i], by_width = counts * down[2 * height + i];
+      const float value = counts * down[i], by_y = counts * down[height + i];
+      const float by_height = factor_y * counts * down[2 * height + i];
 
       for (PetscInt j = 0; j < vectors; j++, v++) {
         const Lanes row = weights[v] * value, column = weights[v] * across[j];
+        const Lanes wider = factor_x * row * across[2 * vectors + j], higher = column * by_height;
         const Lanes parts[CRISP_UNKNOWNS] = {column * value, row * across[vectors + j], column * by_y,
-                                             row * across[2 * vectors + j] + column * by_width};
+                                             shrink * (wider + higher), wider - higher};
 
         ((Lanes *)picture)[v] += sign * parts[0];
-#pragma GCC unroll 4
+#pragma GCC unroll 5
         for (int a = 0; a < CRISP_UNKNOWNS; a++) {
-          if (term == 0) columns[CRISP_UNKNOWNS * v + a] = parts[a];
-          else columns[CRISP_UNKNOWNS * v + a] += parts[a];
+          if (a >= CRISP_BY_WIDTH && a >= u) break;
+          if (term == 0) columns[u * v + a] = parts[a];
+          else columns[u * v + a] += parts[a];
         }
       }
     }
@@ -170,28 +186,30 @@ CRISP_VECTORISED static void Evaluate(const CrispFit *fit, CrispGroup *group)
 
     Expand(fit, e, k, -1, fit->residual);
     group->objective += fit->prior.cost + Cost(logf((float)e->counts) - fit->prior.log_counts, fit->prior.spread) +
-                        Cost(e->widening, fit->prior.width_spread);
+                        Cost(e->widening, fit->prior.width_spread) + Cost(e->stretch, fit->stretch_spread);
   }
   for (PetscInt v = 0; v < size / LANES; v++) squares += residual[v] * residual[v];
   group->objective += 0.5 * Sum(&squares);
 }
 
-/* The inner products of one picture, whose vectors lie `step` apart, with an emitter's first `count` columns. */
+/* The inner products of one picture, whose vectors lie `step` apart, with an emitter's `count` columns. */
 static inline void Multiply(const Lanes *picture, PetscInt step, const Lanes *columns, PetscInt count, PetscInt begin,
                             PetscInt end, PetscReal *products)
 {
-  Lanes by_counts = {0}, by_x = {0}, by_y = {0}, by_width = {0};
+  Lanes by_counts = {0}, by_x = {0}, by_y = {0}, by_width = {0}, by_stretch = {0};
 
   for (PetscInt v = begin; v < end; v++) {
-    by_counts += picture[step * v] * columns[CRISP_UNKNOWNS * v];
-    by_x += picture[step * v] * columns[CRISP_UNKNOWNS * v + CRISP_BY_X];
-    by_y += picture[step * v] * columns[CRISP_UNKNOWNS * v + CRISP_BY_Y];
-    if (count > CRISP_BY_WIDTH) by_width += picture[step * v] * columns[CRISP_UNKNOWNS * v + CRISP_BY_WIDTH];
+    by_counts += picture[step * v] * columns[count * v];
+    by_x += picture[step * v] * columns[count * v + CRISP_BY_X];
+    by_y += picture[step * v] * columns[count * v + CRISP_BY_Y];
+    if (count > CRISP_BY_WIDTH) by_width += picture[step * v] * columns[count * v + CRISP_BY_WIDTH];
+    if (count > CRISP_BY_STRETCH) by_stretch += picture[step * v] * columns[count * v + CRISP_BY_STRETCH];
   }
   products[CRISP_BY_COUNTS] = Sum(&by_counts);
   products[CRISP_BY_X] = Sum(&by_x);
   products[CRISP_BY_Y] = Sum(&by_y);
   if (count > CRISP_BY_WIDTH) products[CRISP_BY_WIDTH] = Sum(&by_width);
+  if (count > CRISP_BY_STRETCH) products[CRISP_BY_STRETCH] = Sum(&by_stretch);
 }
 
 /* The Gauss–Newton model at the group that was evaluated last. */
@@ -208,11 +226,12 @@ CRISP_VECTORISED static void Linearise(const CrispFit *fit, CrispGroup *group, Q
     Multiply((Lanes *)fit->residual, 1, Columns(fit, k), u, begin[k], end[k], q->descent + u * k);
     for (PetscInt l = 0; l <= k; l++)
       for (PetscInt a = 0; a < u; a++)
-        Multiply(Columns(fit, k) + a, CRISP_UNKNOWNS, Columns(fit, l), u, PetscMax(begin[k], begin[l]),
-                 PetscMin(end[k], end[l]), q->hessian[u * k + a] + u * l);
+        Multiply(Columns(fit, k) + a, u, Columns(fit, l), u, PetscMax(begin[k], begin[l]), PetscMin(end[k], end[l]),
+                 q->hessian[u * k + a] + u * l);
     group->significance[k] = sqrt(q->hessian[u * k][u * k]);
     AddPrior(logf((float)e->counts) - fit->prior.log_counts, fit->prior.spread, u * k, q);
     if (u > CRISP_BY_WIDTH) AddPrior(e->widening, fit->prior.width_spread, u * k + CRISP_BY_WIDTH, q);
+    if (u > CRISP_BY_STRETCH) AddPrior(e->stretch, fit->stretch_spread, u * k + CRISP_BY_STRETCH, q);
   }
 }
 
@@ -259,6 +278,8 @@ static void Advance(const CrispFit *fit, const PetscReal *step, CrispGroup *grou
     e->y = PetscClipInterval(e->y + step[CRISP_BY_Y] / length, box.top - outside, box.top + box.height + outside);
     if (fit->unknowns > CRISP_BY_WIDTH)
       e->widening = PetscClipInterval(e->widening + step[CRISP_BY_WIDTH] / length, least_widening, most_widening);
+    if (fit->unknowns > CRISP_BY_STRETCH)
+      e->stretch = PetscClipInterval(e->stretch + step[CRISP_BY_STRETCH] / length, -most_stretch, most_stretch);
   }
 }
 
@@ -298,4 +319,26 @@ PetscReal CrispFitVariance(CrispFit *fit, CrispGroup *group, CrispUnknown unknow
       q.hessian[i][i] += group->significance[k] / (2 * PetscSqr(fit->tile->psf->sigma));
   for (PetscInt i = 0; i < q.n; i++) q.descent[i] = i == (PetscInt)unknown;
   return 2 * SolveDamped(&q, 0, step); /* a diagonal entry of the inverse */
+}
+
+CrispGroup CrispFitBlur(const CrispFit *fit, CrispGroup group)
+{
+  const PetscReal sigma = fit->tile->psf->sigma;
+  CrispEmitter    one = {0};
+  PetscReal       along_x = 0, along_y = 0;
+
+  for (const CrispEmitter *e = group.emitters; e < group.emitters + group.count; e++) one.counts += e->counts;
+  for (const CrispEmitter *e = group.emitters; e < group.emitters + group.count; e++) {
+    one.x += e->x * e->counts / one.counts;
+    one.y += e->y * e->counts / one.counts;
+  }
+  for (const CrispEmitter *e = group.emitters; e < group.emitters + group.count; e++) {
+    along_x +=
+        (PetscSqr(sigma * (1 + CrispWideningAlong(e, CRISP_X))) + PetscSqr(e->x - one.x)) * e->counts / one.counts;
+    along_y +=
+        (PetscSqr(sigma * (1 + CrispWideningAlong(e, CRISP_Y))) + PetscSqr(e->y - one.y)) * e->counts / one.counts;
+  }
+  if (fit->stretch_spread > 0) one.stretch = PetscClipInterval(log(along_x / along_y) / 4, -0.6, 0.6);
+  one.widening = PetscMin(sqrt((along_x + along_y) / (2 * cosh(2 * one.stretch))) / sigma - 1, 1);
+  return (CrispGroup){.count = 1, .emitters = {one}};
 }

@@ -15,7 +15,7 @@ typedef struct {
   PetscReal width_spread;       /* the scale of the widening; 0 means that there is none */
 } CrispPrior;
 
-typedef enum { CRISP_BY_COUNTS, CRISP_BY_X, CRISP_BY_Y, CRISP_BY_WIDTH, CRISP_UNKNOWNS } CrispUnknown;
+typedef enum { CRISP_BY_COUNTS, CRISP_BY_X, CRISP_BY_Y, CRISP_BY_WIDTH, CRISP_BY_STRETCH, CRISP_UNKNOWNS } CrispUnknown;
 
 typedef struct {
   PetscInt     count;
@@ -29,8 +29,9 @@ typedef struct {
   const CrispTile *tile;
   PetscInt         unknowns; /* of one emitter */
   CrispPrior       prior;
-  CrispBox         box;    /* the window */
-  PetscInt         stride; /* of its pictures */
+  PetscReal        stretch_spread; /* that of the tile's PSF, unless the caller has changed it */
+  CrispBox         box;            /* the window */
+  PetscInt         stride;         /* of its pictures */
   float           *weight, *target, *residual, *columns, *profiles;
 } CrispFit;
 
@@ -39,11 +40,15 @@ typedef struct {
 void CrispTileGather(const CrispTile *tile, CrispEmitter centre, CrispGroup *group, PetscInt *places);
 
 PetscErrorCode CrispFitCreate(const CrispTile *tile, CrispPrior prior, CrispFit *fit);
+/* Lets the widths go where the data take them, to measure them. */
+void           CrispFitLoosen(CrispFit *fit);
 PetscErrorCode CrispFitDestroy(CrispFit *fit);
 /* Chooses the window around a group, of which the first `drawn` emitters are part of the tile's light. */
 void CrispFitOpen(CrispFit *fit, const CrispGroup *group, PetscInt drawn);
 /* Lowers the objective of any group in that window. Gives up once it is unlikely to get below `bar`. */
 void CrispFitMinimise(CrispFit *fit, PetscReal bar, CrispGroup *group);
+/* One wide emitter with the moments of the whole group, as one that is far out of focus looks. */
+CrispGroup CrispFitBlur(const CrispFit *fit, CrispGroup group);
 /* The variance of one of the first emitter's unknowns, with all others free to move. */
 PetscReal CrispFitVariance(CrispFit *fit, CrispGroup *group, CrispUnknown unknown);
 

@@ -7,9 +7,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-static const char header[] = "\"id\",\"frame\",\"x [nm]\",\"y [nm]\",\"sigma [nm]\",\"intensity [photon]\","
-                             "\"offset [photon]\",\"bkgstd [photon]\",\"uncertainty [nm]\"\n";
-
 static PetscBool Failed(CrispJournal *journal, const char *path)
 {
   return CrispFaultSet(&journal->fault, "%s: cannot write it: %s", path, strerror(errno));
@@ -115,16 +112,30 @@ PetscBool CrispJournalOpen(const char *path, const CrispJournalSubject *subject,
     return PETSC_TRUE;
   }
   if (resume && (bookmark = fopen(journal->resume, "rb"))) return TakeUp(journal, bookmark, subject);
-  if (!(journal->table = fopen(journal->partial, "wb"))) return Failed(journal, journal->partial);
-  return Append(journal, header, strlen(header));
+  return (journal->table = fopen(journal->partial, "wb")) || Failed(journal, journal->partial);
+}
+
+PetscBool CrispJournalBegin(CrispJournal *journal, const CrispCalibration *calibration)
+{
+  char      line[512];
+  const int length = snprintf(line, sizeof line,
+                              "\"id\",\"frame\",\"x [nm]\",\"y [nm]\",%s,\"intensity [photon]\","
+                              "\"offset [photon]\",\"bkgstd [photon]\",\"uncertainty [nm]\"\n",
+                              calibration->stretch_spread > 0 ? "\"sigma1 [nm]\",\"sigma2 [nm]\"" : "\"sigma [nm]\"");
+
+  journal->written.calibration = *calibration;
+  return !journal->table || journal->written.bytes > 0 || Append(journal, line, length);
 }
 
 PetscBool CrispJournalAdd(CrispJournal *journal, PetscInt frame, const CrispLocalization *row)
 {
-  char      line[512];
-  const int length = snprintf(line, sizeof line, "%lld,%" PetscInt_FMT ",%.2f,%.2f,%.2f,%.6g,%.4g,%.4g,%.2f\n",
-                              (long long)++journal->written.rows, frame, row->x, row->y, row->sigma, row->intensity,
-                              row->offset, row->noise, row->uncertainty);
+  char line[512], second_width[64] = "";
+
+  if (journal->written.calibration.stretch_spread > 0)
+    snprintf(second_width, sizeof second_width, ",%.2f", row->sigmas[CRISP_Y]);
+  const int length = snprintf(line, sizeof line, "%lld,%" PetscInt_FMT ",%.2f,%.2f,%.2f%s,%.6g,%.4g,%.4g,%.2f\n",
+                              (long long)++journal->written.rows, frame, row->x, row->y, row->sigmas[CRISP_X],
+                              second_width, row->intensity, row->offset, row->noise, row->uncertainty);
 
   return Append(journal, line, length);
 }

@@ -6,23 +6,30 @@
 
 #include "base/hash.h"
 #include "models/microscopy/calibrate.h"
+#include "models/microscopy/misfit.h"
 
 /* A row. Lengths are in nm, and light is in photons. */
 typedef struct {
-  float x, y, sigma, intensity, offset, noise, uncertainty;
+  float x, y, sigmas[2], intensity, offset, noise, uncertainty; /* the widths are along x and y */
 } CrispLocalization;
+
+/* Sums over the tiles, for the summary. */
+typedef struct {
+  PetscReal   patterned, faulty; /* tiles whose background has a pattern; pixels */
+  CrispMisfit misfit;
+} CrispTally;
 
 /* The content of OUT.resume. */
 typedef struct {
   uint64_t         signature;                        /* of the stack and the options */
   int64_t          frames, rows, bytes, unconverged; /* so far; the last counts tiles */
   uint64_t         checksum;                         /* of those bytes */
-  CrispCalibration calibration;
-  /* The first bookmarks end here. */
-  uint64_t source; /* a hash of the measured PSF, if any, and of those frames */
-  uint64_t seal;   /* of all the above */
+  CrispCalibration calibration;                      /* the first bookmarks end within it */
+  CrispTally       tally;
+  uint64_t         source; /* a hash of the measured PSF and the camera's maps, if any, and of those frames */
+  uint64_t         seal;   /* of all the above */
 } CrispBookmark;
-#define CRISP_UNSEALED_BOOKMARK_BYTES offsetof(CrispBookmark, source)
+#define CRISP_UNSEALED_BOOKMARK_BYTES offsetof(CrispBookmark, calibration.stretch_spread)
 
 /* What a journal must belong to. */
 typedef struct {
@@ -46,6 +53,8 @@ typedef struct {
 /* With `resume`, takes up the work of an earlier run, if there is any: done.frames is then positive. */
 PetscBool CrispJournalOpen(const char *path, const CrispJournalSubject *subject, PetscBool resume,
                            CrispJournal *journal);
+/* Keeps the calibration, and heads a new table with the columns that it calls for. */
+PetscBool CrispJournalBegin(CrispJournal *journal, const CrispCalibration *calibration);
 /* Frames count from 1. */
 PetscBool CrispJournalAdd(CrispJournal *journal, PetscInt frame, const CrispLocalization *row);
 /* A journal that was never opened only counts. */

@@ -10,12 +10,14 @@ static const PetscReal edge_tolerance = 0.15;
 typedef struct {
   CrispLocalizeJob *job;
   CrispJournal      journal; /* on rank 0 */
+  PetscBool         stopped; /* likewise */
   double            start;
 } Run;
 
 /* What comes of a tile. A damaged frame has the text of its fault in place of the rows. */
 typedef struct {
   uint64_t          frame_hash;
+  CrispTally        tally;
   int               damaged, interrupted, converged, count;
   CrispLocalization rows[];
 } Report;
@@ -24,12 +26,12 @@ PetscReal CrispLocalizeGain(const CrispLocalizeJob *job)
 {
   const PetscReal slope = job->bookmark.calibration.noise.slope;
 
-  return job->known.gain > 0 ? job->known.gain : slope > 0 ? slope : 1;
+  return job->movie.camera.gain > 0 ? job->movie.camera.gain : slope > 0 ? slope : 1;
 }
 
 PetscReal CrispLocalizeOffset(const CrispLocalizeJob *job)
 {
-  return isnan(job->known.offset) ? job->bookmark.calibration.noise.zero : job->known.offset;
+  return isnan(job->movie.camera.offset) ? job->bookmark.calibration.noise.zero : job->movie.camera.offset;
 }
 
 /* Whether the position, in a frame of `pixels`, belongs to the range that a tile answers for. */
@@ -71,12 +73,15 @@ static PetscErrorCode Describe(const CrispLocalizeJob *job, int64_t index, const
     report->rows[report->count++] =
         (CrispLocalization){.x = nm * PetscClipInterval(x, 0, width - 1e-3),
                             .y = nm * PetscClipInterval(y, 0, height - 1e-3),
-                            .sigma = nm * job->psf.sigma * (1 + e->widening),
+                            .sigmas = {nm * job->psf.sigma * (1 + CrispWideningAlong(e, CRISP_X)),
+                                       nm * job->psf.sigma * (1 + CrispWideningAlong(e, CRISP_Y))},
                             .intensity = e->counts / gain,
                             .offset = (background - CrispLocalizeOffset(job)) / gain,
                             .noise = sqrt(CrispNoiseVariance(&tile->noise, background)) / gain,
                             .uncertainty = nm * sqrt(variance / 2)};
   }
+  report->tally = (CrispTally){tile->patterned, CrispSceneryCountFaulty(&job->scenery, &job->movie, index),
+                               CrispMeasureMisfit(tile)};
   qsort(report->rows, report->count, sizeof *report->rows, CompareRows);
   PetscCall(CrispFitDestroy(&fit));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -92,7 +97,7 @@ static PetscErrorCode Perform(void *context, int64_t index, void **result, size_
   Report                 *report;
 
   PetscFunctionBegin;
-  PetscCall(CrispMovieLoadTile(&job->movie, index, &job->psf, calibration->noise, &tile, &fault));
+  PetscCall(CrispSceneryLoadTile(&job->scenery, &job->movie, index, &job->psf, calibration->noise, &tile, &fault));
   if (!CrispFaulted(&fault)) PetscCall(CrispLocalizeTile(&job->localizer, calibration->prior, &tile, &converged));
   *bytes = sizeof *report + (CrispFaulted(&fault) ? sizeof fault : tile.count * sizeof *report->rows);
   PetscCall(PetscCalloc(*bytes, &report));
@@ -110,19 +115,22 @@ static PetscErrorCode Keep(Run *run, PetscInt frame, const CrispLocalization *ro
   PetscReal *slot;
 
   PetscFunctionBegin;
-  const PetscReal cells[CRISP_TABLE_COLUMNS] = {++run->journal.written.rows,
-                                                frame,
-                                                row->x,
-                                                row->y,
-                                                row->sigma,
-                                                row->intensity,
-                                                row->offset,
-                                                row->noise,
-                                                row->uncertainty};
+  const PetscReal head[] = {++run->journal.written.rows, frame, row->x, row->y, row->sigmas[CRISP_X],
+                            row->sigmas[CRISP_Y]};
+  const PetscReal tail[] = {row->intensity, row->offset, row->noise, row->uncertainty};
+  const PetscInt  leading = CrispTableColumns(run->job) - CrispCount(tail);
 
-  PetscCall(PetscSegBufferGet(run->job->rows, CRISP_TABLE_COLUMNS, &slot));
-  PetscCall(PetscArraycpy(slot, cells, CRISP_TABLE_COLUMNS));
+  PetscCall(PetscSegBufferGet(run->job->rows, CrispTableColumns(run->job), &slot));
+  PetscCall(PetscArraycpy(slot, head, leading));
+  PetscCall(PetscArraycpy(slot + leading, tail, CrispCount(tail)));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void AddTally(CrispTally *sum, const CrispTally *term)
+{
+  sum->patterned += term->patterned;
+  sum->faulty += term->faulty;
+  CrispMisfitAdd(&sum->misfit, &term->misfit);
 }
 
 static void ReportProgress(const Run *run, int64_t done)
@@ -145,6 +153,7 @@ static PetscErrorCode Deliver(void *context, int64_t index, const void *result, 
   PetscFunctionBegin;
   if (report->damaged) PetscCall(PetscMemcpy(&job->damage, report->rows, sizeof job->damage));
   *stop = report->damaged || report->interrupted;
+  ((Run *)context)->stopped = *stop;
   if (*stop) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscInt frame = CrispMovieFrameOf(&job->movie, index) + 1;
 
@@ -153,10 +162,11 @@ static PetscErrorCode Deliver(void *context, int64_t index, const void *result, 
     else PetscCall(Keep(context, frame, &report->rows[k]));
   }
   if (index % tiles == 0) journal->written.source = CrispMix(journal->written.source ^ report->frame_hash);
+  AddTally(&journal->written.tally, &report->tally);
   journal->written.unconverged += !report->converged;
   if ((index + 1) % tiles == 0) CrispJournalEndFrame(journal);
   ReportProgress(context, index + 1);
-  *stop = CrispSignal() || CrispFaulted(&journal->fault);
+  *stop = ((Run *)context)->stopped = CrispSignal() || CrispFaulted(&journal->fault);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -170,8 +180,8 @@ static uint64_t Signature(CrispLocalizeJob *job)
   const PetscReal       numbers[] = {job->pixel_nm,
                                      job->psf.sigma,
                                      job->psf.terms,
-                                     job->known.gain,
-                                     job->known.offset,
+                                     job->movie.camera.gain,
+                                     job->movie.camera.offset,
                                      job->known.fit_sigma,
                                      job->known.learn_brightness,
                                      movie->first,
@@ -187,6 +197,12 @@ static uint64_t Signature(CrispLocalizeJob *job)
   uint64_t              hash = CrispHash(0, numbers, sizeof numbers);
 
   for (PetscInt i = 0; i < CrispCount(names); i++) hash = CrispHash(hash, names[i], strlen(names[i]));
+  /* Options that the first bookmarks did not know count only if they are not at their defaults. */
+  const PetscInt later[] = {job->known.shape, job->scenery.window - CRISP_DEFAULT_WINDOW, !job->scenery.finds_pattern,
+                            !job->scenery.finds_faults};
+
+  for (PetscInt i = 0; i < CrispCount(later); i++)
+    if (later[i] != 0) hash = CrispMix(hash ^ CrispHashEntry(i, later[i]));
   movie->loaded = -1;
   if (!CrispStackRead(movie->stack, movie->first, movie->pixels, &(CrispFault){0})) return hash;
   return CrispMovieHashPixels(movie, hash);
@@ -197,7 +213,7 @@ static uint64_t HashSource(void *context, int64_t frames)
 {
   CrispLocalizeJob *job = context;
   CrispMovie       *movie = &job->movie;
-  uint64_t          hash = job->psf_hash;
+  uint64_t          hash = job->psf_hash ^ movie->camera.hash;
 
   movie->loaded = -1;
   for (PetscInt k = movie->first; k < movie->first + frames; k++) {
@@ -217,14 +233,32 @@ static PetscErrorCode ShareJournal(MPI_Comm comm, Run *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* In legs, before each of which the ranks prepare its scenes together. */
+static PetscErrorCode SolveTiles(MPI_Comm comm, Run *run)
+{
+  CrispLocalizeJob   *job = run->job;
+  const CrispDispatch dispatch = {Perform, Deliver, run};
+  const int64_t       tiles = job->movie.tiles;
+  PetscBool           stop = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  for (int64_t begin = job->bookmark.frames * tiles, end = 0; begin < job->movie.frames * tiles && !stop; begin = end) {
+    PetscCall(CrispSceneryAdvance(comm, &job->scenery, &job->movie, begin, &end));
+    PetscCall(CrispSignalShare(comm, &stop)); /* which has spoilt the scenes */
+    if (stop) break;
+    PetscCall(CrispDispatchRun(comm, &dispatch, begin, end));
+    stop = run->stopped;
+    PetscCall(CrispAny(comm, &stop));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispLocalize(MPI_Comm comm, CrispLocalizeJob *job)
 {
-  Run                 run = {.job = job, .start = MPI_Wtime()};
-  const CrispDispatch dispatch = {Perform, Deliver, &run};
-  CrispCalibration   *calibration = &job->bookmark.calibration;
-  const int64_t       tiles = job->movie.tiles;
-  PetscMPIInt         rank;
-  PetscBool           interrupted;
+  Run               run = {.job = job, .start = MPI_Wtime()};
+  CrispCalibration *calibration = &job->bookmark.calibration;
+  PetscMPIInt       rank;
+  PetscBool         interrupted;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
@@ -232,15 +266,16 @@ PetscErrorCode CrispLocalize(MPI_Comm comm, CrispLocalizeJob *job)
     CrispJournalOpen(job->output, &(CrispJournalSubject){Signature(job), job->movie.frames, HashSource, job},
                      job->resume, &run.journal);
   PetscCall(ShareJournal(comm, &run));
-  if (job->bookmark.frames == 0) PetscCall(CrispCalibrateMovie(comm, &job->movie, &job->psf, job->known, calibration));
+  if (job->bookmark.frames == 0)
+    PetscCall(CrispCalibrateMovie(comm, &job->movie, &job->scenery, &job->psf, job->known, calibration));
   PetscCall(CrispSignalShare(comm, &interrupted)); /* which has spoilt the calibration */
-  run.journal.written.calibration = *calibration;
+  CrispJournalBegin(&run.journal, calibration);
   if (job->known.fit_sigma) {
     PetscCall(CrispOpticsDestroy(&job->psf));
     PetscCall(CrispOpticsCreateGaussian(calibration->sigma, &job->psf));
   }
-  if (!interrupted)
-    PetscCall(CrispDispatchRun(comm, &dispatch, job->bookmark.frames * tiles, job->movie.frames * tiles));
+  job->psf.stretch_spread = calibration->stretch_spread;
+  if (!interrupted) PetscCall(SolveTiles(comm, &run));
   if (rank == 0) CrispJournalClose(&run.journal, run.journal.done.frames >= job->movie.frames);
   PetscCall(ShareJournal(comm, &run));
   job->kept = run.journal.finished && (job->resume || job->bookmark.frames < job->movie.frames);

@@ -6,10 +6,9 @@
 #include "models/microscopy/journal.h"
 #include "models/microscopy/tile_solver.h"
 
-enum { CRISP_TABLE_COLUMNS = 9 };
-
 typedef struct {
   CrispMovie     movie;
+  CrispScenery   scenery;
   CrispOptics    psf;      /* a Gaussian whose width may be fitted is replaced */
   uint64_t       psf_hash; /* of a measured PSF's samples */
   CrispKnowledge known;
@@ -25,6 +24,8 @@ typedef struct {
   PetscBool     kept;   /* the output was the complete table already, and is as it was */
   CrispFault    damage; /* of the frame after those, if any */
 } CrispLocalizeJob;
+
+#define CrispTableColumns(job) ((job)->bookmark.calibration.stretch_spread > 0 ? 10 : 9)
 
 /* Collective. A signal or a damaged frame ends the work early, but is no error. */
 PetscErrorCode CrispLocalize(MPI_Comm comm, CrispLocalizeJob *job);

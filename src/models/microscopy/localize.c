@@ -3,6 +3,9 @@
 #include "models/core/inputs.h"
 #include "models/microscopy/localization.h"
 
+/* Beyond these, the summary warns: the residuals over the noise, and the spots' width relative to the PSF's. */
+static const PetscReal most_misfit = 1.2, most_widening = 0.12;
+
 typedef struct {
   const char *path; /* NULL for no picture */
   PetscReal   pixel_nm;
@@ -69,17 +72,19 @@ static PetscErrorCode OpenStack(CrispModel model, CrispStack *stack)
 
 static PetscErrorCode ReadMicroscope(CrispModel model, CrispLocalizeJob *job)
 {
-  const char *text, *measured;
-  PetscReal   sigma_nm = 0;
+  static const char *const shapes[] = {"auto", "round", "elongated"};
+  const char              *text, *measured;
+  PetscInt                 shape = CRISP_SPOTS_UNKNOWN;
+  PetscReal                sigma_nm = 0;
 
   PetscFunctionBegin;
-  job->known = (CrispKnowledge){NAN, NAN, PETSC_TRUE, PETSC_TRUE};
+  job->known = (CrispKnowledge){CRISP_SPOTS_UNKNOWN, PETSC_TRUE, PETSC_TRUE};
   job->movie.saturation = INFINITY;
   PetscCall(CrispOptionText(model, "-pixel_size_nm", PETSC_TRUE, &text));
   PetscCall(GetReal(model, "-pixel_size_nm", PETSC_TRUE, &job->pixel_nm));
   PetscCall(GetReal(model, "-psf_sigma_nm", PETSC_TRUE, &sigma_nm));
-  PetscCall(GetReal(model, "-camera_gain", PETSC_TRUE, &job->known.gain));
-  PetscCall(GetReal(model, "-camera_offset", PETSC_FALSE, &job->known.offset));
+  PetscCall(PetscOptionsGetEList(CrispOptionsOf(model), "-psf_shape", shapes, CrispCount(shapes), &shape, NULL));
+  job->known.shape = (CrispSpotShape)shape;
   PetscCall(GetReal(model, "-camera_saturation", PETSC_FALSE, &job->movie.saturation));
   PetscCall(PetscOptionsGetBool(CrispOptionsOf(model), "-brightness_prior", &job->known.learn_brightness, NULL));
   PetscCall(CrispInputSource(model, "psf", PETSC_FALSE, &measured));
@@ -112,7 +117,21 @@ static PetscErrorCode OpenMovie(CrispModel model, CrispStack *stack, CrispLocali
   job->movie.stack = stack;
   job->movie.first = first - 1;
   job->movie.frames = PetscMin(last, stack->frames) - first + 1;
+  PetscCall(CrispCameraRead(model, stack->height, stack->width, &job->movie.camera));
   PetscCall(CrispMovieSetUp(&job->movie, job->psf.sigma));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadScenery(CrispModel model, PetscReal sigma, CrispScenery *scenery)
+{
+  PetscInt window = CRISP_DEFAULT_WINDOW;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsGetInt(CrispOptionsOf(model), "-background_frames", &window, NULL));
+  CrispRequire(window == 0 || window >= CRISP_FEWEST_IN_SERIES, CrispComm(model),
+               "-background_frames must be 0, or at least %d, but is %" PetscInt_FMT, CRISP_FEWEST_IN_SERIES, window);
+  *scenery = (CrispScenery){window > 0 ? window : CRISP_DEFAULT_WINDOW, window > 0, PETSC_TRUE, .sigma = sigma};
+  PetscCall(PetscOptionsGetBool(CrispOptionsOf(model), "-faulty_pixels", &scenery->finds_faults, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -137,6 +156,48 @@ static PetscErrorCode ReadPicture(CrispModel model, const CrispLocalizeJob *job,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static const char *Origin(PetscReal given, const float *map)
+{
+  return map ? "the map's median" : isnan(given) ? "estimated" : "given";
+}
+
+static PetscErrorCode ReportMicroscope(CrispModel model, const CrispLocalizeJob *job)
+{
+  const CrispBookmark *mark = &job->bookmark;
+  const CrispCamera   *camera = &job->movie.camera;
+  const long           faulty = lround(mark->tally.faulty / mark->frames);
+
+  PetscFunctionBegin;
+  CrispSay(model, "camera     gain %.4g (%s), offset %.4g (%s)\n", CrispLocalizeGain(job),
+           Origin(camera->gain, camera->gains), CrispLocalizeOffset(job), Origin(camera->offset, camera->offsets));
+  if (faulty > 0) CrispSay(model, "           %ld faulty pixel%s left out\n", faulty, faulty > 1 ? "s" : "");
+  CrispSay(model, "psf        sigma %.4g nm%s\n", job->psf.sigma * job->pixel_nm,
+           job->psf.stretch_spread > 0 ? "; the spots are elongated, so each has two widths" : "");
+  if (mark->tally.patterned > 0)
+    CrispSay(model, "background uneven on %.0f%% of the tiles, and taken from the neighbouring frames there\n",
+             ceil(100 * mark->tally.patterned / (mark->frames * job->movie.tiles)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReportMisfit(CrispModel model, const CrispLocalizeJob *job)
+{
+  const PetscReal ratio = CrispMisfitRatio(&job->bookmark.tally.misfit), widening = job->bookmark.calibration.widening;
+
+  PetscFunctionBegin;
+  if (ratio > most_misfit)
+    CrispSay(
+        model,
+        "note       the model does not fit the frames: the residuals are %.1f times the noise, so rows may be false.\n"
+        "           Check the PSF, and whether the background moves\n",
+        ratio);
+  if (fabs(widening) > most_widening)
+    CrispSay(
+        model,
+        "note       the PSF does not fit the frames: the spots have a sigma of about %.0f nm, so rows may be false\n",
+        job->psf.sigma * (1 + widening) * job->pixel_nm);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ReportSummary(CrispModel model, const CrispLocalizeJob *job, PetscReal seconds)
 {
   const CrispBookmark *mark = &job->bookmark;
@@ -147,10 +208,7 @@ static PetscErrorCode ReportSummary(CrispModel model, const CrispLocalizeJob *jo
   PetscCallMPI(MPI_Comm_size(comm, &ranks));
   CrispSay(model, "frames     %" PetscInt64_FMT " of %" PetscInt_FMT ", %" PetscInt_FMT " x %" PetscInt_FMT " pixels\n",
            mark->frames, job->movie.frames, job->movie.stack->height, job->movie.stack->width);
-  CrispSay(model, "camera     gain %.4g (%s), offset %.4g (%s)\n", CrispLocalizeGain(job),
-           isnan(job->known.gain) ? "estimated" : "given", CrispLocalizeOffset(job),
-           isnan(job->known.offset) ? "estimated" : "given");
-  CrispSay(model, "psf        sigma %.4g nm\n", job->psf.sigma * job->pixel_nm);
+  PetscCall(ReportMicroscope(model, job));
   CrispSay(model, "solver     %s, %s %.4g (%.4g s, %d rank%s)\n", job->localizer.tao->hdr.type_name,
            job->localizer.delta > 0 ? "delta" : "beta",
            job->localizer.delta > 0 ? job->localizer.delta : job->localizer.beta, seconds, ranks, ranks > 1 ? "s" : "");
@@ -158,6 +216,7 @@ static PetscErrorCode ReportSummary(CrispModel model, const CrispLocalizeJob *jo
     CrispSay(model, "           NOT converged on %" PetscInt64_FMT " of %" PetscInt64_FMT " tiles\n", mark->unconverged,
              mark->frames * job->movie.tiles);
   CrispSay(model, "emitters   %" PetscInt64_FMT ", %.1f a frame\n", mark->rows, (double)mark->rows / mark->frames);
+  PetscCall(ReportMisfit(model, job));
   if (job->output)
     CrispSay(model, job->kept ? "kept       %s, which holds the finished table\n" : "written    %s\n", job->output);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -199,6 +258,7 @@ static PetscErrorCode SetUp(CrispModel model, void *data)
   PetscCall(CrispModelShareOptions(model, job->localizer.penalty));
   PetscCall(CrispLocalizerSetFromOptions(&job->localizer));
   PetscCall(OpenMovie(model, &all->stack, job));
+  PetscCall(ReadScenery(model, job->psf.sigma, &job->scenery));
   PetscCall(ReadPicture(model, job, &all->picture));
   PetscCall(PetscSegBufferCreate(sizeof(PetscReal), 1024, &job->rows));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -207,7 +267,7 @@ static PetscErrorCode SetUp(CrispModel model, void *data)
 /* The rows of whole frames, which rank 0 has. */
 static PetscErrorCode AddTable(CrispModel model, const CrispLocalizeJob *job)
 {
-  const PetscInt shape[] = {(PetscInt)job->bookmark.rows, CRISP_TABLE_COLUMNS};
+  const PetscInt shape[] = {(PetscInt)job->bookmark.rows, CrispTableColumns(job)};
   PetscReal     *cells, *values;
   size_t         kept;
   Vec            table;
@@ -239,6 +299,7 @@ static PetscErrorCode Solve(CrispModel model, void *data)
   if (!job->output) PetscCall(AddTable(model, job));
   PetscCall(CrispModelAddReal(model, "camera_gain", CrispLocalizeGain(job)));
   PetscCall(CrispModelAddReal(model, "camera_offset", CrispLocalizeOffset(job)));
+  PetscCall(CrispModelAddReal(model, "misfit", CrispMisfitRatio(&job->bookmark.tally.misfit)));
   PetscCall(CrispModelAddReal(model, "psf_sigma_nm", job->psf.sigma * job->pixel_nm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -250,6 +311,7 @@ static PetscErrorCode Destroy(void *data)
   PetscFunctionBegin;
   PetscCall(PetscSegBufferDestroy(&all->job.rows));
   PetscCall(CrispLocalizerDestroy(&all->job.localizer));
+  PetscCall(CrispSceneryDestroy(&all->job.scenery));
   PetscCall(CrispMovieDestroy(&all->job.movie));
   PetscCall(CrispOpticsDestroy(&all->job.psf));
   PetscCall(CrispStackClose(&all->stack));

@@ -25,7 +25,10 @@ PetscErrorCode CrispMovieSetUp(CrispMovie *movie, PetscReal sigma)
 
 PetscErrorCode CrispMovieDestroy(CrispMovie *movie)
 {
-  return PetscFree(movie->pixels);
+  PetscFunctionBegin;
+  PetscCall(CrispCameraDestroy(&movie->camera));
+  PetscCall(PetscFree(movie->pixels));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 uint64_t CrispMovieHashPixels(const CrispMovie *movie, uint64_t seed)
@@ -70,24 +73,34 @@ static float ClippingLevel(const float *pixels, size_t size)
   return at_highest >= PLATEAU_PIXELS && at_highest > 2 * at_second ? highest : INFINITY;
 }
 
+PetscBool CrispMovieRead(CrispMovie *movie, PetscInt frame, uint64_t *hash, CrispFault *fault)
+{
+  const size_t size = (size_t)movie->stack->width * movie->stack->height;
+
+  movie->loaded = -1;
+  if (!CrispStackRead(movie->stack, frame, movie->pixels, fault)) return PETSC_FALSE;
+  if (hash) *hash = CrispMovieHashPixels(movie, 0);
+  const PetscReal level = isfinite(movie->saturation) ? movie->saturation : ClippingLevel(movie->pixels, size);
+
+  for (size_t i = 0; i < size; i++)
+    if (movie->pixels[i] >= level || isinf(movie->pixels[i])) movie->pixels[i] = NAN;
+  CrispCameraConvert(&movie->camera, size, movie->pixels);
+  return PETSC_TRUE;
+}
+
 PetscErrorCode CrispMovieLoadTile(CrispMovie *movie, int64_t index, const CrispOptics *psf, CrispNoise noise,
                                   CrispTile *tile, CrispFault *fault)
 {
-  const PetscInt frame = CrispMovieFrameOf(movie, index);
-  const size_t   size = (size_t)movie->stack->width * movie->stack->height;
+  const PetscInt frame = CrispMovieFrameOf(movie, index), width = movie->stack->width;
+  const CrispBox box = CrispMovieExtent(movie, index);
 
   PetscFunctionBegin;
   *tile = (CrispTile){0};
-  if (frame != movie->loaded) {
-    movie->loaded = -1;
-    if (!CrispStackRead(movie->stack, frame, movie->pixels, fault)) PetscFunctionReturn(PETSC_SUCCESS);
-    movie->hash = CrispMovieHashPixels(movie, 0);
-    const PetscReal level = isfinite(movie->saturation) ? movie->saturation : ClippingLevel(movie->pixels, size);
-
-    for (size_t i = 0; i < size; i++)
-      if (movie->pixels[i] >= level || isinf(movie->pixels[i])) movie->pixels[i] = NAN;
-    movie->loaded = frame;
-  }
-  PetscCall(CrispTileCreate(movie->pixels, movie->stack->width, CrispMovieExtent(movie, index), psf, noise, tile));
+  if (frame != movie->loaded && !CrispMovieRead(movie, frame, &movie->hash, fault)) PetscFunctionReturn(PETSC_SUCCESS);
+  movie->loaded = frame;
+  PetscCall(CrispTileCreate(movie->pixels, width, box, psf, noise, tile));
+  for (PetscInt y = 0; movie->camera.excess && y < box.height; y++)
+    PetscCall(PetscArraycpy(tile->excess + y * box.width,
+                            movie->camera.excess + (size_t)(box.top + y) * width + box.left, box.width));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -9,9 +9,10 @@
 enum { CRISP_X, CRISP_Y, CRISP_PSF_MAX_RADIUS = 64 };
 
 typedef struct {
-  PetscInt  terms;  /* 1 if it is separable */
-  PetscInt  radius; /* an emitter lights this many pixels on each side of its own */
-  PetscReal sigma;  /* of the Gaussian, or of one that has a measured PSF's peak sharpness */
+  PetscInt  terms;          /* 1 if it is separable */
+  PetscInt  radius;         /* an emitter lights this many pixels on each side of its own */
+  PetscReal sigma;          /* of the Gaussian, or of one that has a measured PSF's peak sharpness */
+  PetscReal stretch_spread; /* how much the spots are drawn out along x or y; 0 if they all have its shape */
   float    *table;
 } CrispOptics;
 

@@ -7,6 +7,18 @@ enum { FEWEST_SPOTS = 20 };
 static const PetscReal edge_clearance = 1.5; /* in σ */
 static const PetscReal marginal = 6.5;       /* significance */
 static const PetscReal lonely_share = 0.3;   /* of the spots are used even where none stands alone */
+static const PetscReal shattered = 0.25;     /* the widening of a spot that falls into pieces */
+
+static PetscReal JointWidening(CrispFit *fit, const CrispGroup *group)
+{
+  const PetscReal bar = group->objective + CRISP_UNKNOWNS * (group->count - 1);
+
+  if (group->count < 2) return 0;
+  CrispGroup one = CrispFitBlur(fit, *group);
+
+  CrispFitMinimise(fit, bar, &one);
+  return one.objective < bar ? one.emitters[0].widening : 0;
+}
 
 PetscErrorCode CrispMeasureSpots(const CrispTile *tile, PETSC_UNUSED const void *context, void *spots, PetscInt *count)
 {
@@ -16,7 +28,8 @@ PetscErrorCode CrispMeasureSpots(const CrispTile *tile, PETSC_UNUSED const void 
   PetscInt        places[CRISP_GROUP_SIZE];
 
   PetscFunctionBegin;
-  PetscCall(CrispFitCreate(tile, (CrispPrior){.width_spread = 0.5}, &fit));
+  PetscCall(CrispFitCreate(tile, (CrispPrior){0}, &fit));
+  CrispFitLoosen(&fit);
   for (const CrispEmitter *e = tile->emitters; e < tile->emitters + tile->count; e++) {
     if (fmin(fmin(e->x, tile->width - e->x), fmin(e->y, tile->height - e->y)) < edge_clearance * sigma) continue;
     CrispSpot *spot = (CrispSpot *)spots + (*count)++;
@@ -29,21 +42,29 @@ PetscErrorCode CrispMeasureSpots(const CrispTile *tile, PETSC_UNUSED const void 
     spot->significance = group.significance[0];
     spot->widening = group.emitters[0].widening;
     spot->variance = CrispFitVariance(&fit, &group, CRISP_BY_WIDTH);
+    spot->stretch = group.emitters[0].stretch;
+    spot->stretch_variance = CrispFitVariance(&fit, &group, CRISP_BY_STRETCH);
+    spot->joint_widening = JointWidening(&fit, &group);
   }
   PetscCall(CrispFitDestroy(&fit));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The scatter that, beyond their own errors, leaves half of the widenings within the quartiles of a normal law. */
-static PetscReal WidthSpread(PetscInt count, const CrispSpot *spots, PetscReal median)
+/* The scatter that, beyond their own errors, leaves half of the widenings, or of the stretches, within the quartiles of
+   a normal law. */
+static PetscReal Spread(PetscInt count, const CrispSpot *spots, CrispUnknown unknown, PetscReal centre)
 {
   PetscReal spread = 0;
 
-  for (PetscInt step = 0, inside = 0; step <= 30 && 2 * inside < count; step++) {
+  for (PetscInt step = 0, inside = 0; step <= (unknown == CRISP_BY_WIDTH ? 30 : 50) && 2 * inside < count; step++) {
     spread = 0.01 * step;
     inside = 0;
-    for (PetscInt i = 0; i < count; i++)
-      inside += PetscSqr(spots[i].widening - median) < PetscSqr(0.6745) * (spots[i].variance + spread * spread);
+    for (PetscInt i = 0; i < count; i++) {
+      const PetscReal value = unknown == CRISP_BY_WIDTH ? spots[i].widening : spots[i].stretch;
+      const PetscReal variance = unknown == CRISP_BY_WIDTH ? spots[i].variance : spots[i].stretch_variance;
+
+      inside += PetscSqr(value - centre) < PetscSqr(0.6745) * (variance + spread * spread);
+    }
   }
   return spread;
 }
@@ -60,17 +81,23 @@ static void DropMarginal(PetscInt *count, CrispSpot *spots)
   *count = kept;
 }
 
-PetscErrorCode CrispStudySpots(PetscInt count, CrispSpot *spots, CrispPrior *prior, PetscReal *widening)
+PetscErrorCode CrispStudySpots(PetscInt count, CrispSpot *spots, CrispPrior *prior, PetscReal *widening,
+                               PetscReal *stretch_spread)
 {
   PetscReal *values, crowded = 0;
   PetscInt   n = 0;
 
   PetscFunctionBegin;
   *prior = (CrispPrior){0};
-  *widening = 0;
+  *widening = *stretch_spread = 0;
   DropMarginal(&count, spots);
   if (count < FEWEST_SPOTS) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1(count, &values));
+  /* Under a PSF that is far too narrow, most spots are pieces of wider ones, and their own widths mean nothing. */
+  for (PetscInt i = 0; i < count; i++) values[i] = spots[i].joint_widening;
+  PetscCall(PetscSortReal(count, values));
+  const PetscReal joint = values[count / 2];
+
   for (PetscInt i = 0; i < count; i++) {
     values[i] = spots[i].clearance;
     crowded += (PetscReal)(values[i] < CRISP_GROUP_REACH) / count;
@@ -92,8 +119,10 @@ PetscErrorCode CrispStudySpots(PetscInt count, CrispSpot *spots, CrispPrior *pri
   PetscCall(PetscSortReal(n, values));
   if (n >= FEWEST_SPOTS / 2) {
     *widening = values[n / 2];
-    prior->width_spread = WidthSpread(n, spots, *widening);
+    prior->width_spread = Spread(n, spots, CRISP_BY_WIDTH, *widening);
+    *stretch_spread = Spread(n, spots, CRISP_BY_STRETCH, 0);
   }
+  if (joint > shattered) *widening = joint;
   PetscCall(PetscFree(values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -19,6 +19,7 @@ PetscErrorCode CrispTileCreate(const float *frame, PetscInt frame_width, CrispBo
   tile->capacity = size / 2 + 1;
   PetscCall(PetscCalloc6(size, &tile->data, size, &tile->valid, size, &tile->weight, size, &tile->background, size,
                          &tile->light, tile->capacity, &tile->emitters));
+  PetscCall(PetscCalloc2(size, &tile->excess, size, &tile->pattern));
   for (PetscInt i = 0; i < size; i++) {
     const float value = frame[(size_t)(box.top + i / box.width) * frame_width + box.left + i % box.width];
 
@@ -37,17 +38,32 @@ PetscErrorCode CrispTileCreate(const float *frame, PetscInt frame_width, CrispBo
 
 PetscErrorCode CrispTileDestroy(CrispTile *tile)
 {
-  return PetscFree6(tile->data, tile->valid, tile->weight, tile->background, tile->light, tile->emitters);
+  PetscFunctionBegin;
+  PetscCall(PetscFree2(tile->excess, tile->pattern));
+  PetscCall(PetscFree6(tile->data, tile->valid, tile->weight, tile->background, tile->light, tile->emitters));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void CrispTileSetScene(CrispTile *tile, const float *scene)
+{
+  for (PetscInt i = 0; i < tile->size; i++) {
+    if (isnan(scene[i])) tile->valid[i] = 0;
+    else tile->pattern[i] = scene[i];
+    tile->patterned = tile->patterned || tile->pattern[i] != 0;
+    tile->background[i] += tile->pattern[i];
+    if (tile->valid[i] == 0) tile->data[i] = tile->background[i];
+  }
 }
 
 CrispBox CrispTileFootprint(const CrispTile *tile, const CrispEmitter *emitter)
 {
-  const PetscInt radius = CrispOpticsRadius(tile->psf, emitter->widening);
+  const PetscInt across = CrispOpticsRadius(tile->psf, CrispWideningAlong(emitter, CRISP_X));
+  const PetscInt down = CrispOpticsRadius(tile->psf, CrispWideningAlong(emitter, CRISP_Y));
   const PetscInt x = (PetscInt)floor(emitter->x), y = (PetscInt)floor(emitter->y);
-  const PetscInt left = PetscMax(x - radius, 0), top = PetscMax(y - radius, 0);
+  const PetscInt left = PetscMax(x - across, 0), top = PetscMax(y - down, 0);
 
-  return (CrispBox){left, top, PetscMax(PetscMin(x + radius + 1, tile->width) - left, 0),
-                    PetscMax(PetscMin(y + radius + 1, tile->height) - top, 0)};
+  return (CrispBox){left, top, PetscMax(PetscMin(x + across + 1, tile->width) - left, 0),
+                    PetscMax(PetscMin(y + down + 1, tile->height) - top, 0)};
 }
 
 void CrispTileDraw(const CrispTile *tile, const CrispEmitter *emitter, float scale, float *picture)
@@ -56,9 +72,10 @@ void CrispTileDraw(const CrispTile *tile, const CrispEmitter *emitter, float sca
   float          across[2 * CRISP_PSF_MAX_RADIUS + 1], down[2 * CRISP_PSF_MAX_RADIUS + 1];
 
   for (PetscInt term = 0; term < tile->psf->terms; term++) {
-    CrispOpticsProfile(tile->psf, term, CRISP_X, emitter->x, emitter->widening, box.left, box.width, PETSC_FALSE,
-                       across);
-    CrispOpticsProfile(tile->psf, term, CRISP_Y, emitter->y, emitter->widening, box.top, box.height, PETSC_FALSE, down);
+    CrispOpticsProfile(tile->psf, term, CRISP_X, emitter->x, CrispWideningAlong(emitter, CRISP_X), box.left, box.width,
+                       PETSC_FALSE, across);
+    CrispOpticsProfile(tile->psf, term, CRISP_Y, emitter->y, CrispWideningAlong(emitter, CRISP_Y), box.top, box.height,
+                       PETSC_FALSE, down);
     for (PetscInt i = 0; i < box.height; i++) {
       const float factor = scale * (float)emitter->counts * down[i];
       float      *row = picture + (box.top + i) * tile->width + box.left;
@@ -75,15 +92,15 @@ void CrispTileRedraw(CrispTile *tile)
   for (PetscInt k = 0; k < tile->count; k++) CrispTileDraw(tile, &tile->emitters[k], 1, tile->light);
 }
 
-static float Variance(const CrispTile *tile, float mean, float light, float error)
+static float Variance(const CrispTile *tile, PetscInt i, float mean, float light, float error)
 {
-  return (float)CrispNoiseVariance(&tile->noise, mean) + error * light * error * light;
+  return (float)CrispTileVariance(tile, i, mean) + error * light * error * light;
 }
 
 static void Weigh(CrispTile *tile, const float *light)
 {
   for (PetscInt i = 0; i < tile->size; i++)
-    tile->weight[i] = tile->valid[i] / sqrtf(Variance(tile, tile->background[i] + light[i], light[i], psf_error));
+    tile->weight[i] = tile->valid[i] / sqrtf(Variance(tile, i, tile->background[i] + light[i], light[i], psf_error));
 }
 
 /* The mean of the valid pixels among the 3 × 3 around each. */
@@ -113,7 +130,7 @@ PetscErrorCode CrispTileStart(CrispTile *tile)
   tile->stiffness = first_stiffness;
   for (PetscInt step = 0; step < ENVELOPE_STEPS; step++) {
     for (PetscInt i = 0; i < tile->size; i++) {
-      const float variance = Variance(tile, PetscMin(smooth[i], tile->background[i]), 0, 0);
+      const float variance = Variance(tile, i, PetscMin(smooth[i], tile->background[i]), 0, 0);
       const float excess = PetscMax(smooth[i] - tile->background[i], 0), doubt = 1 + excess * excess / variance;
 
       precisions[i] = tile->valid[i] / (variance * doubt * doubt);
@@ -134,7 +151,8 @@ PetscErrorCode CrispTileUpdate(CrispTile *tile)
   PetscCall(PetscMalloc2(tile->size, &rest, tile->size, &precisions));
   for (PetscInt i = 0; i < tile->size; i++) {
     rest[i] = tile->data[i] - tile->light[i];
-    precisions[i] = tile->valid[i] / Variance(tile, tile->background[i] + tile->light[i], tile->light[i], light_error);
+    precisions[i] =
+        tile->valid[i] / Variance(tile, i, tile->background[i] + tile->light[i], tile->light[i], light_error);
   }
   PetscCall(CrispTileFitBackground(tile, rest, precisions, PETSC_TRUE));
   Weigh(tile, tile->light);

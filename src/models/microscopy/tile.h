@@ -8,7 +8,14 @@
 typedef struct {
   PetscReal x, y, counts;
   PetscReal widening; /* of its PSF, relative */
+  PetscReal stretch;  /* the PSF is wider by exp(stretch) along x, and narrower by as much along y */
 } CrispEmitter;
+
+static inline PetscReal CrispWideningAlong(const CrispEmitter *emitter, int axis)
+{
+  if (emitter->stretch == 0) return emitter->widening;
+  return (1 + emitter->widening) * exp(axis == CRISP_X ? emitter->stretch : -emitter->stretch) - 1;
+}
 
 #define CrispSquaredDistance(a, b) (PetscSqr((a)->x - (b)->x) + PetscSqr((a)->y - (b)->y))
 
@@ -29,11 +36,14 @@ typedef struct {
   PetscInt           width, height, size;
   /* Pictures, row by row. */
   float        *data;
-  float        *valid;      /* 0 where the pixel is saturated or not a number, else 1 */
+  float        *valid;      /* 0 where the pixel is saturated, faulty or not a number, else 1 */
   float        *weight;     /* valid/(the noise's standard deviation) */
   float        *background; /* with the camera's offset */
   float        *light;      /* of the emitters */
-  PetscReal     stiffness;  /* of the background */
+  float        *excess;     /* the pixel's own variance beyond `noise` */
+  float        *pattern;    /* if `patterned`, the background is a multiple of this and a spline */
+  PetscBool     patterned;
+  PetscReal     stiffness; /* of the background */
   PetscInt      count, capacity;
   CrispEmitter *emitters;
 } CrispTile;
@@ -42,6 +52,16 @@ typedef struct {
 PetscErrorCode CrispTileCreate(const float *frame, PetscInt frame_width, CrispBox box, const CrispOptics *psf,
                                CrispNoise noise, CrispTile *tile);
 PetscErrorCode CrispTileDestroy(CrispTile *tile);
+/* Gives a new tile the pattern of its background, in which faulty pixels are NaN. */
+void CrispTileSetScene(CrispTile *tile, const float *scene);
+
+/* Of pixel i, if this is its mean. */
+static inline PetscReal CrispTileVariance(const CrispTile *tile, PetscInt i, PetscReal mean)
+{
+  const PetscReal typical = CrispNoiseVariance(&tile->noise, mean);
+
+  return PetscMax(typical + tile->excess[i], typical / 4);
+}
 
 #define CrispTileResidual(tile, i) ((tile)->data[i] - (tile)->background[i] - (tile)->light[i])
 /* The pixels of the tile that the emitter lights. */
@@ -55,7 +75,7 @@ void CrispTileRedraw(CrispTile *tile);
 PetscErrorCode CrispTileStart(CrispTile *tile);
 /* Both again, now that `light` explains the emitters. */
 PetscErrorCode CrispTileUpdate(CrispTile *tile);
-/* Fits a smooth background to `values`, each with its inverse variance. With `adapt` the stiffness may change. */
+/* Fits the background to `values`, each with its inverse variance. With `adapt` the stiffness may change. */
 PetscErrorCode CrispTileFitBackground(CrispTile *tile, const float *values, const float *precisions, PetscBool adapt);
 
 #endif

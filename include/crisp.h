@@ -4,6 +4,7 @@
 
 #include <crisp/library.h>
 #include <crisp/operator.h>
+#include <crisp/loss.h>
 #include <crisp/penalty.h>
 #include <crisp/problem.h>
 #include <crisp/solver.h>

@@ -54,12 +54,13 @@ show = $(if $(V),,@echo "  $(1) $@";)
 .PHONY: all clean always
 all: $(BUILD)/crisp $(BUILD)/libcrisp.so $(EXAMPLES)
 
-# A penalty or a command registers itself under its file's name, and a solver under that of its TaoCreate_ function.
+# A penalty, a loss or a command registers itself under its file's name, and a solver under that of its TaoCreate_ function.
 solver_names = $(shell sed -n 's/^PetscErrorCode TaoCreate_\([a-z0-9]*\).*/X(\1)/p' $(sources) | sort)
 names_in = $(foreach file,$(sort $(wildcard $(1)/*.c)),X($(basename $(notdir $(file)))))
 $(REGISTRY): always
 	@mkdir -p $(@D)
 	@printf '#define %s\n' 'CRISP_PENALTIES(X) $(call names_in,src/terms/penalty/types)' \
+	  'CRISP_LOSSES(X) $(call names_in,src/terms/loss/types)' \
 	  'CRISP_SOLVERS(X) $(solver_names)' 'CRISP_COMMANDS(X) $(call names_in,src/cli/commands)' > $@.new
 	@cmp -s $@.new $@ && rm $@.new || mv $@.new $@
 

@@ -31,6 +31,8 @@ static PetscErrorCode Destroy(void *context)
   PetscFunctionBegin;
   PetscCall(DropInverse(abilities));
   PetscCall(ReplaceEquation(&abilities->state, &(CrispStateEquation){0}));
+  PetscCall(MatDestroy(&abilities->centred.sparse));
+  PetscCall(VecDestroy(&abilities->centred.means));
   PetscCall(DMDestroy(&abilities->grid));
   PetscCall(PetscFree(abilities));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -197,5 +199,16 @@ PetscErrorCode CrispMatSetGrid(Mat M, DM grid, PetscInt reach)
   }
   PetscCall(CrispReplace(&abilities->grid, grid));
   abilities->reach = reach;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispMatSetCentred(Mat A, const CrispCentred *centred)
+{
+  CrispAbilities *abilities;
+
+  PetscFunctionBegin;
+  PetscCall(Edit(A, &abilities));
+  PetscCall(CrispReplace(&abilities->centred.sparse, centred->sparse));
+  PetscCall(CrispReplace(&abilities->centred.means, centred->means));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -14,6 +14,12 @@ typedef struct {
 /* product = AᵀAv, for less than the two products cost. The vectors may be the same. */
 typedef PetscErrorCode (*CrispGramProductFunction)(Mat A, Vec v, Vec product);
 
+/* A = sparse − u·meansᵀ, where u has length 1 and means = sparseᵀu. */
+typedef struct {
+  Mat sparse;
+  Vec means;
+} CrispCentred;
+
 /* Zero stands for an ability that is missing. */
 typedef struct {
   PetscReal                  cost;
@@ -22,6 +28,7 @@ typedef struct {
   CrispInverse               inverse;
   Mat                        inverse_transform; /* the Λ that the inverse is for */
   CrispStateEquation         state;
+  CrispCentred               centred;
   CrispGramProductFunction   gram_product;
   CrispLinksFunction         links;
   DM                         grid;
@@ -35,6 +42,7 @@ typedef struct {
 const CrispAbilities *CrispMatAbilities(Mat M);
 
 PetscErrorCode CrispMatSetStateEquation(Mat A, const CrispStateEquation *equation);
+PetscErrorCode CrispMatSetCentred(Mat A, const CrispCentred *centred);
 PetscErrorCode CrispMatSetGramProduct(Mat A, CrispGramProductFunction product);
 
 PetscErrorCode CrispMatStartCounting(Mat M);

@@ -4,7 +4,7 @@
 
 enum { MAX_EVENTS = 64 };
 
-PetscClassId CRISP_PENALTY_CLASSID, CRISP_PROBLEM_CLASSID;
+PetscClassId CRISP_LOSS_CLASSID, CRISP_PENALTY_CLASSID, CRISP_PROBLEM_CLASSID;
 
 static struct {
   const char   *name;
@@ -14,7 +14,7 @@ static PetscInt event_count;
 
 static PetscErrorCode Forget(void)
 {
-  CRISP_PENALTY_CLASSID = CRISP_PROBLEM_CLASSID = 0;
+  CRISP_LOSS_CLASSID = CRISP_PENALTY_CLASSID = CRISP_PROBLEM_CLASSID = 0;
   event_count = 0;
   return PETSC_SUCCESS;
 }
@@ -23,6 +23,7 @@ PetscErrorCode CrispRegisterClasses(void)
 {
   PetscFunctionBegin;
   if (CRISP_PROBLEM_CLASSID) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscClassIdRegister("Crisp Loss", &CRISP_LOSS_CLASSID));
   PetscCall(PetscClassIdRegister("Crisp Penalty", &CRISP_PENALTY_CLASSID));
   PetscCall(PetscClassIdRegister("Crisp Problem", &CRISP_PROBLEM_CLASSID));
   PetscCall(PetscRegisterFinalize(Forget));

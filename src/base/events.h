@@ -4,7 +4,7 @@
 
 #include "base/base.h"
 
-extern PetscClassId CRISP_PENALTY_CLASSID, CRISP_PROBLEM_CLASSID;
+extern PetscClassId CRISP_LOSS_CLASSID, CRISP_PENALTY_CLASSID, CRISP_PROBLEM_CLASSID;
 
 /* Registers the classes on first use. */
 PetscErrorCode CrispRegisterClasses(void);

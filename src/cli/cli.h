@@ -20,6 +20,11 @@ typedef struct {
 
 /* Parts of help texts. */
 #define CRISP_PENALTY_HELP                                                                                             \
+  "Loss (docs/losses.md)\n"                                                                                            \
+  "  -loss NAME              squared, absolute, huber, poisson or logistic\n"                                          \
+  "  -loss_delta D           where huber turns linear (1)\n"                                                           \
+  "  -loss_background B      what poisson adds to Ax (0)\n"                                                            \
+  "  -loss_weights FILE      one weight >= 0 for each entry of the data\n"                                             \
   "Penalty\n"                                                                                                          \
   "  -penalty_type NAME      phi; lp is t^p (docs/penalties.md lists the others)\n"                                    \
   "  -penalty_p P            the exponent, 0 to 2, or a file with one for each term\n"                                 \

@@ -2,9 +2,10 @@
 
      min J ≥ −½‖v‖² − bᵀv − ½η wᵀPw − dᵀν − β·penalty*(λ/β) + (the least of gᵀx within the bounds).
 
-   The last term is finite only if g vanishes wherever no bound opposes it, so the estimates are first corrected by
-   least squares. A small remainder is charged as if each entry of x could still move by its own size and a tenth of the
-   mean size, or by a known share of that. Then all are scaled down until λ lies in the conjugate's domain. */
+   With a loss, its conjugate takes the place of the first two terms. The last is finite only if g vanishes wherever no
+   bound opposes it, so the estimates are first corrected by least squares. A small remainder is charged as if each
+   entry of x could still move by its own size and a tenth of the mean size, or by a known share of that. Then all are
+   scaled down until λ lies in the conjugate's domain. */
 #include "linear/duality.h"
 #include "base/events.h"
 #include "linear/system.h"
@@ -89,6 +90,7 @@ static PetscErrorCode Evaluate(Dual *dual)
   CrispProblem problem = dual->problem;
 
   PetscFunctionBegin;
+  if (CrispProblemHasLoss(problem)) PetscCall(CrispLossClipSlopes(problem->loss, dual->v));
   PetscCall(CrispProblemApplyAt(problem, dual->v, dual->g));
   PetscCall(CrispMatAddTranspose(problem->L, 1, dual->lambda, problem->work, dual->g));
   if (problem->C) PetscCall(CrispMatAddTranspose(problem->C, 1, dual->nu, problem->work, dual->g));
@@ -138,13 +140,13 @@ static PetscErrorCode Start(Dual *dual, Vec y, const CrispMultipliers *given)
   PetscCall(CrispVecsDuplicate(dual->x, &dual->w, &dual->g, &dual->excess, &dual->borne));
   PetscCall(VecCopy(given->quadratic ? given->quadratic : dual->x, dual->w));
   PetscCall(VecDuplicate(problem->b, &dual->v));
-  PetscCall(given->data ? VecCopy(given->data, dual->v) : CrispProblemApplyA(problem, dual->x, dual->v));
-  if (!given->data) PetscCall(VecAXPY(dual->v, -1, problem->b));
+  PetscCall(given->data ? VecCopy(given->data, dual->v) : CrispProblemDataTerm(problem, dual->x, NULL, dual->v));
   if (problem->C) PetscCall(CrispVecsDuplicate(problem->d, &dual->nu));
   if (problem->C && given->constraints) PetscCall(VecCopy(given->constraints, dual->nu));
   PetscCall(StartPenalty(dual, y, given->penalty));
   PetscCall(VecMin(problem->squares, NULL, &least));
-  dual->diagonal = given->penalty && least > 0 && problem->m == problem->n && problem->a_entries == problem->n;
+  dual->diagonal = given->penalty && least > 0 && problem->m == problem->n && problem->a_entries == problem->n &&
+                   !CrispProblemHasLoss(problem);
   PetscCall(VecNorm(problem->Atb, NORM_2, &dual->size));
   PetscCall(VecNorm(dual->v, NORM_2, &data_norm));
   PetscCall(VecNorm(dual->lambda, NORM_2, &lambda_norm));
@@ -268,14 +270,24 @@ static PetscErrorCode Balance(Dual *dual, PetscObject parent)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ConjugateOfData(CrispProblem problem, Vec v, PetscReal scale, PetscReal *value)
+{
+  PetscReal overlaps[2];
+
+  PetscFunctionBegin;
+  if (CrispProblemHasLoss(problem)) PetscFunctionReturn(CrispLossConjugate(problem->loss, v, scale, value));
+  PetscCall(VecMDot(v, 2, (Vec[]){v, problem->b}, overlaps));
+  *value = scale * (scale * overlaps[0] / 2 + overlaps[1]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Raise(Dual *dual, PetscReal *bound)
 {
   CrispProblem problem = dual->problem;
-  PetscReal    square, linear, quadratic = 0, constraints = 0, scale = 1, conjugate = 0;
+  PetscReal    data, quadratic = 0, constraints = 0, scale = 1, conjugate = 0;
 
   PetscFunctionBegin;
-  PetscCall(VecDot(dual->v, dual->v, &square));
-  PetscCall(VecDot(dual->v, problem->b, &linear));
+
   if (problem->C) PetscCall(VecDot(dual->nu, problem->d, &constraints));
   if (problem->eta > 0) {
     PetscCall(CrispProblemApplyQuadratic(problem, dual->w, problem->work));
@@ -285,8 +297,9 @@ static PetscErrorCode Raise(Dual *dual, PetscReal *bound)
     PetscCall(VecAXPBY(problem->y, 1 / problem->beta, 0, dual->lambda));
     PetscCall(CrispPenaltyConjugate(problem->penalty, problem->y, &scale, &conjugate));
   }
-  const PetscReal value = scale * (dual->floor - linear - constraints) -
-                          scale * scale * (square + problem->eta * quadratic) / 2 - problem->beta * conjugate;
+  PetscCall(ConjugateOfData(problem, dual->v, scale, &data));
+  const PetscReal value = scale * (dual->floor - constraints) - data - scale * scale * problem->eta * quadratic / 2 -
+                          problem->beta * conjugate;
 
   if (value > *bound && dual->left <= balance_tolerance * dual->size) *bound = value;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -319,10 +332,10 @@ PetscErrorCode CrispLowerBound(CrispProblem problem, PetscObject parent, Vec x, 
 
 PetscErrorCode CrispRelativeGap(CrispProblem problem, PetscReal objective, PetscReal bound, PetscReal *gap)
 {
-  PetscReal length;
+  PetscReal size;
 
   PetscFunctionBegin;
-  PetscCall(VecNorm(problem->b, NORM_2, &length));
-  *gap = objective <= bound ? 0 : fmin((objective - bound) / fmax(objective, exact_fit * length * length), 1);
+  PetscCall(CrispProblemDataSize(problem, &size));
+  *gap = objective <= bound ? 0 : fmin((objective - bound) / fmax(objective, exact_fit * size), 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

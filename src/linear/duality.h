@@ -4,8 +4,8 @@
 
 #include "problem/problem.h"
 
-/* Estimates of Ax − b, of β times the penalty's subgradient at Λx, and of the multipliers of Cx = d, all at the
-   solution. Any may be NULL, and is then guessed from x. */
+/* Estimates of the loss's slopes, of β times the penalty's subgradient at Λx, and of the multipliers of Cx = d, all at
+   the solution. Any may be NULL, and is then guessed from x. */
 typedef struct {
   Vec       data, penalty, constraints;
   Vec       quadratic; /* the point at which ηPx balances them */

@@ -42,21 +42,38 @@ PetscErrorCode CrispProblemTransform(CrispProblem problem, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispProblemSmoothPart(CrispProblem problem, Vec x, PetscReal *value, Vec gradient)
+PetscErrorCode CrispProblemDataSize(CrispProblem problem, PetscReal *size)
 {
-  PetscReal misfit = 0, quadratic = 0;
+  *size = problem->loss->size;
+  return CrispProblemHasLoss(problem) ? PETSC_SUCCESS : VecDot(problem->b, problem->b, size);
+}
+
+PetscErrorCode CrispProblemDataTerm(CrispProblem problem, Vec x, PetscReal *value, Vec slopes)
+{
+  Vec image = slopes ? slopes : problem->misfit;
 
   PetscFunctionBegin;
-  PetscCall(CrispProblemApplyA(problem, x, problem->misfit));
-  PetscCall(VecAXPY(problem->misfit, -1, problem->b));
-  if (value) PetscCall(VecDot(problem->misfit, problem->misfit, &misfit));
+  PetscCall(CrispProblemApplyA(problem, x, image));
+  if (CrispProblemHasLoss(problem)) PetscFunctionReturn(CrispLossEvaluate(problem->loss, image, value, slopes));
+  PetscCall(VecAXPY(image, -1, problem->b));
+  if (value) PetscCall(VecDot(image, image, value));
+  if (value) *value /= 2;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispProblemSmoothPart(CrispProblem problem, Vec x, PetscReal *value, Vec gradient)
+{
+  PetscReal quadratic = 0;
+
+  PetscFunctionBegin;
+  PetscCall(CrispProblemDataTerm(problem, x, value, gradient ? problem->misfit : NULL));
   if (gradient) PetscCall(CrispProblemApplyAt(problem, problem->misfit, gradient));
   if (problem->eta > 0) {
     PetscCall(CrispProblemApplyQuadratic(problem, x, problem->work));
     if (value) PetscCall(VecDot(problem->work, x, &quadratic));
     if (gradient) PetscCall(VecAXPY(gradient, problem->eta, problem->work));
   }
-  if (value) *value = (misfit + problem->eta * quadratic) / 2;
+  if (value) *value += problem->eta * quadratic / 2;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

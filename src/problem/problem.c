@@ -24,6 +24,7 @@ PetscErrorCode CrispProblemCreate(Mat A, Vec b, CrispProblem *problem)
   PetscCall(CrispMatStartCounting(A));
   (*problem)->products_reported = CrispMatAbilities(A)->products;
   PetscCall(CrispProblemSetData(*problem, b));
+  PetscCall(CrispLossCreate(CrispComm(A), &(*problem)->loss));
   PetscCall(CrispPenaltyCreate(CrispComm(A), &(*problem)->penalty));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -48,6 +49,7 @@ PetscErrorCode CrispProblemDestroy(CrispProblem *problem)
   PetscCall(CrispProbesClear(&gone->c.probes));
   PetscCall(CrispColumnBlocksDestroy(&gone->column_blocks));
   PetscCall(CrispLinksDestroy(&gone->links));
+  PetscCall(CrispLossDestroy(&gone->loss));
   PetscCall(CrispPenaltyDestroy(&gone->penalty));
   PetscCall(PetscHeaderDestroy(&gone));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -90,6 +92,21 @@ PetscErrorCode CrispProblemGetBeta(CrispProblem problem, PetscReal *beta)
   return PETSC_SUCCESS;
 }
 
+PetscErrorCode CrispProblemSetLoss(CrispProblem problem, CrispLoss loss)
+{
+  PetscFunctionBegin;
+  CrispRequire(loss, CrispComm(problem), "A problem needs a loss");
+  problem->b_state = 0;
+  PetscCall(CrispReplace(&problem->loss, loss));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispProblemGetLoss(CrispProblem problem, CrispLoss *loss)
+{
+  *loss = problem->loss;
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode CrispProblemSetPenalty(CrispProblem problem, CrispPenalty penalty)
 {
   PetscFunctionBegin;
@@ -128,6 +145,7 @@ PetscErrorCode CrispProblemSetOptionsPrefix(CrispProblem problem, const char *pr
 {
   PetscFunctionBegin;
   PetscCall(PetscObjectSetOptionsPrefix((PetscObject)problem, prefix));
+  PetscCall(CrispLossSetOptionsPrefix(problem->loss, prefix));
   PetscCall(CrispPenaltySetOptionsPrefix(problem->penalty, prefix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -148,6 +166,7 @@ PetscErrorCode CrispProblemSetFromOptions(CrispProblem problem)
   PetscCall(CrispProblemSetBeta(problem, beta));
   PetscCall(CrispProblemSetNonnegative(problem, nonnegative));
   PetscCall(CrispProblemSetQuadratic(problem, eta, problem->P));
+  PetscCall(CrispLossSetFromOptions(problem->loss));
   PetscCall(CrispPenaltySetFromOptions(problem->penalty));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -183,6 +202,7 @@ PetscErrorCode CrispProblemView(CrispProblem problem, PetscViewer viewer)
   PetscCall(ViewMatrix(viewer, "L", problem->l.given));
   PetscCall(ViewMatrix(viewer, "C", problem->c.given));
   PetscCall(ViewMatrix(viewer, "P", problem->P));
+  if (CrispProblemHasLoss(problem)) PetscCall(CrispLossView(problem->loss, viewer));
   PetscCall(CrispPenaltyView(problem->penalty, viewer));
   PetscCall(PetscViewerASCIIPopTab(viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -217,6 +237,7 @@ unsigned CrispProblemFeatures(CrispProblem problem)
   if (problem->lower) features |= problem->nonnegative ? CRISP_NONNEGATIVE : CRISP_BOUNDS;
   if (problem->C) features |= CRISP_CONSTRAINTS;
   if (problem->eta > 0) features |= problem->P ? CRISP_QUADRATIC : CRISP_RIDGE;
+  if (CrispProblemHasLoss(problem)) features |= CRISP_LOSS;
   if (CrispPenaltyHasGroups(problem->penalty)) features |= CRISP_GROUPS;
   if (!CrispPenaltyHasDerivatives(problem->penalty)) features |= CRISP_MAXIMUM_NORM;
   return features;

@@ -3,6 +3,7 @@
 #define CRISP_PROBLEM_PROBLEM_H
 
 #include "base/column_blocks.h"
+#include "terms/loss/loss.h"
 #include "terms/penalty/penalty.h"
 #include "problem/links.h"
 #include "problem/probes.h"
@@ -39,6 +40,7 @@ struct _p_CrispProblem {
   Mat                 A, L, C, P;
   Vec                 b, d;
   PetscReal           beta, eta;
+  CrispLoss           loss;
   CrispPenalty        penalty;
   Vec                 lower, upper;     /* both NULL, or both there, with infinities where x is free */
   PetscBool           nonnegative;      /* they are exactly x ≥ 0 */
@@ -52,13 +54,13 @@ struct _p_CrispProblem {
   CrispOperand     a, l, c;
   CrispGivenBounds given_bounds;
   PetscBool3       diagonal_gram;
-  PetscInt64       products_reported;         /* with A, by the solves so far */
-  PetscObjectState b_state, consistent_state; /* the second is of C and d when they were found consistent */
+  PetscInt64       products_reported;                     /* with A, by the solves so far */
+  PetscObjectState b_state, loss_state, consistent_state; /* the last is of C and d when they were found consistent */
 
   CrispColumnBlocks column_blocks;   /* of a very wide sparse A */
   PetscReal         a_entries;       /* m·n, or fewer if A is sparse */
   PetscInt          m, n, r;         /* A is m × n, and Λ is r × n */
-  Vec               Atb, squares;    /* Aᵀb, and the diagonal of AᵀA */
+  Vec               Atb, squares;    /* Aᵀb, or with a loss Aᵀ·stiffness·fits; and the diagonal of AᵀA */
   Vec               misfit, work, y; /* scratch shaped like b, x and Λx, which any function here may overwrite */
   CrispLinks        links;
   Mat       noise; /* noise·|x| bounds the rounding error in Λx; NULL if there is none, or Λ is an operator */
@@ -76,7 +78,17 @@ PetscErrorCode CrispProblemRest(CrispProblem problem);
 PetscErrorCode CrispProblemStudyBounds(CrispProblem problem);
 
 /* The rest needs a problem that is set up. */
-#define CrispProblemIsConvex(problem) ((problem)->penalty->terms.convex || (problem)->beta == 0)
+#define CrispProblemIsConvex(problem)                                                                                  \
+  (((problem)->penalty->terms.convex || (problem)->beta == 0) && (problem)->loss->ell.convex)
+/* Whether the data term is other than ½‖Ax − b‖². */
+#define CrispProblemHasLoss(problem) (!CrispLossIsPlain((problem)->loss))
+/* A typical curvature of the data term in Ax, and what stands for ‖b‖² as the scale of J. */
+#define CrispProblemStiffness(problem) (CrispProblemHasLoss(problem) ? (problem)->loss->stiffness : 1)
+PetscErrorCode CrispProblemDataSize(CrispProblem problem, PetscReal *size);
+
+/* A if it is sparse, or the sparse matrix that it centres; else NULL. */
+#define CrispProblemSparsePart(problem)                                                                                \
+  ((problem)->a.kind == CRISP_MAT_SPARSE ? (problem)->A : CrispMatAbilities((problem)->A)->centred.sparse)
 
 /* What a problem may have beyond ½‖Ax − b‖² and a penalty on single entries of x. */
 enum {
@@ -88,8 +100,9 @@ enum {
   CRISP_GROUPS = 1 << 5,
   CRISP_MAXIMUM_NORM = 1 << 6,
   CRISP_BOUNDS = 1 << 7, /* other than x ≥ 0 */
-  CRISP_EVERYTHING = (1 << 8) - 1,
-  CRISP_ALL_BUT_BOUNDS = CRISP_EVERYTHING & ~CRISP_BOUNDS
+  CRISP_LOSS = 1 << 8,
+  CRISP_EVERYTHING = (1 << 9) - 1,
+  CRISP_PUBLISHED = CRISP_EVERYTHING & ~(CRISP_BOUNDS | CRISP_LOSS) /* the most that a published method takes */
 };
 unsigned CrispProblemFeatures(CrispProblem problem);
 
@@ -114,7 +127,9 @@ PetscErrorCode CrispProblemApplyGram(CrispProblem problem, Vec v, Vec product);
 PetscErrorCode CrispProblemStudyDense(CrispProblem problem);
 /* product = Px. */
 #define CrispProblemApplyQuadratic(problem, x, product) CrispMatApply((problem)->P, x, product)
-/* ½‖Ax − b‖² + ½η xᵀPx, and its gradient. Either output may be NULL. */
+/* The loss, and its slope in each row. Either output may be NULL, and the second may be the scratch `misfit`. */
+PetscErrorCode CrispProblemDataTerm(CrispProblem problem, Vec x, PetscReal *value, Vec slopes);
+/* The loss + ½η xᵀPx, and its gradient. Either output may be NULL. With a gradient, the slopes are left in `misfit`. */
 PetscErrorCode CrispProblemSmoothPart(CrispProblem problem, Vec x, PetscReal *value, Vec gradient);
 /* product = (AᵀA + ηP)v. */
 PetscErrorCode CrispProblemSmoothHessian(CrispProblem problem, Vec v, Vec product);

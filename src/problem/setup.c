@@ -89,7 +89,7 @@ static PetscErrorCode StudyColumns(CrispProblem problem, Vec squares)
 
   PetscFunctionBegin;
   PetscCall(CrispColumnBlocksDestroy(&problem->column_blocks));
-  if (sparse) PetscCall(MatGetInfo(problem->A, MAT_GLOBAL_SUM, &info));
+  if (CrispProblemSparsePart(problem)) PetscCall(MatGetInfo(CrispProblemSparsePart(problem), MAT_GLOBAL_SUM, &info));
   problem->a_entries = info.nz_used;
   if (sparse && blocks > 4 && problem->n > 2.0 * problem->m && problem->a_entries > 2 * blocks * problem->m) {
     PetscCall(CrispColumnBlocksCreate(problem->A, &problem->column_blocks));
@@ -181,12 +181,23 @@ static PetscErrorCode BoundNoise(CrispProblem problem)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The pull of one parabola for all rows, which sets the scale of gradients and gives a first x. */
+static PetscErrorCode StudyLoss(CrispProblem problem)
+{
+  PetscFunctionBegin;
+  PetscCall(CrispLossGetFits(problem->loss, problem->misfit));
+  if (problem->loss->intercept) PetscCall(VecShift(problem->misfit, -problem->loss->mean));
+  PetscCall(VecScale(problem->misfit, problem->loss->stiffness));
+  PetscCall(CrispProblemApplyAt(problem, problem->misfit, problem->Atb));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode StudyData(CrispProblem problem)
 {
-
   PetscFunctionBegin;
   PetscCall(CheckShape(problem->a.given, problem->a.given, problem->b, "A", "entries in b"));
   PetscCall(RequireFinite(problem->b, "b"));
+  if (CrispProblemHasLoss(problem)) PetscCall(CrispLossSetUp(problem->loss, problem->b));
   PetscCall(MatGetSize(problem->a.given, &problem->m, &problem->n));
   if (!problem->work) {
     PetscCall(MatCreateVecs(problem->a.given, &problem->work, &problem->misfit));
@@ -196,11 +207,19 @@ static PetscErrorCode StudyData(CrispProblem problem)
 
   if (new_matrix) problem->diagonal_gram = PETSC_BOOL3_UNKNOWN;
   if (new_matrix) PetscCall(Study(problem, &problem->a, "A", &problem->A, problem->squares));
-  if (!new_matrix || problem->a.kind != CRISP_MAT_DENSE)
+  if (CrispProblemHasLoss(problem)) PetscCall(StudyLoss(problem));
+  else if (!new_matrix || problem->a.kind != CRISP_MAT_DENSE)
     PetscCall(CrispProblemApplyAt(problem, problem->b, problem->Atb));
   PetscCall(CrispProblemForget(problem));
   problem->b_state = CrispState(problem->b) + 1;
+  problem->loss_state = CrispState(problem->loss) + CrispState(problem->loss->given_weights);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool DataChanged(CrispProblem problem)
+{
+  return Changed(&problem->a) || problem->b_state != CrispState(problem->b) + 1 ||
+         problem->loss_state != CrispState(problem->loss) + CrispState(problem->loss->given_weights);
 }
 
 static PetscErrorCode StudyTransform(CrispProblem problem)
@@ -226,7 +245,7 @@ PetscErrorCode CrispProblemSetUp(CrispProblem problem)
       abilities->inverse.apply && abilities->inverse_transform == problem->l.given ? &abilities->inverse : NULL;
   for (PetscInt i = 0; i < CrispCount(operands) && !problem->trusted; i++)
     PetscCall(NoticeHiddenChange(problem, operands[i]));
-  if (Changed(&problem->a) || problem->b_state != CrispState(problem->b) + 1) PetscCall(StudyData(problem));
+  if (DataChanged(problem)) PetscCall(StudyData(problem));
   if (Changed(&problem->l)) PetscCall(StudyTransform(problem));
   PetscCall(CheckShape(problem->A, problem->c.given, problem->d, "C", "entries in d"));
   if (Changed(&problem->c)) PetscCall(Study(problem, &problem->c, "C", &problem->C, problem->work));

@@ -166,7 +166,7 @@ static PetscErrorCode Check(CrispProblem problem, PETSC_UNUSED const void *setti
 PetscErrorCode TaoCreate_auglag(Tao tao)
 {
   static const Settings    defaults = {.patience = 1000, .balance = PETSC_TRUE};
-  static const CrispMethod method = {.accepts = CRISP_ALL_BUT_BOUNDS & ~CRISP_CONSTRAINTS,
+  static const CrispMethod method = {.accepts = CRISP_PUBLISHED & ~CRISP_CONSTRAINTS,
                                      .max_it = 100000,
                                      .gatol = 1e-8,
                                      .settings_size = sizeof defaults,

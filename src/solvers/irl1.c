@@ -181,7 +181,7 @@ static PetscErrorCode Check(CrispProblem problem, PETSC_UNUSED const void *setti
 PetscErrorCode TaoCreate_irl1(Tao tao)
 {
   static const CrispLadder defaults = {.eps_start = 1e-1, .eps_end = 1e-6, .eps_factor = 10, .beta_factor = 10};
-  static const CrispMethod method = {.accepts = CRISP_ALL_BUT_BOUNDS,
+  static const CrispMethod method = {.accepts = CRISP_PUBLISHED,
                                      .max_it = 10000,
                                      .gatol = 1e-6,
                                      .settings_size = sizeof defaults,

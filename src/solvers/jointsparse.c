@@ -240,7 +240,7 @@ PetscErrorCode TaoJointSparseSetOuterStep(Tao tao, PetscErrorCode (*step)(Vec x,
 PetscErrorCode TaoCreate_jointsparse(Tao tao)
 {
   static const Settings    defaults = {.inner = 7, .inner_rtol = 0.1};
-  static const CrispMethod method = {.accepts = CRISP_ALL_BUT_BOUNDS & ~(CRISP_TRANSFORM | CRISP_CONSTRAINTS),
+  static const CrispMethod method = {.accepts = CRISP_PUBLISHED & ~(CRISP_TRANSFORM | CRISP_CONSTRAINTS),
                                      .max_it = 1000000,
                                      .gatol = 1e-8,
                                      .settings_size = sizeof defaults,

@@ -4,7 +4,7 @@
 PetscErrorCode TaoCreate_split(Tao tao)
 {
   static const CrispPlan   defaults = {.splits_only = PETSC_TRUE};
-  static const CrispMethod method = {.accepts = CRISP_EVERYTHING,
+  static const CrispMethod method = {.accepts = CRISP_EVERYTHING & ~CRISP_LOSS,
                                      .max_it = 100000,
                                      .gatol = 1e-8,
                                      .settings_size = sizeof defaults,

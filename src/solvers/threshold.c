@@ -98,7 +98,7 @@ static PetscErrorCode View(const void *context, PetscViewer viewer)
 PetscErrorCode TaoCreate_threshold(Tao tao)
 {
   static const Settings    defaults = {.restart = PETSC_TRUE};
-  static const CrispMethod method = {.accepts = CRISP_ALL_BUT_BOUNDS & ~(CRISP_TRANSFORM | CRISP_CONSTRAINTS),
+  static const CrispMethod method = {.accepts = CRISP_PUBLISHED & ~(CRISP_TRANSFORM | CRISP_CONSTRAINTS),
                                      .max_it = 100000,
                                      .gatol = 1e-8,
                                      .settings_size = sizeof defaults,

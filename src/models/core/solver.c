@@ -17,6 +17,18 @@ static PetscErrorCode GivePenalty(CrispModel model, const char *name, PetscError
   PetscFunctionReturn(error);
 }
 
+static PetscErrorCode GiveLossWeights(CrispModel model)
+{
+  Vec weights = NULL;
+
+  PetscFunctionBegin;
+  /* A model may have read them in a way of its own. */
+  if (!model->problem->loss->given_weights) PetscCall(CrispInputVec(model, "loss_weights", &weights));
+  if (weights) PetscCall(CrispLossSetWeights(model->problem->loss, weights));
+  PetscCall(VecDestroy(&weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispModelConfigureProblem(CrispModel model)
 {
   const char *groups;
@@ -31,6 +43,8 @@ PetscErrorCode CrispModelConfigureProblem(CrispModel model)
   PetscCall(GivePenalty(model, "penalty_weights", CrispPenaltySetWeights));
   PetscCall(GivePenalty(model, "penalty_groups", CrispPenaltySetGroups));
   PetscCall(CrispModelShareOptions(model, model->problem));
+  PetscCall(GiveLossWeights(model));
+  PetscCall(CrispModelShareOptions(model, model->problem->loss));
   PetscCall(CrispModelShareOptions(model, model->problem->penalty));
   PetscCall(CrispProblemSetFromOptions(model->problem));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -84,6 +98,9 @@ static PetscErrorCode ReportSolve(CrispModel model)
   PetscCall(CrispVecCountNonzeros(run->y, &nonzeros));
   CrispSay(model, "problem    A %" PetscInt_FMT " x %" PetscInt_FMT ", penalty %s, beta %g\n", run->problem->m,
            run->problem->n, run->problem->penalty->hdr.type_name, run->problem->beta);
+  if (!run->problem->loss->ell.ops->quadratic || run->problem->loss->given_weights)
+    CrispSay(model, "loss       %s%s\n", run->problem->loss->hdr.type_name,
+             run->problem->loss->given_weights ? ", with weights" : "");
   CrispSay(model, "solver     %s, %s (%" PetscInt_FMT " iterations, %.3g s, %d rank%s)\n", tao->hdr.type_name,
            out_of_reach ? "NOT converged: the bound is out of reach" : Outcome(tao->reason), tao->niter, run->seconds,
            ranks, ranks > 1 ? "s" : "");

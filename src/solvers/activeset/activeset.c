@@ -292,7 +292,7 @@ PetscErrorCode TaoCreate_activeset(Tao tao)
                                        .max_inner = 30,
                                        .recover = PETSC_TRUE,
                                        .accelerate = PETSC_TRUE};
-  static const CrispMethod method = {.accepts = CRISP_ALL_BUT_BOUNDS & ~CRISP_CONSTRAINTS,
+  static const CrispMethod method = {.accepts = CRISP_PUBLISHED & ~CRISP_CONSTRAINTS,
                                      .max_it = 100000,
                                      .gatol = 1e-8,
                                      .settings_size = sizeof defaults,

@@ -28,6 +28,16 @@ typedef struct {
   PetscBool    iterates;  /* a few steps with a diagonal preconditioner solve for x well enough */
 } Traits;
 
+static void HandDown(const void *settings, PetscBool searches, void *inner_settings)
+{
+  const CrispPlan *plan = settings;
+  CrispPlan       *inner = inner_settings;
+
+  inner->effort = plan->effort;
+  inner->schedule = plan->schedule;
+  inner->descends_only = !searches;
+}
+
 static CrispStage *Add(const Traits *t, const CrispStageType *type, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 static CrispStage *Add(const Traits *t, const CrispStageType *type, const char *format, ...)
@@ -35,8 +45,12 @@ static CrispStage *Add(const Traits *t, const CrispStageType *type, const char *
   CrispStage *stage = &t->plan->stages[t->plan->count++];
   va_list     arguments;
 
-  *stage = (CrispStage){type, .schedule = t->plan->schedule, .effort = t->plan->effort, .channels = t->channels,
-                        .costs = &t->plan->costs};
+  *stage = (CrispStage){type,
+                        .schedule = t->plan->schedule,
+                        .effort = t->plan->effort,
+                        .channels = t->channels,
+                        .costs = &t->plan->costs,
+                        .hand_down = HandDown};
   va_start(arguments, format);
   vsnprintf(stage->reason, sizeof stage->reason, format, arguments);
   va_end(arguments);
@@ -392,7 +406,7 @@ static PetscErrorCode PlanConvex(const Traits *t, PetscBool separable, PetscBool
   if (separable && (!general || CrispConvexTriesProducts(costs))) PlanConvexSupports(t);
   else if (isinf(costs->steps))
     Add(t, &CrispPrimalDualStage, "the problem is convex, and %s",
-        costs->newton ? "a factor would not fit in memory" : "its groups have no cone");
+        costs->newton ? "a factor would not fit in memory" : "its groups or its loss have no cone");
   else if (CrispConvexTriesProducts(costs)) {
     Add(t, &CrispPrimalDualStage, "the problem is convex, and factorisations would cost as much as %.0f steps",
         costs->steps);
@@ -413,6 +427,56 @@ static PetscErrorCode PlanConvexControl(Traits *t, PetscBool warm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode PlanDescent(Traits *t, PetscBool separable)
+{
+  PetscFunctionBegin;
+  if (!separable) PetscCall(ReadOperators(t));
+  if (!separable) PlanPolish(t);
+  Add(t, separable ? &CrispDescentStage : &CrispPolishStage, "only a descent is asked for");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The interior-point method takes kinks and walls in its stride, where Newton's method on the loss cannot. */
+static PetscErrorCode PlanConvexLoss(const Traits *t, PetscBool separable)
+{
+  CrispProblem       problem = t->problem;
+  const CrispEllOps *ops = problem->loss->ell.ops;
+
+  PetscFunctionBegin;
+  if (problem->inverse && problem->n > SMALL_PROBLEM) {
+    Add(t, &CrispProductsStage, "the problem is convex, and A's inverse does not hold for the loss");
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (ops->kinked || (ops->wall && !separable)) PetscFunctionReturn(PlanConvex(t, PETSC_FALSE, PETSC_FALSE));
+  Add(t, &CrispReweightConvexStage, "the problem is convex, and the loss is smooth");
+  if (ops->wall) Add(t, &CrispInteriorStage, "if the gap is still open, and a factor fits")->needed = IsUnproved;
+  Add(t, &CrispProductsStage, "if the gap is still open")->needed = IsUnproved;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PlanLoss(Traits *t, PetscBool separable, PetscBool warm)
+{
+  CrispProblem    problem = t->problem;
+  const PetscReal effort = t->plan->effort;
+  const PetscBool affords = separable || problem->n <= WORTH_CONTRACTING;
+
+  PetscFunctionBegin;
+  if (problem->loss->ell.ops->quadratic) {
+    Add(t, &CrispWeightedStage, "the loss is the squared one");
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (t->convex) PetscFunctionReturn(PlanConvexLoss(t, separable));
+  if (!separable) {
+    PetscCall(ReadOperators(t));
+    PlanPolish(t);
+    if (warm) Add(t, &CrispReweightStage, "there is a start");
+    AddSplitting(t, &CrispSplitStage, "the problem is not convex, and the loss is one more coupling");
+  }
+  Add(t, &CrispReweightStage, "the problem is not convex")->passes =
+      (PetscInt)fmin(ceil(effort * (affords ? 6 : 1)), 100);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispPlanMake(CrispRun *run, PetscBool warm, CrispPlan *plan)
 {
   CrispProblem    problem = run->problem;
@@ -426,7 +490,10 @@ PetscErrorCode CrispPlanMake(CrispRun *run, PetscBool warm, CrispPlan *plan)
   plan->substitution = (CrispSubstitution){0};
   plan->costs = (CrispConvexCosts){0};
   PetscCall(AsksForSplitting(&t, &splits));
-  if (t.convex && CrispNewtonCouples(problem) && !splits && !problem->inverse) PetscCall(PlanConvexControl(&t, warm));
+  if (t.features & CRISP_LOSS) PetscCall(PlanLoss(&t, separable, warm));
+  else if (plan->descends_only && !t.convex) PetscCall(PlanDescent(&t, separable));
+  else if (t.convex && CrispNewtonCouples(problem) && !splits && !problem->inverse)
+    PetscCall(PlanConvexControl(&t, warm));
   else if (t.convex && (separable || !(splits || problem->inverse))) PetscCall(PlanConvex(&t, separable, warm));
   else if (separable && CrispMatAbilities(problem->A)->state.K && problem->n > SMALL_PROBLEM)
     PetscCall(PlanSparseControl(&t, warm));

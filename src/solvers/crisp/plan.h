@@ -11,6 +11,7 @@ typedef struct {
   PetscReal     effort;
   CrispSchedule schedule;
   PetscBool     splits_only;
+  PetscBool     descends_only; /* a nonconvex problem is not searched */
 
   PetscInt          count;
   CrispStage        stages[CRISP_MAX_STAGES];

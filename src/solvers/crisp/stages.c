@@ -1,5 +1,6 @@
 /* Hands the iterate to each method, and takes its result. */
 #include "solvers/crisp/stages.h"
+#include "solvers/crisp/losses/reweighting.h"
 #include "solvers/crisp/moves/borders/border_search.h"
 #include "solvers/crisp/moves/chain.h"
 #include "solvers/crisp/moves/moves.h"
@@ -7,6 +8,7 @@
 #include "solvers/crisp/splitting/balance.h"
 #include "solvers/crisp/support/support.h"
 #include "solvers/crisp/support/working_set.h"
+#include "solvers/primaldual/primaldual.h"
 
 /* The moves' budget in operations, at effort 1: a floor that searches a small problem in full, and a share of the
  * splitting's. The floor fades above that size, where it would only add time. */
@@ -139,9 +141,37 @@ static PetscErrorCode IterateOnProducts(CrispRun *run, const CrispStage *stage, 
   return CrispConvexIterate(run, stage->costs, iterate->x);
 }
 
+static PetscErrorCode IterateToTheEnd(CrispRun *run, PETSC_UNUSED const CrispStage *stage, CrispIterate *iterate)
+{
+  return CrispPrimalDualSolve(run, INFINITY, iterate->x, &(PetscBool){0});
+}
+
 static PetscErrorCode FollowCentralPath(CrispRun *run, const CrispStage *stage, CrispIterate *iterate)
 {
   return CrispConvexFactorise(run, stage->costs, iterate->x);
+}
+
+static PetscErrorCode SolveWeighted(CrispRun *run, const CrispStage *stage, CrispIterate *iterate)
+{
+  return CrispSolveWeighted(run, stage->hand_down, iterate->x);
+}
+
+static PetscErrorCode ReweightConvex(CrispRun *run, const CrispStage *stage, CrispIterate *iterate)
+{
+  return CrispReweightConvex(run, stage->hand_down, iterate->x);
+}
+
+static PetscErrorCode Reweight(CrispRun *run, const CrispStage *stage, CrispIterate *iterate)
+{
+  const PetscBool links = run->problem->links.all && !run->problem->C;
+
+  PetscFunctionBegin;
+  if (iterate->zeros)
+    PetscCall(links ? CrispSnap(run->problem, iterate->x, iterate->zeros)
+                    : CrispRunSnap(run, PETSC_TRUE, iterate->x, iterate->zeros));
+  PetscCall(VecDestroy(&iterate->zeros));
+  PetscCall(CrispReweightAndSearch(run, stage->hand_down, stage->passes, iterate->x));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 const CrispStageType CrispPolishStage = {"polish", Polish};
@@ -156,11 +186,16 @@ const CrispStageType CrispBordersStage = {"moves with a block of A'A, and polish
 const CrispStageType CrispSubstitutionStage = {"search over supports of Lx, and polish", SearchSubstituted};
 const CrispStageType CrispGapStage = {"duality gap", ProveGap};
 const CrispStageType CrispPrimalDualStage = {"primal-dual iteration", IterateOnProducts};
+const CrispStageType CrispProductsStage = {"primal-dual iteration, without a budget", IterateToTheEnd};
 const CrispStageType CrispInteriorStage = {"interior-point method", FollowCentralPath};
+const CrispStageType CrispWeightedStage = {"one solve with scaled rows", SolveWeighted};
+const CrispStageType CrispReweightConvexStage = {"Newton's method on the loss", ReweightConvex};
+const CrispStageType CrispReweightStage = {"Newton's method on the loss, and searches of its models", Reweight};
 
 PetscErrorCode CrispFinishStages(CrispRun *run, CrispIterate *iterate)
 {
   PetscFunctionBegin;
+  if (CrispProblemHasLoss(run->problem)) PetscFunctionReturn(VecDestroy(&iterate->zeros));
   if (iterate->zeros) PetscCall(Polish(run, NULL, iterate));
   if (run->residual < 1 || run->stopped || !isfinite(run->objective)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecCopy(run->x, iterate->x));

@@ -7,6 +7,7 @@
 
 #include "problem/substitution.h"
 #include "solvers/crisp/convex.h"
+#include "solvers/crisp/losses/surrogate.h"
 #include "solvers/crisp/splitting/grow.h"
 
 typedef struct CrispStage CrispStage;
@@ -29,6 +30,7 @@ struct CrispStage {
   PetscBool                alone;
   const CrispSubstitution *substitution;
   CrispConvexCosts        *costs;
+  CrispHandDown            hand_down;
 
   /* What came of it. */
   PetscBool   ran;
@@ -44,7 +46,10 @@ extern const CrispStageType CrispChainStage, CrispSplitStage, CrispFurtherSplitS
 /* These start from the iterate if that has yet to meet its zeros, and otherwise from the run's lowest point. */
 extern const CrispStageType CrispMovesStage, CrispBordersStage, CrispSubstitutionStage;
 /* For convex problems. The first only proves what it can of the lowest point, and the last starts afresh. */
-extern const CrispStageType CrispGapStage, CrispPrimalDualStage, CrispInteriorStage;
+extern const CrispStageType CrispGapStage, CrispPrimalDualStage, CrispProductsStage, CrispInteriorStage;
+
+/* For a loss other than the plain squared one. They start from the iterate, and end with a polish of their own. */
+extern const CrispStageType CrispWeightedStage, CrispReweightConvexStage, CrispReweightStage;
 
 /* Polishes the iterate if it needs that, and the run's lowest point if that was offered without a residual. */
 PetscErrorCode CrispFinishStages(CrispRun *run, CrispIterate *iterate);

@@ -4,13 +4,13 @@
 
 static void Start(CrispCone *cone, const PetscReal *y, PetscReal room, PetscReal mu)
 {
-  const PetscReal largest = CrispGroupNorm(NORM_INFINITY, cone->size, y);
+  const PetscReal largest = cone->size == 1 ? fabs(*y - cone->bound) : CrispGroupNorm(NORM_INFINITY, cone->size, y);
 
   CrispConeSetHeight(cone, largest + room);
   CrispConeSetHeight(cone, largest + (cone->phi ? room : fmax(largest, cone->length * mu / cone->slope)));
   for (size_t i = 0; i < (size_t)cone->size; i++) {
-    cone->s[2 * i] = cone->t - y[i];
-    cone->s[2 * i + 1] = cone->t + y[i];
+    cone->s[2 * i] = cone->t - (y[i] - cone->bound);
+    cone->s[2 * i + 1] = cone->t + (y[i] - cone->bound);
     cone->z[2 * i] = cone->z[2 * i + 1] =
         cone->phi ? fmax(cone->slope / cone->length, mu / cone->t) : cone->slope / cone->length;
   }

@@ -51,6 +51,33 @@ static size_t AppendPenalty(CrispProblem problem, CrispCones *cones)
   return block;
 }
 
+/* Returns the number of this rank's rows of A that are among the system's. */
+static PetscErrorCode AppendLoss(CrispProblem problem, size_t block, CrispCones *cones, PetscInt *count)
+{
+  const CrispEll *ell = &problem->loss->ell;
+  CrispLossRows   rows;
+
+  PetscFunctionBegin;
+  *count = 0;
+  if (!CrispProblemHasLoss(problem)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CrispLossGetRows(problem->loss, &rows));
+  for (PetscInt i = 0; i < rows.count; i++) {
+    if (CrispRowWeight(&rows, i) == 0) continue;
+    CrispCone *cone = Append(cones, ell->ops->kinked ? &crisp_box_cone : &crisp_loss_cone,
+                             problem->penalty->terms.size + i, 1, block + i);
+
+    cone->slope = cone->weight = CrispRowWeight(&rows, i);
+    cone->bound = cone->datum = rows.b[i];
+    if (ell->ops->kinked) continue;
+    cone->ell = ell;
+    cone->bound = CrispEllWall(ell);
+    cone->holds = isfinite(CrispEllValue(ell, cone->bound, cone->datum));
+  }
+  *count = rows.count;
+  PetscCall(CrispLossRestoreRows(problem->loss, &rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static void AppendBound(CrispCones *cones, PetscReal sign, PetscReal bound, PetscInt row, size_t block)
 {
   if (!isfinite(bound)) return;
@@ -83,16 +110,20 @@ PetscErrorCode CrispConesCreate(CrispProblem problem, PetscInt constraints, cons
 {
   const CrispTerms *terms = &problem->penalty->terms;
   const PetscInt    n = problem->links.owned;
+  PetscInt          data;
 
   PetscFunctionBegin;
   *cones = (CrispCones){0};
-  PetscCall(PetscMalloc2((size_t)terms->size + 2 * (size_t)n + 1, &cones->list, terms->count, &cones->phis));
-  const size_t block = AppendPenalty(problem, cones) + constraints;
+  PetscCall(VecGetLocalSize(problem->b, &data));
+  PetscCall(PetscMalloc2((size_t)terms->size + (CrispProblemHasLoss(problem) ? data : 0) + 2 * (size_t)n + 1,
+                         &cones->list, terms->count, &cones->phis));
+  const size_t block = AppendPenalty(problem, cones);
 
+  PetscCall(AppendLoss(problem, block, cones, &data));
   cones->penalised = cones->count;
   for (PetscInt j = 0; j < n; j++) {
-    AppendBound(cones, 1, lower[j], terms->size + constraints + j, block + j);
-    AppendBound(cones, -1, upper[j], terms->size + constraints + j, block + j);
+    AppendBound(cones, 1, lower[j], terms->size + data + constraints + j, block + data + constraints + j);
+    AppendBound(cones, -1, upper[j], terms->size + data + constraints + j, block + data + constraints + j);
   }
   PetscCall(ShareArrays(cones));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -38,16 +38,20 @@ struct CrispCone {
   PetscBool           holds;   /* t = 0 is a kink, or a bound */
   PetscReal           decline; /* the share of t that the last predictor would take away */
   PetscBool           closing; /* t is taken to go to zero */
+  const CrispEll     *ell;     /* NULL but for a loss cone, which has the rest too */
+  PetscReal           datum, weight, pressure;
 };
 
-/* |y_i| ≤ t for each row; ‖y‖₂ ≤ t; and one bound on an entry of x. */
-extern const CrispConeOps crisp_box_cone, crisp_round_cone, crisp_bound_cone;
+/* |y_i − bound| ≤ t for each row; ‖y‖₂ ≤ t; one bound on an entry of x; and a row of a loss with a wall. */
+extern const CrispConeOps crisp_box_cone, crisp_round_cone, crisp_bound_cone, crisp_loss_cone;
+/* Adds its share of J, and what its residuals may hide of that. */
+void CrispLossConeMeasure(const CrispCone *cone, PetscReal *value, PetscReal *residual);
 
 /* Sets t, and φ's derivatives there. */
 void CrispConeSetHeight(CrispCone *cone, PetscReal t);
 
 typedef struct {
-  PetscInt   count, penalised; /* the cones of the penalty come first */
+  PetscInt   count, penalised; /* the cones of the penalty and the loss come first */
   CrispCone *list;
   CrispPhi  *phis;
   PetscInt   length; /* of the arrays that the cones share */
@@ -58,7 +62,8 @@ typedef struct {
 /* Whether the entries of a term are tied to each other. If not, W is diagonal. */
 #define CrispPenaltyTiesEntries(penalty) (CrispPenaltyHasGroups(penalty) && (penalty)->norm != NORM_1)
 
-/* The rows are those of Λ term by term, then `constraints` others, then the entries of x. */
+/* The rows are those of Λ term by term, then those of A if there is a loss, then `constraints` others, then the entries
+ * of x. */
 PetscErrorCode CrispConesCreate(CrispProblem problem, PetscInt constraints, const PetscReal *lower,
                                 const PetscReal *upper, CrispCones *cones);
 PetscErrorCode CrispConesDestroy(CrispCones *cones);

@@ -106,6 +106,11 @@ static PetscErrorCode StackRows(CrispNewton *newton, CrispRows *stack)
 
   PetscFunctionBegin;
   PetscCall(PenaltyRows(problem, stack));
+  if (CrispProblemHasLoss(problem)) {
+    PetscCall(CrispRowsFromMat(newton->A, &part));
+    newton->data_rows = part.count;
+    PetscCall(AppendRows(stack, &part));
+  }
   if (problem->C) {
     PetscCall(StoreSparse(problem->C, &C));
     PetscCall(CrispRowsFromMat(C, &part));
@@ -149,6 +154,7 @@ static PetscErrorCode CreateWeights(CrispNewton *newton)
   PetscFunctionBegin;
   PetscCall(MatGetOwnershipRange(newton->M, &first, &last));
   PetscCall(PetscIntCast((PetscInt64)CountTiedEntries(penalty) + last - first - terms->size, &entries));
+  newton->weight_count = entries;
   PetscCall(CrispRowsAllocate(last - first, entries, &rows));
   for (PetscInt k = 0, row = 0; row < rows.count; k++) {
     const PetscInt top = row, size = k < tied ? terms->start[k + 1] - terms->start[k] : 1;
@@ -213,7 +219,8 @@ static PetscErrorCode CreateShift(CrispNewton *newton)
   PetscCall(VecCopy(problem->squares, newton->shift));
   PetscCall(VecGetArray(newton->shift, &shift));
   for (PetscInt j = 0; j < problem->links.owned; j++)
-    shift[j] = (newton->border.count ? border_shift : least_shift) * (shift[j] > 0 ? shift[j] : mean);
+    shift[j] = (newton->border.count ? border_shift : least_shift) * CrispProblemStiffness(problem) *
+               (shift[j] > 0 ? shift[j] : mean);
   PetscCall(VecRestoreArray(newton->shift, &shift));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -257,6 +264,8 @@ static void SetCost(CrispNewton *newton, PetscReal fill, PetscReal multiplicatio
   newton->cost = row_price * (n + problem->r) + entry_price * fill + 4 * problem->a.cost +
                  multiplications * (newton->thick ? dense_price : sparse_price) +
                  border * (4 * (fill + n) + dense_price * border * (n + border / 6));
+  if (CrispProblemHasLoss(problem) && problem->a.kind != CRISP_MAT_OPERATOR)
+    newton->cost += row_price * problem->m + sparse_price * PetscSqr(problem->a_entries) / problem->m;
 }
 
 static PetscErrorCode MeasureCost(CrispNewton *newton)
@@ -287,16 +296,18 @@ PetscErrorCode CrispNewtonBuild(CrispNewton *newton)
   PetscCall(CreateWeights(newton));
   PetscCall(CrispMatGetKind(newton->A, &kind));
   if (problem->a.kind != kind && kind == CRISP_MAT_SPARSE) newton->data_border = PETSC_FALSE;
-  const PetscBool full = kind == CRISP_MAT_DENSE && !newton->data_border;
+  const PetscBool stacked = CrispProblemHasLoss(problem),
+                  full = kind == CRISP_MAT_DENSE && !newton->data_border && !stacked;
 
-  PetscCall(full || kind == CRISP_MAT_OPERATOR ? CrispRowsAllocate(0, 0, &data) : CrispRowsFromMat(newton->A, &data));
+  PetscCall(full || stacked || kind == CRISP_MAT_OPERATOR ? CrispRowsAllocate(0, 0, &data)
+                                                          : CrispRowsFromMat(newton->A, &data));
   entries = (PetscReal)data.start[data.count] + stack.start[stack.count];
   PetscCall(CrispSum(CrispComm(problem), 1, &entries));
   /* A row this long would by itself have a Gram matrix larger than all the rows together. */
   const PetscInt long_row = full ? problem->n : (PetscInt)fmax(sqrt(2 * entries), 50);
 
-  PetscCall(CrispBorderCreate(newton, &data, newton->data_border ? 0 : long_row, &stack, problem->penalty->terms.size,
-                              long_row));
+  PetscCall(CrispBorderCreate(newton, &data, newton->data_border ? 0 : long_row, &stack,
+                              problem->penalty->terms.size + newton->data_rows, long_row));
   if (newton->border.count > newton->border.of_data)
     PetscCall(CrispRowsToMat(CrispComm(problem), &stack, problem->links.owned, &newton->sparse_rows));
   else PetscCall(CrispReplace(&newton->sparse_rows, newton->M));
@@ -363,7 +374,7 @@ PetscErrorCode CrispNewtonCreate(CrispProblem problem, PetscObject parent, Petsc
   const PetscReal reduced = newton->cost, entries = newton->entries;
 
   GuessCost(newton, penalty, rows);
-  newton->data_border = newton->cost < reduced;
+  newton->data_border = newton->cost < reduced && !CrispProblemHasLoss(problem);
   if (!newton->data_border) {
     newton->cost = reduced;
     newton->entries = entries;

@@ -143,17 +143,25 @@ static PetscErrorCode Prove(CrispInteriorPoint *it, Vec x, Vec y)
 {
   CrispMultipliers multipliers = {.data = it->newton->misfit, .constraints = it->nu};
   const PetscReal *values;
-  PetscReal        value;
+  PetscReal        value, *own;
+  Vec              slopes = NULL;
 
   PetscFunctionBegin;
   PetscCall(CrispNewtonSmoothPart(it->newton, it->x, &value, it->direction.dx));
   PetscCall(VecDuplicate(y, &multipliers.penalty));
   PetscCall(VecGetArrayRead(it->multipliers, &values));
   PetscCall(CrispPenaltyScatter(it->run->problem->penalty, values, multipliers.penalty));
+  if (CrispProblemHasLoss(it->run->problem)) {
+    PetscCall(VecDuplicate(it->run->problem->b, &slopes));
+    PetscCall(VecGetArrayWrite(slopes, &own));
+    PetscCall(PetscArraycpy(own, values + it->first_constraint - it->newton->data_rows, it->newton->data_rows));
+    PetscCall(VecRestoreArrayWrite(slopes, &own));
+    multipliers.data = slopes;
+  }
   PetscCall(VecRestoreArrayRead(it->multipliers, &values));
   multipliers.quadratic = it->x;
   PetscCall(CrispRunRaiseBound(it->run, x, y, fmin(it->objective, it->run->objective), &multipliers));
-  PetscCall(VecDestroy(&multipliers.penalty));
+  PetscCall(CrispVecsDestroy(&multipliers.penalty, &slopes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,14 +1,21 @@
 /* The TAO type of the primal-dual interior-point method. */
 #include "solvers/interior/interior.h"
 
+static PetscBool TakesLoss(CrispProblem problem)
+{
+  const CrispEllOps *ops = problem->loss->ell.ops;
+
+  return !CrispProblemHasLoss(problem) || ((ops->kinked || ops->wall) && !problem->loss->intercept);
+}
+
 PetscErrorCode CrispInteriorAccepts(CrispProblem problem, PetscBool *accepts)
 {
   CrispPenalty penalty = problem->penalty;
   PetscBool    curved = PETSC_FALSE;
 
   PetscFunctionBegin;
-  *accepts = PETSC_TRUE;
-  if (!CrispPenaltyHasGroups(penalty) || penalty->norm != NORM_1 || problem->beta == 0)
+  *accepts = TakesLoss(problem);
+  if (!*accepts || !CrispPenaltyHasGroups(penalty) || penalty->norm != NORM_1 || problem->beta == 0)
     PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt k = 0; k < penalty->terms.count && !curved; k++) {
     const CrispPhi phi = CrispPenaltyTerm(penalty, k);
@@ -26,6 +33,8 @@ static PetscErrorCode Check(CrispProblem problem, PETSC_UNUSED const void *setti
 
   PetscFunctionBegin;
   PetscCall(CrispRequireConvex(problem, TAOINTERIOR));
+  CrispRequire(TakesLoss(problem), CrispComm(problem),
+               "The solver interior cannot handle the loss %s here; -tao_type crisp can", problem->loss->hdr.type_name);
   PetscCall(CrispInteriorAccepts(problem, &accepts));
   CrispRequire(accepts, CrispComm(problem),
                "The solver interior cannot handle groups in the 1-norm unless p = 1; -tao_type primaldual can");

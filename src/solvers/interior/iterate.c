@@ -9,8 +9,9 @@ PetscErrorCode CrispInteriorCreate(CrispRun *run, CrispNewton *newton, Vec x, Cr
   const PetscReal *lower, *upper;
 
   PetscFunctionBegin;
-  *it = (CrispInteriorPoint){.run = run, .newton = newton, .x = x, .first_constraint = problem->penalty->terms.size};
+  *it = (CrispInteriorPoint){.run = run, .newton = newton, .x = x};
   PetscCall(CrispNewtonSetUp(newton));
+  it->first_constraint = problem->penalty->terms.size + newton->data_rows;
   PetscCall(CrispProblemCreateBox(problem, &it->lower, &it->upper));
   PetscCall(VecGetArrayRead(it->lower, &lower));
   PetscCall(VecGetArrayRead(it->upper, &upper));
@@ -70,6 +71,7 @@ static void SumCones(const CrispCones *cones, PetscReal sums[SUMS])
     const CrispCone *cone = &cones->list[k];
 
     if (k >= cones->penalised) sums[RESIDUALS] += fabs(cone->excess) * *cone->z;
+    else if (cone->ell) CrispLossConeMeasure(cone, &sums[PENALTY], &sums[RESIDUALS]);
     else {
       sums[PENALTY] += cone->phi ? CrispPhiValue(cone->phi, cone->t) : cone->slope * cone->t;
       sums[RESIDUALS] += fabs(cone->excess) * cone->t;
@@ -93,7 +95,7 @@ static PetscErrorCode MeasureConstraints(CrispInteriorPoint *it, PetscReal *char
 PetscErrorCode CrispInteriorMeasure(CrispInteriorPoint *it)
 {
   CrispProblem problem = it->run->problem;
-  PetscReal    sums[SUMS] = {0}, unbalanced, x_norm, b_norm, pull;
+  PetscReal    sums[SUMS] = {0}, unbalanced, x_norm, size, pull;
 
   PetscFunctionBegin;
   SumCones(&it->cones, sums);
@@ -104,11 +106,11 @@ PetscErrorCode CrispInteriorMeasure(CrispInteriorPoint *it)
   PetscCall(VecPointwiseMult(it->direction.dx, it->gradient, it->x));
   PetscCall(VecNorm(it->direction.dx, NORM_1, &unbalanced));
   PetscCall(VecNorm(it->x, NORM_2, &x_norm));
-  PetscCall(VecNorm(problem->b, NORM_2, &b_norm));
+  PetscCall(CrispProblemDataSize(problem, &size));
   PetscCall(VecNorm(problem->Atb, NORM_2, &pull));
   it->products = sums[PRODUCTS];
   it->objective += sums[PENALTY];
-  const PetscReal scale = fmax(fmax(it->objective, exact_fit * b_norm * b_norm), 1e-300);
+  const PetscReal scale = fmax(fmax(it->objective, exact_fit * size), 1e-300);
 
   it->error = fmax((it->products + sums[RESIDUALS] + unbalanced) / scale, it->infeasibility);
   it->unit = fmin(scale / x_norm, pull > 0 ? pull : INFINITY);
@@ -119,10 +121,10 @@ PetscErrorCode CrispInteriorGetWeights(CrispInteriorPoint *it, PetscReal **weigh
 {
   CrispNewton     *newton = it->newton;
   const PetscReal *squares;
-  size_t           count;
+  const size_t     count = newton->weight_count;
 
   PetscFunctionBegin;
-  PetscCall(CrispNewtonGetWeights(newton, weights, &count));
+  PetscCall(CrispNewtonGetWeights(newton, weights));
   PetscCall(PetscArrayzero(*weights, count));
   PetscCall(VecGetArrayRead(newton->row_squares, &squares));
   for (PetscInt i = 0; i < newton->constraints; i++) {

@@ -105,16 +105,15 @@ static PetscErrorCode Factorise(CrispNewton *newton, PetscBool augmented)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispNewtonGetWeights(CrispNewton *newton, PetscReal **values, size_t *count)
+PetscErrorCode CrispNewtonGetWeights(CrispNewton *newton, PetscReal **values)
 {
-  Mat     block;
-  MatInfo info;
+  Mat block;
 
   PetscFunctionBegin;
   PetscCall(MatGetDiagonalBlock(newton->W, &block));
-  PetscCall(MatGetInfo(block, MAT_LOCAL, &info));
+
   PetscCall(MatSeqAIJGetArray(block, values));
-  *count = (size_t)info.nz_used;
+
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -146,7 +145,8 @@ PetscErrorCode CrispNewtonApplySparse(CrispNewton *newton, Vec r, Vec z, Vec ima
 static PetscErrorCode ApplySmooth(CrispNewton *newton, Vec x, Vec b, Vec product)
 {
   PetscFunctionBegin;
-  if (b) {
+  if (CrispProblemHasLoss(newton->problem)) PetscCall(VecZeroEntries(product));
+  else if (b) {
     PetscCall(CrispMatApply(newton->A, x, newton->misfit));
     PetscCall(VecAXPY(newton->misfit, -1, b));
     PetscCall(CrispMatApplyTranspose(newton->A, newton->misfit, product));

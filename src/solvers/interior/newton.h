@@ -1,6 +1,7 @@
 /* Newton's system of the interior-point method: (AᵀA + ηP)dx + Mᵀ(Wu + force) = −gradient, with u = M·dx.
 
-   M stacks the rows of Λ term by term, those of C, and the identity, which carries the bounds. W is block diagonal. Its
+   M stacks the rows of Λ term by term, those of C, and the identity, which carries the bounds. With a loss, the rows of
+   A follow those of Λ, and AᵀA is left out. W is block diagonal. Its
    entries range over twenty orders of magnitude, so u is summed along with dx and never taken from it afresh.
 
    Conjugate gradients solve the system. They are preconditioned by a factorisation of its sparse part, and by a Schur
@@ -41,8 +42,9 @@ typedef struct CrispNewton {
   PetscBool banded;      /* the sparse part needs no reordering */
   PetscBool thick;       /* the factor has blocks that are worth dense kernels */
 
-  Mat          A, P, M, W;  /* stored copies, where the problem has operators */
-  PetscInt     constraints; /* this rank's rows of C */
+  Mat          A, P, M, W;             /* stored copies, where the problem has operators */
+  PetscInt     data_rows, constraints; /* this rank's rows of A in M, and of C */
+  size_t       weight_count;           /* the values of W on this rank */
   PetscReal    curvature;   /* typical of an entry of x; that of the smooth part, unless the penalty dwarfs it */
   PetscReal    stiffness;   /* W for a row of C is this over its squared length */
   Vec          row_squares; /* of M */
@@ -61,7 +63,8 @@ typedef struct CrispNewton {
 } CrispNewton;
 
 /* Whether the method works on the blocks of a state equation. */
-#define CrispNewtonCouples(problem) (PetscDefined(HAVE_MUMPS) && CrispMatAbilities((problem)->A)->state.K)
+#define CrispNewtonCouples(problem)                                                                                    \
+  (PetscDefined(HAVE_MUMPS) && CrispMatAbilities((problem)->A)->state.K && !CrispProblemHasLoss(problem))
 
 /* Chooses the form and estimates its cost, forming nothing that costs much more than `patience`. */
 PetscErrorCode CrispNewtonCreate(CrispProblem problem, PetscObject parent, PetscReal patience, CrispNewton **made);
@@ -72,7 +75,7 @@ PetscErrorCode CrispNewtonSetUp(CrispNewton *newton);
 /* Keeps the sparse part definite beside a border, where the penalty adds this much curvature. */
 PetscErrorCode CrispNewtonRaiseShift(CrispNewton *newton, PetscReal curvature);
 /* W's values on this rank, row by row. Restoring them factorises. */
-PetscErrorCode CrispNewtonGetWeights(CrispNewton *newton, PetscReal **values, size_t *count);
+PetscErrorCode CrispNewtonGetWeights(CrispNewton *newton, PetscReal **values);
 PetscErrorCode CrispNewtonRestoreWeights(CrispNewton *newton, PetscReal **values);
 /* ½‖Ax − b‖² + ½η xᵀPx, and its gradient. */
 PetscErrorCode CrispNewtonSmoothPart(CrispNewton *newton, Vec x, PetscReal *value, Vec gradient);

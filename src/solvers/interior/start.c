@@ -10,6 +10,7 @@ static PetscErrorCode Fit(CrispInteriorPoint *it, PetscReal curvature)
   CrispProblem    problem = it->run->problem;
   const PetscReal balanced = problem->l.trace > 0 ? curvature * problem->n / problem->l.trace : 1;
   PetscReal      *weights, size;
+  const size_t    count = it->newton->weight_count - problem->links.owned - it->newton->constraints; /* before C */
 
   PetscFunctionBegin;
   PetscCall(VecZeroEntries(it->x));
@@ -21,6 +22,7 @@ static PetscErrorCode Fit(CrispInteriorPoint *it, PetscReal curvature)
     for (size_t i = 0; i < (size_t)cone->size; i++)
       weights[cone->block + i * (cone->size + 1)] = k < it->cones.penalised ? balanced : bound_weight * curvature;
   }
+  for (size_t i = count - it->newton->data_rows; i < count; i++) weights[i] = CrispProblemStiffness(problem);
   PetscCall(CrispNewtonRestoreWeights(it->newton, &weights));
   PetscCall(CrispInteriorPullOnConstraints(it));
   PetscCall(VecAXPBY(it->gradient, -1, 0, problem->Atb));
@@ -49,18 +51,20 @@ static PetscErrorCode MeasureNearest(CrispInteriorPoint *it, PetscReal *objectiv
 
 PetscErrorCode CrispInteriorStart(CrispInteriorPoint *it)
 {
-  CrispProblem     problem = it->run->problem;
-  const PetscReal  smooth = problem->a.trace / problem->n + problem->eta, curvature = smooth > 0 ? smooth : 1;
+  CrispProblem    problem = it->run->problem;
+  const PetscReal smooth = CrispProblemStiffness(problem) * problem->a.trace / problem->n + problem->eta,
+                  curvature = smooth > 0 ? smooth : 1;
   const PetscReal *rows;
-  PetscReal        objective = 0, typical = 1, length, *multipliers;
+  PetscReal        objective = 0, typical = 1, size, *multipliers;
 
   PetscFunctionBegin;
   it->newton->curvature = curvature;
   it->newton->stiffness = first_stiffness * curvature;
   PetscCall(Fit(it, curvature));
   PetscCall(MeasureNearest(it, &objective, &typical));
-  PetscCall(VecNorm(problem->b, NORM_2, &length));
-  objective += 1e-6 * (length > 0 ? length * length : curvature * typical * typical);
+  PetscCall(CrispProblemDataSize(problem, &size));
+  if (isinf(objective)) objective = size;
+  objective += 1e-6 * (size > 0 ? size : curvature * typical * typical);
   const PetscReal mu = objective / fmax(it->degree, 1);
   const PetscReal room = typical * sqrt(problem->l.trace > 0 ? problem->l.trace / problem->r : 1) / 10;
 
@@ -72,7 +76,11 @@ PetscErrorCode CrispInteriorStart(CrispInteriorPoint *it)
   for (PetscInt k = 0; k < it->cones.count; k++) {
     CrispCone *cone = &it->cones.list[k];
 
-    cone->ops->start(cone, rows + cone->row, k < it->cones.penalised ? room : typical, mu);
+    cone->ops->start(cone, rows + cone->row,
+                     cone->weight > 0          ? mu / cone->weight
+                     : k < it->cones.penalised ? room
+                                               : typical,
+                     mu);
     cone->ops->update(cone, 0);
     cone->ops->multipliers(cone, multipliers + cone->row);
   }

@@ -25,6 +25,28 @@ typedef struct {
   PetscReal       last_copy;
 } Iteration;
 
+/* Just after the smooth part has been evaluated, which leaves Ax − b behind, or with a loss Ax. */
+static PetscErrorCode ExcessOfData(CrispPrimalDual *pd, PetscReal *excess)
+{
+  CrispProblem problem = pd->problem;
+  Vec          slopes = pd->blocks[CRISP_DATA_BLOCK].dual.next;
+  PetscReal    at_x, at_fitted, overlap;
+
+  PetscFunctionBegin;
+  if (pd->fitted) {
+    PetscCall(CrispLossEvaluate(problem->loss, problem->misfit, &at_x, NULL));
+    PetscCall(CrispLossEvaluate(problem->loss, pd->fitted, &at_fitted, NULL));
+    PetscCall(VecAXPY(problem->misfit, -1, pd->fitted));
+    PetscCall(VecDot(problem->misfit, slopes, &overlap));
+    *excess = at_x - at_fitted - overlap;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(VecAXPY(problem->misfit, -1, slopes));
+  PetscCall(VecDot(problem->misfit, problem->misfit, excess));
+  *excess /= 2;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The part of the gap that needs no solve: by how much each term of J lies above its tangent with the multipliers'
    slope. */
 static PetscErrorCode Estimate(Iteration *it)
@@ -35,15 +57,19 @@ static PetscErrorCode Estimate(Iteration *it)
 
   PetscFunctionBegin;
   PetscCall(CrispProblemSmoothPart(problem, pd->x.next, &it->objective, NULL));
-  PetscCall(VecAXPY(problem->misfit, -1, pd->blocks[CRISP_DATA_BLOCK].dual.next));
-  PetscCall(VecDot(problem->misfit, problem->misfit, &data));
+  PetscCall(ExcessOfData(pd, &data));
+  if (!isfinite(it->objective)) {
+    it->objective = PETSC_MAX_REAL;
+    it->estimate = 1;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(CrispMatApply(problem->L, pd->x.next, it->y));
   PetscCall(CrispPenaltyValue(problem->penalty, it->y, &at_x));
   PetscCall(CrispPenaltyValue(problem->penalty, pd->z, &at_z));
   PetscCall(VecAXPY(it->y, -1, pd->z));
   PetscCall(VecDot(it->y, pd->blocks[CRISP_PENALTY_BLOCK].dual.next, &overlap));
   it->objective += problem->beta * at_x;
-  PetscCall(CrispRelativeGap(problem, it->objective, it->objective - data / 2 - problem->beta * (at_x - at_z) + overlap,
+  PetscCall(CrispRelativeGap(problem, it->objective, it->objective - data - problem->beta * (at_x - at_z) + overlap,
                              &it->estimate));
   PetscCall(CrispProblemInfeasibility(problem, pd->x.next, &infeasibility));
   it->estimate = fmax(it->estimate, infeasibility);

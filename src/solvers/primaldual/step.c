@@ -42,7 +42,7 @@ static PetscErrorCode ChooseWeights(CrispPrimalDual *pd)
   PetscCall(VecMean(pd->blocks[CRISP_DATA_BLOCK].columns, &columns));
   for (CrispBlock *block = pd->blocks; block < pd->blocks + pd->count; block++) {
     PetscCall(VecMean(block->columns, &own));
-    PetscCall(CrispBlockSetWeight(block, 0.1 * rows * columns / own));
+    PetscCall(CrispBlockSetWeight(block, 0.1 * CrispProblemStiffness(pd->problem) * rows * columns / own));
   }
   PetscCall(UpdateMetric(pd));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -58,6 +58,7 @@ PetscErrorCode CrispPrimalDualCreate(CrispProblem problem, Vec x, CrispPrimalDua
   PetscCall(
       CrispVecsDuplicate(x, &pd->x.now, &pd->x.next, &pd->x.anchor, &pd->metric, &pd->gradient, &pd->extrapolated));
   PetscCall(CrispVecsDuplicate(problem->y, &pd->z));
+  if (CrispProblemHasLoss(problem)) PetscCall(VecDuplicate(problem->b, &pd->fitted));
   PetscCall(VecCopy(x, pd->x.now));
   PetscCall(VecCopy(x, pd->x.anchor));
   for (PetscInt i = 0; i < pd->count; i++)
@@ -72,7 +73,7 @@ PetscErrorCode CrispPrimalDualDestroy(CrispPrimalDual *pd)
   PetscFunctionBegin;
   for (PetscInt i = 0; i < pd->count; i++) PetscCall(CrispBlockDestroy(&pd->blocks[i]));
   PetscCall(CrispVecsDestroy(&pd->x.now, &pd->x.next, &pd->x.anchor, &pd->lower, &pd->upper, &pd->metric,
-                             &pd->quadratic, &pd->gradient, &pd->extrapolated, &pd->z));
+                             &pd->quadratic, &pd->gradient, &pd->extrapolated, &pd->z, &pd->fitted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -135,7 +136,19 @@ static PetscErrorCode StepLinear(CrispBlock *block, Vec target, PetscReal softne
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The conjugate's proximal map, from the penalty's own by Moreau's identity. */
+/* These two take the conjugate's proximal map from the term's own, by Moreau's identity. */
+static PetscErrorCode StepLoss(CrispPrimalDual *pd, CrispBlock *block)
+{
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseDivide(block->dual.next, block->dual.now, block->steps));
+  PetscCall(VecAXPY(block->image, 1, block->dual.next));
+  PetscCall(VecCopy(block->image, pd->fitted));
+  PetscCall(CrispLossProx(pd->problem->loss, 1, block->steps, pd->fitted));
+  PetscCall(VecAXPY(block->image, -1, pd->fitted));
+  PetscCall(VecPointwiseMult(block->dual.next, block->image, block->steps));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode StepPenalty(CrispPrimalDual *pd, CrispBlock *block)
 {
   CrispProblem problem = pd->problem;
@@ -164,7 +177,8 @@ PetscErrorCode CrispPrimalDualStep(CrispPrimalDual *pd)
   PetscCall(CrispProblemApplyA(problem, pd->extrapolated, pd->blocks[CRISP_DATA_BLOCK].image));
   for (CrispBlock *block = pd->blocks + CRISP_PENALTY_BLOCK; block < pd->blocks + pd->count; block++)
     PetscCall(CrispMatApply(block->M, pd->extrapolated, block->image));
-  PetscCall(StepLinear(&pd->blocks[CRISP_DATA_BLOCK], problem->b, 1));
+  PetscCall(pd->fitted ? StepLoss(pd, &pd->blocks[CRISP_DATA_BLOCK])
+                       : StepLinear(&pd->blocks[CRISP_DATA_BLOCK], problem->b, 1));
   PetscCall(StepPenalty(pd, &pd->blocks[CRISP_PENALTY_BLOCK]));
   if (problem->C) PetscCall(StepLinear(&pd->blocks[CRISP_CONSTRAINT_BLOCK], problem->d, 0));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -15,8 +15,9 @@ typedef struct {
   Vec           metric;    /* the reciprocal of x's steps */
   Vec           quadratic; /* what ηP adds to it; NULL without a P */
   Vec           gradient, extrapolated;
-  Vec      z;   /* the estimate of Λx, with exact zeros, at which the penalty's next multipliers are a subgradient */
-  PetscInt age; /* steps since the last restart */
+  Vec      z; /* the estimate of Λx, with exact zeros, at which the penalty's next multipliers are a subgradient */
+  Vec      fitted; /* with a loss, the same for Ax; else NULL */
+  PetscInt age;    /* steps since the last restart */
 } CrispPrimalDual;
 
 PetscErrorCode CrispPrimalDualCreate(CrispProblem problem, Vec x, CrispPrimalDual *pd);

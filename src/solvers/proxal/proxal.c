@@ -299,7 +299,7 @@ PetscErrorCode TaoCreate_proxal(Tao tao)
 {
   static const Settings defaults = {
       .omega = -1, .alpha = 1.5, .adapt = PETSC_TRUE, .max_inner = 2000, .user_problem = -1};
-  static const CrispMethod method = {.accepts = CRISP_ALL_BUT_BOUNDS,
+  static const CrispMethod method = {.accepts = CRISP_PUBLISHED,
                                      .max_it = 100000,
                                      .gatol = 1e-8,
                                      .settings_size = sizeof defaults,

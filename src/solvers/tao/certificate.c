@@ -16,8 +16,23 @@ typedef struct {
   CrispSubspace   *subspace;
   CrispDerivatives derivatives;
   Vec              x, product, y, bent;
-  PetscReal        scale; /* of the eigenvalues; the directions that the pins forbid get a large multiple of it */
+  Vec              curvatures; /* of the rows of a loss, or NULL */
+  PetscReal        scale;      /* of the eigenvalues; the directions that the pins forbid get a large multiple of it */
 } Hessian;
+
+static PetscErrorCode MultiplySmoothHessian(Hessian *h)
+{
+  CrispProblem problem = h->subspace->problem;
+
+  PetscFunctionBegin;
+  if (!h->curvatures) PetscFunctionReturn(CrispProblemSmoothHessian(problem, h->x, h->product));
+  PetscCall(CrispProblemApplyA(problem, h->x, problem->misfit));
+  PetscCall(CrispLossHessianMult(problem->loss, h->curvatures, problem->misfit));
+  PetscCall(CrispProblemApplyAt(problem, problem->misfit, h->product));
+  PetscCall(CrispProblemApplyQuadratic(problem, h->x, problem->work));
+  PetscCall(VecAXPY(h->product, problem->eta, problem->work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 static PetscErrorCode MultiplyHessian(Mat shell, Vec v, Vec product)
 {
@@ -31,7 +46,7 @@ static PetscErrorCode MultiplyHessian(Mat shell, Vec v, Vec product)
   PetscCall(VecCopy(v, subspace->u));
   PetscCall(CrispSubspaceProjectDirection(subspace, subspace->u));
   PetscCall(MatMult(subspace->R, subspace->u, h->x));
-  PetscCall(CrispProblemSmoothHessian(problem, h->x, h->product));
+  PetscCall(MultiplySmoothHessian(h));
   PetscCall(CrispMatApply(problem->L, h->x, h->y));
   PetscCall(CrispPenaltyHessianMult(problem->penalty, &h->derivatives, h->y, h->bent));
   PetscCall(CrispMatAddTranspose(problem->L, problem->beta, h->bent, problem->work, h->product));
@@ -79,7 +94,7 @@ static PetscErrorCode SmallestEigenvalue(Hessian *h, PetscReal *smallest)
 static PetscErrorCode CertifySubspace(CrispRun *run, PetscReal *items, PetscBool *strict)
 {
   CrispProblem problem = run->problem;
-  Hessian      h = {.scale = problem->a.trace / problem->n + problem->eta};
+  Hessian      h = {.scale = CrispProblemStiffness(problem) * problem->a.trace / problem->n + problem->eta};
   Vec          gradient;
   PetscReal   *smallest = &items[CRISP_CERTIFICATE_SMALLEST_EIGENVALUE];
 
@@ -88,6 +103,11 @@ static PetscErrorCode CertifySubspace(CrispRun *run, PetscReal *items, PetscBool
   PetscCall(CrispVecsDuplicate(run->x, &h.x, &h.product));
   PetscCall(CrispVecsDuplicate(run->y, &h.y, &h.bent));
   PetscCall(VecDuplicate(h.subspace->u, &gradient));
+  if (CrispProblemHasLoss(problem)) {
+    PetscCall(VecDuplicate(problem->b, &h.curvatures));
+    PetscCall(CrispProblemApplyA(problem, run->x, h.curvatures));
+    PetscCall(CrispLossCurvatures(problem->loss, h.curvatures));
+  }
   PetscCall(
       CrispSubspaceGradient(h.subspace, run->x, run->y, &h.derivatives, gradient, &items[CRISP_CERTIFICATE_RESIDUAL]));
   /* For a convex problem the gap says more, and the eigenvalue could take longer than the solve did. */
@@ -96,7 +116,7 @@ static PetscErrorCode CertifySubspace(CrispRun *run, PetscReal *items, PetscBool
   *smallest = skips ? NAN : INFINITY;
   if (h.subspace->dimension > 0 && !skips) PetscCall(SmallestEigenvalue(&h, smallest));
   *strict = items[CRISP_CERTIFICATE_RESIDUAL] <= stationary && *smallest > 1e-3 * noise * h.scale;
-  PetscCall(CrispVecsDestroy(&h.x, &h.product, &h.y, &h.bent, &gradient));
+  PetscCall(CrispVecsDestroy(&h.x, &h.product, &h.y, &h.bent, &h.curvatures, &gradient));
   PetscCall(CrispDerivativesDestroy(&h.derivatives));
   PetscCall(CrispSubspaceDestroy(&h.subspace));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -193,10 +213,11 @@ static PetscErrorCode CertifyZeros(CrispRun *run, PetscReal counts[2])
     PetscCall(TestCoordinates(substitution.problem, u, run->objective, counts));
     PetscCall(VecDestroy(&u));
   } else {
-    const PetscBool separable = !(CrispProblemFeatures(problem) & ~(CRISP_NONNEGATIVE | CRISP_BOUNDS | CRISP_RIDGE));
+    const PetscBool separable =
+        !(CrispProblemFeatures(problem) & ~(CRISP_NONNEGATIVE | CRISP_BOUNDS | CRISP_RIDGE | CRISP_LOSS));
 
     PetscCall(separable ? TestCoordinates(problem, run->y, run->objective, counts) : CountLooseZeros(run, &counts[1]));
-    if (problem->a.kind == CRISP_MAT_OPERATOR && !exact_norms) counts[0] = NAN;
+    if ((problem->a.kind == CRISP_MAT_OPERATOR && !exact_norms) || CrispProblemHasLoss(problem)) counts[0] = NAN;
   }
   PetscCall(CrispSubstitutionDestroy(&substitution));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -229,7 +250,8 @@ static PetscErrorCode Certify(CrispRun *run, PetscReal *items)
   PetscFunctionBegin;
   PetscCall(CrispEventBegin("CrispCertify"));
   items[CRISP_CERTIFICATE_RESIDUAL] = items[CRISP_CERTIFICATE_SMALLEST_EIGENVALUE] = NAN;
-  if (CrispPenaltyHasDerivatives(run->problem->penalty)) PetscCall(CertifySubspace(run, items, &strict));
+  if (CrispPenaltyHasDerivatives(run->problem->penalty) && !run->problem->loss->ell.ops->kinked)
+    PetscCall(CertifySubspace(run, items, &strict));
   PetscCall(CertifyZeros(run, counts));
   PetscCall(CertifyGap(run, &items[CRISP_CERTIFICATE_DUALITY_GAP]));
   items[CRISP_CERTIFICATE_COORDINATE_FAILURES] = counts[0];

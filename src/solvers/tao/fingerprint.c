@@ -31,6 +31,18 @@ static PetscErrorCode AddPenalty(CrispFingerprint *print, CrispPenalty penalty)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode AddLoss(CrispFingerprint *print, CrispLoss loss)
+{
+  const char *type = loss->hdr.type_name;
+
+  PetscFunctionBegin;
+  if (!loss->ell.ops->quadratic)
+    CrispFingerprintAddNumbers(print, "loss", CrispHash(0, type, strlen(type)), 2,
+                               (PetscReal[]){loss->ell.delta, loss->ell.background});
+  PetscCall(CrispFingerprintAddVec(print, "weighting of the loss", loss->given_weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispProblemGetFingerprint(CrispProblem problem, size_t size, char *text)
 {
   CrispFingerprint print = {0};
@@ -48,6 +60,7 @@ PetscErrorCode CrispProblemGetFingerprint(CrispProblem problem, size_t size, cha
   PetscCall(CrispFingerprintAddVec(&print, "lower bound", problem->given_bounds.lower));
   PetscCall(CrispFingerprintAddVec(&print, "upper bound", problem->given_bounds.upper));
   PetscCall(AddPenalty(&print, problem->penalty));
+  PetscCall(AddLoss(&print, problem->loss));
   CrispRequire(strlen(print.text) < size, CrispComm(problem), "The fingerprint needs more than %zu bytes", size);
   PetscCall(PetscStrncpy(text, print.text, size));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -109,6 +122,7 @@ PetscErrorCode CrispRequireSameProblem(CrispProblem problem, const CrispFingerpr
   PetscFunctionBegin;
   if (CrispSavedCount(saved, "restart/solve") < 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (!CrispSavedString(saved, "fingerprint", sizeof recorded.text, recorded.text)) {
+    if (CrispProblemHasLoss(problem)) part = "loss";
     PetscCall(CompareNorms(problem, saved, &part));
     PetscCall(CompareMisfit(problem, saved, &part));
   } else if (CrispFingerprintsDiffer(&recorded, own, name)) part = name;

@@ -5,6 +5,9 @@
 PetscErrorCode CrispRequireConvex(CrispProblem problem, const char *solver)
 {
   PetscFunctionBegin;
+  CrispRequire(problem->loss->ell.convex, CrispComm(problem),
+               "The solver %s cannot handle the loss %s, which is not convex; -tao_type crisp can", solver,
+               problem->loss->hdr.type_name);
   CrispRequire(CrispProblemIsConvex(problem), CrispComm(problem),
                "The solver %s cannot handle the penalty %s with these parameters, which is not convex; -tao_type crisp "
                "can. The usual convex one is -penalty_p 1",

@@ -4,7 +4,7 @@
 #include "linear/checks.h"
 #include <petsctime.h>
 
-static PetscErrorCode RefuseFeatures(Tao tao, unsigned features)
+static PetscErrorCode RefuseFeatures(Tao tao, CrispProblem problem, unsigned features)
 {
   static const char *const names[] = {"a matrix L",
                                       "the bound x >= 0",
@@ -16,6 +16,9 @@ static PetscErrorCode RefuseFeatures(Tao tao, unsigned features)
                                       "bounds other than x >= 0"};
 
   PetscFunctionBegin;
+  CrispRequire(!(features & CRISP_LOSS), CrispComm(tao),
+               "The solver %s cannot handle the loss %s%s; -tao_type crisp can", tao->hdr.type_name,
+               problem->loss->hdr.type_name, problem->loss->given_weights ? " with weights" : "");
   for (PetscInt i = 0; i < CrispCount(names); i++)
     CrispRequire(!(features & 1U << i), CrispComm(tao), "The solver %s cannot handle %s; -tao_type crisp can",
                  tao->hdr.type_name, names[i]);
@@ -55,7 +58,7 @@ static PetscErrorCode SetUp(Tao tao)
   PetscCall(CrispTaoFindProblem(tao, &problem));
   PetscCall(CrispProblemSetUp(problem));
   PetscCall(CheckStart(tao, problem));
-  PetscCall(RefuseFeatures(tao, CrispProblemFeatures(problem) & ~solver->method->accepts));
+  PetscCall(RefuseFeatures(tao, problem, CrispProblemFeatures(problem) & ~solver->method->accepts));
   if (solver->method->check) PetscCall(solver->method->check(problem, solver->settings));
   PetscCall(CrispProblemCheckKernel(problem, (PetscObject)tao));
   PetscCall(CrispProblemCheckConstraints(problem, (PetscObject)tao));

@@ -87,7 +87,7 @@ static PetscErrorCode Project(const CrispSplitting *split, CrispSplitKind kind, 
   if (clip) PetscCall(VecCopy(v, z));
   if (clip) PetscCall(CrispProblemClip(problem, z));
   if (kind == CRISP_SPLIT_PENALTY)
-    PetscCall(CrispPenaltyProx(problem->penalty, clip ? z : v, problem->beta / split->rho, z));
+    PetscCall(CrispPenaltyProx(problem->penalty, clip ? z : v, split->data.beta / split->rho, z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -125,7 +125,7 @@ static PetscErrorCode UpdateBetweenProducts(CrispSplitting *split, CrispCoupling
   if (in_blocks) UpdateInBlocks(update, 0, n, entries);
   else PetscCall(UpdateAtOnce(split, c, update, n, entries));
   PetscCall(VecRestoreArray(c->aim, &entries));
-  if (c->kind == CRISP_SPLIT_PENALTY) PetscCall(VecCopy(split->problem->Atb, split->rhs));
+  if (c->kind == CRISP_SPLIT_PENALTY) PetscCall(VecCopy(split->data.pull, split->rhs));
   PetscCall(CrispMatAddTranspose(c->M, 1, c->aim, split->problem->work, split->rhs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -140,7 +140,7 @@ PetscErrorCode CrispCouplingUpdate(CrispSplitting *split, CrispCoupling *c, Pets
                             .carry = carry,
                             .relaxation = split->relaxation,
                             .weight = split->rho * c->scale,
-                            .tau = problem->beta / split->rho,
+                            .tau = split->data.beta / split->rho,
                             .less = split->corrects && c->kind == CRISP_SPLIT_PENALTY,
                             .reads_z = c->kept && split->relaxation != 1,
                             .writes_z = keep};
@@ -155,9 +155,9 @@ PetscErrorCode CrispCouplingUpdate(CrispSplitting *split, CrispCoupling *c, Pets
   const CrispFusedProductFunction fused = in_blocks ? CrispMatAbilities(c->M)->fused_product : NULL;
 
   if (fused)
-    PetscCall(fused(c->M,
-                    &(CrispFusedProduct){split->x, problem->Atb, split->rhs, update.runs.size, UpdateInBlocks, &update},
-                    &done));
+    PetscCall(fused(
+        c->M, &(CrispFusedProduct){split->x, split->data.pull, split->rhs, update.runs.size, UpdateInBlocks, &update},
+        &done));
   if (!done) PetscCall(UpdateBetweenProducts(split, c, &update, in_blocks));
   PetscCall(VecRestoreArray(c->u, &update.u));
   PetscCall(VecRestoreArray(c->z, &update.z));

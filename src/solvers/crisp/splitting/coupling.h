@@ -3,6 +3,7 @@
 #define CRISP_SOLVERS_CRISP_SPLITTING_COUPLING_H
 
 #include "linear/system.h"
+#include "solvers/crisp/splitting/data_coupling.h"
 
 typedef enum { CRISP_SPLIT_PENALTY, CRISP_SPLIT_BOUND, CRISP_SPLIT_CONSTRAINTS } CrispSplitKind;
 
@@ -18,15 +19,16 @@ typedef struct {
 } CrispCoupling;
 
 typedef struct {
-  CrispProblem  problem;
-  CrispSystem  *system;
-  PetscInt      count;
-  CrispCoupling couplings[3]; /* the first is the penalty's */
-  PetscReal     rho, relaxation;
-  Vec           x, rhs, increment;
-  Vec           image;    /* the system applied to x, which an iterative solver carries along; or NULL */
-  PetscBool     corrects; /* x is corrected, not solved for, so the right-hand side lacks ρΛᵀΛx */
-  PetscReal     steps;    /* so far */
+  CrispProblem      problem;
+  CrispSystem      *system;
+  CrispDataCoupling data;
+  PetscInt          count;
+  CrispCoupling     couplings[3]; /* the first is the penalty's */
+  PetscReal         rho, relaxation;
+  Vec               x, rhs, increment;
+  Vec               image;    /* the system applied to x, which an iterative solver carries along; or NULL */
+  PetscBool         corrects; /* x is corrected, not solved for, so the right-hand side lacks ρΛᵀΛx */
+  PetscReal         steps;    /* so far */
   /* Of the last step, over all couplings: ‖Mx − z‖, the change in z, ‖z‖ and ‖u‖. */
   PetscReal gap, move, size, multiplier;
   PetscBool flag; /* goes with their reduction: afterwards it is set if it was on any rank */

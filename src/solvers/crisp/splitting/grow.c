@@ -17,7 +17,7 @@ static PetscErrorCode Track(CrispSplitter *splitter, Progress *progress, PetscBo
 {
   static const char *const names[] = {"u0", "u1", "u2"};
   CrispSplitting          *split = &splitter->split;
-  CrispStateItem           items[8] = {{"pass", &progress->pass, NULL},
+  CrispStateItem           items[9] = {{"pass", &progress->pass, NULL},
                                        {"first_rho", &progress->first_rho, NULL},
                                        {"rho", &progress->rho, NULL},
                                        {"residual", &progress->residual, NULL},
@@ -25,7 +25,8 @@ static PetscErrorCode Track(CrispSplitter *splitter, Progress *progress, PetscBo
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < split->count; i++) items[5 + i] = (CrispStateItem){names[i], NULL, split->couplings[i].u};
-  PetscCall(CrispRunTrack(splitter->run, "split", 5 + split->count, items, resumed));
+  items[5 + split->count] = (CrispStateItem){"loss", NULL, split->data.u};
+  PetscCall(CrispRunTrack(splitter->run, "split", 5 + split->count + (split->data.u != NULL), items, resumed));
   if (!*resumed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDestroy(&split->image));
   PetscCall(CrispSplittingSetRho(split, progress->rho));

@@ -25,7 +25,7 @@ static PetscErrorCode Survey(CrispSplitter *splitter)
   if (splitter->schedule.rho > 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecSet(problem->y, largest));
   PetscCall(CrispPenaltyValue(problem->penalty, problem->y, &penalty));
-  const PetscReal rho = 2 * problem->beta * penalty / (problem->r * largest * largest);
+  const PetscReal rho = 2 * split->data.beta * penalty / (problem->r * largest * largest);
 
   splitter->schedule.rho = rho > 0 && isfinite(rho) ? rho : 1e-3 * CrispBalancedRho(problem);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -46,7 +46,8 @@ PetscErrorCode CrispSplitterAdvance(CrispSplitter *splitter, PetscReal rho, Pets
   if (CrispRunIsWatched(run))
     PetscCall(CrispProblemObjective(run->problem, split->x, split->couplings[0].z, &objective));
   run->nothing_due = !split->flag;
-  PetscCall(CrispRunStep(run, split->x, objective, *residual));
+  /* The iterate may lie outside the domain of a loss. */
+  PetscCall(CrispRunStep(run, split->x, isinf(objective) && split->data.u ? PETSC_MAX_REAL : objective, *residual));
   run->nothing_due = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -20,6 +20,12 @@ static PetscErrorCode AddCoupling(CrispSplitting *split, CrispSplitKind kind, Ma
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* It is the second term of the smooth part. */
+static PetscErrorCode WeighQuadratic(CrispSplitting *split)
+{
+  return split->data.eta > 0 ? CrispSystemSetWeights(split->system, 1, split->data.eta, NULL) : PETSC_SUCCESS;
+}
+
 PetscErrorCode CrispSplittingCreate(CrispRun *run, const CrispSchedule *schedule, Vec x, CrispSplitting *split)
 {
   CrispProblem    problem = run->problem;
@@ -33,6 +39,8 @@ PetscErrorCode CrispSplittingCreate(CrispRun *run, const CrispSchedule *schedule
   PetscCall(CrispSystemCreate((PetscObject)run->tao, "split_", x, &split->system));
   PetscCall(CrispVecsRest(split->system->work));
   PetscCall(CrispSystemAddSmoothPart(split->system, problem, NULL));
+  PetscCall(CrispDataCouplingCreate(problem, &split->data));
+  PetscCall(WeighQuadratic(split));
   PetscCall(AddCoupling(split, CRISP_SPLIT_PENALTY, problem->L, problem->y, 1));
   if (problem->lower && (problem->L || !problem->nonnegative))
     PetscCall(AddCoupling(split, CRISP_SPLIT_BOUND, NULL, x, trace / problem->n));
@@ -55,6 +63,7 @@ PetscErrorCode CrispSplittingDestroy(CrispSplitting *split)
   for (CrispCoupling *c = split->couplings; c < split->couplings + split->count; c++)
     PetscCall(CrispVecsDestroy(&c->z, &c->u, &c->aim, &c->shifted, &c->projected));
   PetscCall(CrispVecsDestroy(&split->rhs, &split->increment, &split->image));
+  PetscCall(CrispDataCouplingDestroy(&split->data));
   PetscCall(CrispSystemDestroy(&split->system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -77,6 +86,11 @@ PetscErrorCode CrispSplittingSetRho(CrispSplitting *split, PetscReal rho)
 PetscErrorCode CrispSplittingRestart(CrispSplitting *split)
 {
   PetscFunctionBegin;
+  if (split->data.u) {
+    PetscCall(CrispDataCouplingWeigh(split->problem, split->x, &split->data));
+    PetscCall(WeighQuadratic(split));
+    PetscCall(VecDestroy(&split->image));
+  }
   for (CrispCoupling *c = split->couplings; c < split->couplings + split->count; c++) {
     PetscCall(CrispMatApply(c->M, split->x, c->z));
     PetscCall(CrispVecsRest(c->u));
@@ -111,7 +125,7 @@ static PetscErrorCode CorrectX(CrispSplitting *split)
 static PetscErrorCode StepX(CrispSplitting *split)
 {
   const CrispInverse *inverse = split->problem->inverse;
-  const PetscReal     shift = split->problem->eta + (split->count > 1 ? split->rho * split->couplings[1].scale : 0);
+  const PetscReal     shift = split->data.eta + (split->count > 1 ? split->rho * split->couplings[1].scale : 0);
 
   CrispCountLinearIterations(split->system->parent, 1);
   return inverse->correct(inverse->context, shift, split->rho, split->rhs, split->x);
@@ -149,7 +163,7 @@ PetscErrorCode CrispSplittingSmooth(CrispSplitting *split, PetscReal rho)
   const PetscInt  passes = split->system->direct && !split->corrects ? 1 : cut_short ? SHORT_PASSES : 2;
 
   for (PetscInt pass = 0; pass < passes; pass++) {
-    PetscCall(VecCopy(problem->Atb, split->rhs));
+    PetscCall(VecCopy(split->data.pull, split->rhs));
     if (last->kind == CRISP_SPLIT_CONSTRAINTS)
       PetscCall(CrispMatAddTranspose(last->M, rho * last->scale, problem->d, problem->work, split->rhs));
     if (split->corrects && pass > 0) {
@@ -171,6 +185,7 @@ PetscErrorCode CrispSplittingAdvance(CrispSplitting *split, PetscReal rho, Petsc
 
     PetscCall(PetscArrayzero(sums, 4));
     PetscCall(CrispSplittingSetRho(split, rho));
+    PetscCall(CrispDataCouplingUpdate(split->problem, split->x, &split->data));
     for (PetscInt i = 0; i < split->count; i++)
       PetscCall(CrispCouplingUpdate(split, &split->couplings[i], carry, k >= steps - kept, sums));
     PetscCall(SolveForX(split));

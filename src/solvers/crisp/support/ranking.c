@@ -159,7 +159,7 @@ static PetscErrorCode Empty(CrispWorkingSet *set, Ranking *ranking)
 static PetscReal WantedSize(const CrispWorkingSet *set, const Ranking *ranking, PetscReal spare)
 {
   CrispProblem    problem = set->problem;
-  const PetscBool sparse = problem->a.kind == CRISP_MAT_SPARSE;
+  const PetscBool sparse = CrispProblemSparsePart(problem) != NULL;
   const PetscReal few =
       sparse ? FEWEST + PetscMin(problem->n / 50.0, problem->m) : FEWEST + PetscMin(problem->n / 80.0, 256);
   const PetscReal nonzeros = ranking->nonzeros;

@@ -23,7 +23,8 @@ static CrispSubproblemStorage ChooseStorage(CrispProblem problem, PetscInt size)
 {
   const PetscReal m = problem->m, n = problem->n;
 
-  if (problem->a.kind == CRISP_MAT_SPARSE && m <= MAX_SPARSE_ROWS && problem->a_entries <= 2000 * n)
+  if (CrispProblemSparsePart(problem) && m <= MAX_SPARSE_ROWS &&
+      (problem->a_entries <= 2000 * n || problem->a.kind == CRISP_MAT_OPERATOR))
     return CRISP_STORE_SPARSE;
   return problem->a.kind != CRISP_MAT_OPERATOR && size == n && m < n && m * n <= SMALL_ENTRIES ? CRISP_STORE_FACTOR
                                                                                                : CRISP_STORE_GRAM;
@@ -43,7 +44,7 @@ PetscBool CrispSubproblemTakesAll(CrispProblem problem, PetscBool for_search)
 {
   const PetscReal m = problem->m, n = problem->n;
   const PetscBool cheap =
-      n <= SMALL_ORDER && (problem->a.kind == CRISP_MAT_SPARSE || m * n * n <= (for_search ? 2e9 : 2e7));
+      n <= SMALL_ORDER && (CrispProblemSparsePart(problem) || m * n * n <= (for_search ? 2e9 : 2e7));
 
   return CrispSubproblemFits(problem, problem->n) &&
          (cheap || (for_search && m * n <= SMALL_ENTRIES && problem->a.kind != CRISP_MAT_OPERATOR));
@@ -105,11 +106,15 @@ static PetscErrorCode ShareEntries(CrispSubproblem *model, CrispProblem problem,
 static PetscErrorCode AppendSparse(CrispSubproblem *model, CrispProblem problem, const Batch *batch)
 {
   const CrispRows *sparse = &model->sparse;
+  Vec              means = CrispMatAbilities(problem->A)->centred.means;
 
   PetscFunctionBegin;
-  PetscCall(CrispAppendSparseColumns(problem->A, batch->added, model->index + batch->old, &model->sparse));
+  PetscCall(CrispAppendSparseColumns(CrispProblemSparsePart(problem), batch->added, model->index + batch->old,
+                                     &model->sparse));
+  if (means) PetscCall(CrispReallocate(&model->means, model->size));
+  if (means) PetscCall(CrispSubproblemShareVec(model, means, model->means));
   for (PetscInt j = batch->old; j < model->size; j++) {
-    model->diagonal[j] = model->ridge;
+    model->diagonal[j] = model->ridge - (means ? PetscSqr(model->means[j]) : 0);
     for (PetscInt k = sparse->start[j]; k < sparse->start[j + 1]; k++)
       model->diagonal[j] += PetscSqr(sparse->value[k]) * inflation;
   }
@@ -223,7 +228,8 @@ static PetscErrorCode Begin(CrispSubproblem *model, CrispProblem problem, PetscI
   model->constant /= 2;
   if (model->storage == CRISP_STORE_GRAM) PetscCall(VecGetLocalSize(problem->b, &model->rows));
   if (model->storage != CRISP_STORE_SPARSE) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscMalloc2(problem->m, &model->b, problem->m, &model->residual));
+  if (problem->a.kind == CRISP_MAT_OPERATOR) model->rows++;
+  PetscCall(PetscCalloc2(model->rows, &model->b, model->rows, &model->residual));
   PetscCall(CrispVecToAll(problem->b, model->b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -255,7 +261,7 @@ PetscErrorCode CrispSubproblemDestroy(CrispSubproblem *model)
 {
   void *arrays[] = {model->index,  model->order,    model->column, model->q,         model->diagonal,
                     model->weight, model->exponent, model->phi,    model->threshold, model->dense,
-                    model->gram,   model->lower,    model->upper};
+                    model->gram,   model->lower,    model->upper,  model->means};
 
   PetscFunctionBegin;
   PetscCall(ForgetColumns(model));

@@ -33,6 +33,7 @@ typedef struct {
   PetscReal *dense, *gram; /* the dense columns, and G with `capacity` as its leading dimension */
   CrispRows  sparse;       /* a row for each sparse column */
   PetscReal *b, *residual; /* with sparse columns; the second is scratch */
+  PetscReal *means;        /* NULL unless those are centred. Then b and its like end with one more entry, meansᵀx */
   PetscReal  patience;     /* if positive, the work at which a descent ends */
   PetscBool  cut_short;    /* the last descent ran out of rounds */
 } CrispSubproblem;
@@ -56,7 +57,7 @@ PetscErrorCode CrispSubproblemNeedColumns(CrispSubproblem *model, PetscInt count
 /* With sparse columns: the product of column j with v, and v += factor·column j. */
 static inline PetscReal CrispSubproblemDot(const CrispSubproblem *model, PetscInt j, const PetscReal *v)
 {
-  PetscReal sum = 0;
+  PetscReal sum = model->means ? -model->means[j] * v[model->rows - 1] : 0;
 
   for (PetscInt k = model->sparse.start[j]; k < model->sparse.start[j + 1]; k++)
     sum += model->sparse.value[k] * v[model->sparse.column[k]];
@@ -67,6 +68,7 @@ static inline void CrispSubproblemAdd(const CrispSubproblem *model, PetscInt j, 
 {
   for (PetscInt k = model->sparse.start[j]; k < model->sparse.start[j + 1]; k++)
     v[model->sparse.column[k]] += factor * model->sparse.value[k];
+  if (model->means) v[model->rows - 1] += factor * model->means[j];
 }
 
 #define CrispSubproblemClip(model, j, t)                                                                               \

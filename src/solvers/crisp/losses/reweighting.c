@@ -1,0 +1,298 @@
+/* The parabolas have the loss's own curvature, and a share of a safe one that grows when a step fails. At a kink they
+   pass through it, as in iteratively reweighted least squares, with a rounding that shrinks from step to step. */
+#include "solvers/crisp/losses/reweighting.h"
+#include "base/events.h"
+#include "solvers/tao/gap.h"
+
+enum { MAX_STEPS = 300, MAX_CONVEX_STEPS = 40, MAX_HALVINGS = 12, MAX_DOUBLINGS = 8, MAX_IDLE_STEPS = 4 };
+
+static const PetscReal least_caution = 1e-4, most_caution = 1e3;
+static const PetscReal widest = 0.3, narrowest = 1e-6, narrowing = 5; /* of a kink, over the mean misfit */
+static const PetscReal rounding = 1e-13, worthwhile = 1e-7;           /* changes of J */
+
+typedef struct {
+  Vec       x, a; /* a = Ax */
+  PetscReal objective;
+} Point;
+
+typedef struct {
+  CrispRun       *run;
+  CrispProblem    problem;
+  CrispHandDown   hand_down;
+  CrispSurrogate *surrogate;
+  const CrispRun *inner; /* the last solve */
+  CrispDamping    damping;
+  Point           now, trial;
+  PetscBool       cold;     /* x says nothing yet */
+  PetscReal       residual; /* of `now` */
+} Reweighting;
+
+static PetscErrorCode Evaluate(Reweighting *r, Point *point)
+{
+  PetscFunctionBegin;
+  PetscCall(CrispProblemObjective(r->problem, point->x, NULL, &point->objective));
+  PetscCall(VecCopy(r->problem->misfit, point->a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MoveTo(Reweighting *r, Vec x)
+{
+  PetscFunctionBegin;
+  PetscCall(VecCopy(x, r->now.x));
+  r->residual = 1;
+  PetscCall(Evaluate(r, &r->now));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Begin(CrispRun *run, CrispHandDown hand_down, Vec x, Reweighting *r)
+{
+  PetscReal size, infeasibility;
+
+  PetscFunctionBegin;
+  PetscCall(CrispEventBegin("CrispReweight"));
+  *r = (Reweighting){run, run->problem, hand_down, .damping = {10 * least_caution, run->problem->loss->ell.unit}};
+  PetscCall(CrispSurrogateGet(run, &r->surrogate));
+  PetscCall(CrispVecsDuplicate(x, &r->now.x, &r->trial.x));
+  PetscCall(CrispVecsDuplicate(r->problem->b, &r->now.a, &r->trial.a));
+  PetscCall(MoveTo(r, x));
+  PetscCall(VecNorm(x, NORM_INFINITY, &size));
+  PetscCall(CrispProblemInfeasibility(r->problem, x, &infeasibility));
+  if (infeasibility > 1e-8) r->now.objective = INFINITY;
+  r->cold = size == 0 && !(r->problem->loss->ell.ops->classifies && isfinite(r->now.objective));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode End(Reweighting *r, Vec x)
+{
+  PetscFunctionBegin;
+  PetscCall(VecCopy(isfinite(r->run->objective) ? r->run->x : r->now.x, x));
+  PetscCall(CrispVecsDestroy(&r->now.x, &r->now.a, &r->trial.x, &r->trial.a));
+  PetscCall(CrispEventEnd("CrispReweight"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes the trial the minimiser of the model at the current point. */
+static PetscErrorCode Propose(Reweighting *r, PetscBool searches)
+{
+  const CrispDamping damping = {r->cold ? 1 : r->damping.caution, r->damping.width};
+
+  PetscFunctionBegin;
+  PetscCall(CrispSurrogateFit(r->surrogate, r->cold ? NULL : r->now.a, damping));
+  PetscCall(CrispSurrogateSolve(r->surrogate, r->run, r->hand_down, searches, r->now.x, &r->inner));
+  PetscCall(VecCopy(r->inner->x, r->trial.x));
+  PetscCall(Evaluate(r, &r->trial));
+  r->cold = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void Accept(Reweighting *r)
+{
+  const Point old = r->now;
+
+  r->now = r->trial;
+  r->trial = old;
+  r->residual = 1;
+}
+
+static PetscErrorCode Shorten(Reweighting *r)
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < MAX_HALVINGS && !(r->trial.objective < r->now.objective); k++) {
+    PetscCall(VecAXPBY(r->trial.x, 0.5, 0.5, r->now.x));
+    PetscCall(Evaluate(r, &r->trial));
+  }
+  if (r->trial.objective < r->now.objective) Accept(r);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Parabolas through a kink are too steep, so a step that has just been accepted is doubled while that pays. */
+static PetscErrorCode Lengthen(Reweighting *r)
+{
+  Vec step;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(r->now.x, &step));
+  PetscCall(VecWAXPY(step, -1, r->trial.x, r->now.x));
+  for (PetscInt k = 0; k < MAX_DOUBLINGS; k++) {
+    PetscCall(VecWAXPY(r->trial.x, 1 << k, step, r->now.x));
+    PetscCall(CrispProblemClip(r->problem, r->trial.x));
+    PetscCall(Evaluate(r, &r->trial));
+    if (!(r->trial.objective < r->now.objective * (1 - worthwhile))) break;
+    Accept(r);
+  }
+  PetscCall(VecDestroy(&step));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* While x is outside the loss's domain, any step is taken, and the rows that are outside are pulled in ever harder. */
+static PetscErrorCode StepSmoothly(Reweighting *r)
+{
+  PetscReal *caution = &r->damping.caution;
+
+  PetscFunctionBegin;
+  PetscCall(Propose(r, PETSC_FALSE));
+  if (!(r->trial.objective <= r->now.objective * (1 + rounding))) {
+    *caution = fmin(fmax(10 * *caution, 0.1), most_caution);
+    PetscFunctionReturn(Shorten(r));
+  }
+  Accept(r);
+  if (!isfinite(r->now.objective)) {
+    r->damping.width /= narrowing;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  *caution = fmax(*caution / (*caution > 0.1 ? 3 : 10), least_caution);
+  PetscCall(CrispSurrogateMismatch(r->surrogate, r->now.a, &r->residual));
+  r->residual = fmax(r->residual, r->inner->residual);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Report(Reweighting *r)
+{
+  return CrispRunStep(r->run, r->now.x, fmin(r->now.objective, PETSC_MAX_REAL), r->residual);
+}
+
+static PetscErrorCode SettleSmoothly(Reweighting *r)
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0, idle = 0; k < MAX_STEPS && idle < MAX_IDLE_STEPS && !r->run->stopped; k++) {
+    const PetscReal before = r->now.objective, residual = r->residual;
+
+    PetscCall(StepSmoothly(r));
+    PetscCall(Report(r));
+    if (r->run->satisfied) break;
+    idle = r->now.objective < before * (1 - rounding) || r->residual < residual / 2 ? 0 : idle + 1;
+    if (!isfinite(r->now.objective) && k < MAX_CONVEX_STEPS) idle = 0;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MeanMisfit(Reweighting *r, PetscReal *mean)
+{
+  CrispLoss loss = r->problem->loss;
+
+  PetscFunctionBegin;
+  PetscCall(CrispLossEvaluate(loss, r->now.a, mean, NULL));
+  *mean = fmax(*mean / loss->total_weight, narrowest * loss->ell.unit);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* No slope can be measured at a kink, so the residual stands for the share of J that the last step gained. */
+static PetscErrorCode SettleAtKinks(Reweighting *r, PetscReal width)
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < MAX_STEPS && !r->run->stopped; k++, width = fmax(width / narrowing, narrowest)) {
+    const PetscReal before = r->now.objective;
+    PetscReal       mean;
+
+    PetscCall(MeanMisfit(r, &mean));
+    r->damping.width = r->cold ? r->problem->loss->ell.unit : width * mean;
+    PetscCall(Propose(r, PETSC_FALSE));
+    if (width > narrowest || r->trial.objective < before) {
+      Accept(r);
+      if (isfinite(before)) PetscCall(Lengthen(r));
+    }
+    if (width == narrowest) r->residual = before > 0 ? (1 - r->now.objective / before) / CRISP_GAP_PER_RESIDUAL : 0;
+    PetscCall(Report(r));
+    if (r->run->satisfied) break;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Settle(Reweighting *r, PetscReal width)
+{
+  PetscFunctionBegin;
+  PetscCall(r->problem->loss->ell.ops->kinked ? SettleAtKinks(r, width) : SettleSmoothly(r));
+  PetscCall(CrispRunOffer(r->run, r->now.x, NULL, fmin(r->residual, 0.5), NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A search may move far, where the curvature at x says little, so its model is a cautious one at first. */
+static PetscErrorCode Search(Reweighting *r, PetscReal caution)
+{
+  PetscReal mean;
+
+  PetscFunctionBegin;
+  r->damping.caution = caution;
+  if (r->problem->loss->ell.ops->kinked && !r->cold) {
+    PetscCall(MeanMisfit(r, &mean));
+    r->damping.width = widest * mean;
+  }
+  PetscCall(Propose(r, PETSC_TRUE));
+  Accept(r);
+  PetscCall(Settle(r, widest));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispReweightAndSearch(CrispRun *run, CrispHandDown hand_down, PetscInt searches, Vec x)
+{
+  Reweighting r;
+
+  PetscFunctionBegin;
+  PetscCall(Begin(run, hand_down, x, &r));
+  if (!r.cold || searches == 0) PetscCall(Settle(&r, widest));
+  for (PetscInt k = 0; k < searches && !run->stopped; k++) {
+    const PetscReal before = run->objective;
+    const PetscBool cold = r.cold;
+
+    PetscCall(Search(&r, k % 2 ? 1 : 0.3));
+    if (!cold && run->objective > before * (1 - worthwhile) && k % 2) break;
+    if (r.now.objective > run->objective) PetscCall(MoveTo(&r, run->x));
+  }
+  /* The lowest point may be one that was offered without a residual. */
+  if (run->residual == 1 && isfinite(run->objective) && !run->stopped) {
+    PetscCall(MoveTo(&r, run->x));
+    PetscCall(Settle(&r, narrowest));
+  }
+  PetscCall(End(&r, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Prove(Reweighting *r, PetscBool *proved)
+{
+  CrispRun *run = r->run;
+
+  PetscFunctionBegin;
+  PetscCall(CrispRunOffer(run, r->now.x, NULL, 0, NULL));
+  if (isfinite(run->objective))
+    PetscCall(CrispRunRaiseBound(run, run->x, run->y, run->objective, &(CrispMultipliers){.penalty = r->inner->dual}));
+  PetscCall(CrispRunJudgeGap(run, proved));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispReweightConvex(CrispRun *run, CrispHandDown hand_down, Vec x)
+{
+  Reweighting r;
+  PetscBool   proved = PETSC_FALSE, last = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(Begin(run, hand_down, x, &r));
+  for (PetscInt k = 1, idle = 0; !proved && !last; k++) {
+    const PetscReal before = r.now.objective;
+
+    PetscCall(StepSmoothly(&r));
+    PetscCall(Report(&r));
+    idle = r.now.objective < before * (1 - rounding) || !isfinite(before) ? 0 : idle + 1;
+    last = k == MAX_CONVEX_STEPS || idle == MAX_IDLE_STEPS || run->stopped;
+    if (last || r.residual <= CrispRunGapGoal(run)) PetscCall(Prove(&r, &proved));
+  }
+  PetscCall(End(&r, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispSolveWeighted(CrispRun *run, CrispHandDown hand_down, Vec x)
+{
+  CrispSurrogate *surrogate;
+  const CrispRun *inner;
+
+  PetscFunctionBegin;
+  PetscCall(CrispSurrogateGet(run, &surrogate));
+  PetscCall(CrispSurrogateFit(surrogate, NULL, (CrispDamping){0}));
+  PetscCall(CrispSurrogateSolve(surrogate, run, hand_down, PETSC_TRUE, x, &inner));
+  PetscCall(CrispRunKeep(run, inner->x, inner->y, inner->residual));
+  PetscCall(CrispReplace(&run->dual, inner->dual));
+  run->bound = inner->bound;
+  run->global = inner->global;
+  run->steps += inner->steps - 1;
+  PetscCall(CrispRunStep(run, run->x, run->objective, run->residual));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -43,7 +43,8 @@ PetscErrorCode CrispReduce(MPI_Comm comm, size_t n, void *values, MPI_Datatype t
 PetscErrorCode CrispSum(MPI_Comm comm, size_t n, PetscReal *values);
 PetscErrorCode CrispMax(MPI_Comm comm, size_t n, PetscReal *values);
 PetscErrorCode CrispAny(MPI_Comm comm, PetscBool *flag);
-/* Fills `all` with each rank's n items of `size` bytes, in the order of the ranks. It must have room for them. */
+/* Fills `all` with each rank's n items of `size` bytes, in the order of the ranks. It must have room for them.
+   `mine` is MPI_IN_PLACE if this rank's are there already. */
 PetscErrorCode CrispGather(MPI_Comm comm, size_t n, size_t size, const void *mine, void *all);
 PetscErrorCode CrispBroadcast(MPI_Comm comm, size_t n, void *values, MPI_Datatype type, PetscMPIInt root);
 

@@ -58,7 +58,7 @@ PetscErrorCode CrispGather(MPI_Comm comm, size_t n, size_t size, const void *min
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(comm, &ranks));
-  if (ranks == 1) PetscFunctionReturn(PetscMemcpy(all, mine, n * size));
+  if (ranks == 1) PetscFunctionReturn(mine == MPI_IN_PLACE ? PETSC_SUCCESS : PetscMemcpy(all, mine, n * size));
   PetscCall(PetscMalloc2(ranks, &counts, ranks, &offsets));
   PetscCallMPI(MPI_Allgather(&own, 1, MPI_INT, counts, 1, MPI_INT, comm));
   for (PetscMPIInt r = 0; r < ranks; total += counts[r++]) offsets[r] = (PetscMPIInt)PetscMin(total, PETSC_MPI_INT_MAX);

@@ -116,10 +116,48 @@ PetscErrorCode CrispMatGram(Mat M, PetscReal *gram)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Copies an m × n block between arrays that are stored by columns. */
+static void CopyBlock(size_t m, size_t n, const PetscReal *from, size_t from_lda, PetscReal *to, size_t to_lda)
+{
+  for (size_t j = 0; m > 0 && j < n; j++) memcpy(to + j * to_lda, from + j * from_lda, m * sizeof *to);
+}
+
+/* Some columns at a time, which arrive rank by rank. */
+static PetscErrorCode GatherColumns(Mat M, const PetscReal *mine, size_t lda, PetscReal *entries)
+{
+  const PetscInt *starts;
+  PetscInt        m, n, own;
+  PetscMPIInt     ranks;
+  PetscReal      *sent, *received;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(M, &m, &n));
+  PetscCall(MatGetLocalSize(M, &own, NULL));
+  PetscCall(MatGetOwnershipRanges(M, &starts));
+  PetscCallMPI(MPI_Comm_size(CrispComm(M), &ranks));
+  const size_t most = PetscMin(n, 1 + CRISP_MESSAGE_LENGTH / (m + 1));
+
+  PetscCall(PetscMalloc2(own * most + 1, &sent, m * most + 1, &received));
+  for (size_t left = 0; left < (size_t)n; left += most) {
+    const size_t width = PetscMin(most, n - left);
+
+    if (own > 0) CopyBlock(own, width, mine + left * lda, lda, sent, own);
+    PetscCall(CrispGather(CrispComm(M), own * width, sizeof *sent, sent, received));
+    for (PetscMPIInt r = 0; r < ranks; r++) {
+      const size_t rows = starts[r + 1] - starts[r];
+
+      CopyBlock(rows, width, received + starts[r] * width, rows, entries + left * m + starts[r], m);
+    }
+  }
+  PetscCall(PetscFree2(sent, received));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispMatToAll(Mat M, PetscReal *entries)
 {
   CrispMatKind     kind;
-  PetscInt         m, n, first, last, lda;
+  PetscInt         m, n, lda;
+  PetscMPIInt      ranks;
   Mat              copy = NULL;
   const PetscReal *mine;
 
@@ -127,15 +165,13 @@ PetscErrorCode CrispMatToAll(Mat M, PetscReal *entries)
   PetscCall(CrispMatGetKind(M, &kind));
   if (kind != CRISP_MAT_DENSE) PetscCall(CrispMatToDense(M, &copy));
   if (copy) M = copy;
+  PetscCallMPI(MPI_Comm_size(CrispComm(M), &ranks));
   PetscCall(MatGetSize(M, &m, &n));
-  PetscCall(MatGetOwnershipRange(M, &first, &last));
   PetscCall(MatDenseGetLDA(M, &lda));
-  if (last - first < m) PetscCall(PetscArrayzero(entries, (size_t)m * n));
   PetscCall(MatDenseGetArrayRead(M, &mine));
-  for (size_t j = 0; last > first && j < (size_t)n; j++)
-    PetscCall(PetscArraycpy(entries + j * m + first, mine + j * lda, last - first));
+  if (ranks == 1) CopyBlock(m, n, mine, lda, entries, m);
+  else PetscCall(GatherColumns(M, mine, lda, entries));
   PetscCall(MatDenseRestoreArrayRead(M, &mine));
-  PetscCall(CrispSum(CrispComm(M), (size_t)m * n, entries));
   PetscCall(MatDestroy(&copy));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -12,9 +12,9 @@ struct CrispSpectrum {
   PetscInt            first, count;     /* this rank's columns, of columns × channels */
   PetscReal          *columns, *panel;  /* rows × count, and PANEL × rows */
   PetscReal          *rows;             /* scratch for CrispSpectrumForward() */
-  MPI_Datatype       *blocks, *reals;   /* for each rank: its columns within our rows; and MPIU_REAL */
-  PetscMPIInt        *ones, *offsets;   /* how many such blocks, and the byte at which they start */
-  PetscMPIInt        *lengths, *places; /* the same for its rows within our columns */
+  PetscReal          *blocks;           /* this rank's rows, cut into each rank's columns */
+  PetscMPIInt        *sizes, *offsets;  /* of those blocks */
+  PetscMPIInt        *lengths, *places; /* the same for each rank's rows within our columns */
 };
 
 static PetscErrorCode PlanExchange(CrispSpectrum *s)
@@ -23,23 +23,36 @@ static PetscErrorCode PlanExchange(CrispSpectrum *s)
   const PetscInt   width = CrispGridWidth(grid), n = s->ranks;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc6(n, &s->blocks, n, &s->reals, n, &s->ones, n, &s->offsets, n, &s->lengths, n, &s->places));
-  CrispRequire(((double)width / n + 1) * grid->rows * sizeof(PetscReal) < INT_MAX, grid->comm,
+  PetscCall(PetscMalloc4(n, &s->sizes, n, &s->offsets, n, &s->lengths, n, &s->places));
+  CrispRequire((double)width * grid->rows / n + PetscMax(width, grid->rows) < INT_MAX, grid->comm,
                "The grid is too large for a transform on %d ranks: use more", s->ranks);
   for (PetscInt r = 0; r < n; r++) {
     const PetscInt left = CrispShareStart(width, n, r), right = CrispShareStart(width, n, r + 1);
     const PetscInt top = CrispShareStart(grid->rows, n, r), bottom = CrispShareStart(grid->rows, n, r + 1);
 
-    PetscCallMPI(MPI_Type_vector((int)grid->count, (int)(right - left), (int)width, MPIU_REAL, &s->blocks[r]));
-    PetscCallMPI(MPI_Type_commit(&s->blocks[r]));
-    s->ones[r] = grid->count > 0 && right > left;
-    s->offsets[r] = (int)(left * sizeof(PetscReal));
-    s->reals[r] = MPIU_REAL;
+    s->sizes[r] = (int)(grid->count * (right - left));
+    s->offsets[r] = (int)(grid->count * left);
     s->lengths[r] = (int)((bottom - top) * s->count);
-    s->places[r] = (int)(top * s->count * sizeof(PetscReal));
+    s->places[r] = (int)(top * s->count);
   }
-  PetscCall(PetscMalloc1((size_t)grid->rows * s->count + 1, &s->columns));
+  PetscCall(PetscMalloc2((size_t)grid->rows * s->count + 1, &s->columns, (size_t)grid->count * width + 1, &s->blocks));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Copies this rank's rows into the blocks, or back. */
+static void Cut(const CrispSpectrum *s, PetscReal *rows, PetscBool back)
+{
+  const size_t count = s->grid.count, width = CrispGridWidth(&s->grid);
+
+  for (PetscInt r = 0; count > 0 && r < s->ranks; r++) {
+    const size_t left = s->offsets[r] / count, length = s->sizes[r] / count;
+
+    for (size_t i = 0; i < count; i++) {
+      PetscReal *whole = rows + i * width + left, *part = s->blocks + s->offsets[r] + i * length;
+
+      memcpy(back ? whole : part, back ? part : whole, length * sizeof *rows);
+    }
+  }
 }
 
 PetscErrorCode CrispSpectrumCreate(const CrispGrid *grid, CrispBasis basis, CrispSpectrum **spectrum)
@@ -65,9 +78,8 @@ PetscErrorCode CrispSpectrumDestroy(CrispSpectrum **spectrum)
 
   PetscFunctionBegin;
   if (!s) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt r = 0; s->blocks && r < s->ranks; r++) PetscCallMPI(MPI_Type_free(&s->blocks[r]));
-  PetscCall(PetscFree6(s->blocks, s->reals, s->ones, s->offsets, s->lengths, s->places));
-  PetscCall(PetscFree(s->columns));
+  PetscCall(PetscFree4(s->sizes, s->offsets, s->lengths, s->places));
+  PetscCall(PetscFree2(s->columns, s->blocks));
   PetscCall(PetscFree(s->panel));
   PetscCall(PetscFree(s->rows));
   PetscCall(CrispLineTransformDestroy(&s->along));
@@ -94,9 +106,11 @@ static PetscErrorCode RowsToColumns(CrispSpectrum *s, Vec in, PetscReal *rows, P
   PetscCall(VecGetArrayRead(in, &field));
   CrispLinesForward(s->along, s->grid.count, field, rows);
   PetscCall(VecRestoreArrayRead(in, &field));
-  if (s->ranks > 1)
-    PetscCallMPI(
-        MPI_Alltoallw(rows, s->ones, s->offsets, s->blocks, s->columns, s->lengths, s->places, s->reals, s->grid.comm));
+  if (s->ranks > 1) {
+    Cut(s, rows, PETSC_FALSE);
+    PetscCallMPI(MPI_Alltoallv(s->blocks, s->sizes, s->offsets, MPIU_REAL, s->columns, s->lengths, s->places, MPIU_REAL,
+                               s->grid.comm));
+  }
   *columns = s->ranks > 1 ? s->columns : rows;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -104,9 +118,11 @@ static PetscErrorCode RowsToColumns(CrispSpectrum *s, Vec in, PetscReal *rows, P
 static PetscErrorCode ColumnsToRows(CrispSpectrum *s, PetscReal *rows)
 {
   PetscFunctionBegin;
-  if (s->ranks > 1)
-    PetscCallMPI(
-        MPI_Alltoallw(s->columns, s->lengths, s->places, s->reals, rows, s->ones, s->offsets, s->blocks, s->grid.comm));
+  if (s->ranks > 1) {
+    PetscCallMPI(MPI_Alltoallv(s->columns, s->lengths, s->places, MPIU_REAL, s->blocks, s->sizes, s->offsets, MPIU_REAL,
+                               s->grid.comm));
+    Cut(s, rows, PETSC_TRUE);
+  }
   CrispLinesBack(s->along, s->grid.count, rows, rows);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

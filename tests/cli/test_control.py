@@ -54,13 +54,15 @@ def test_reference_row(beta, ranks):
     assert result.objective <= BEST_KNOWN[beta]
 
 
-def test_own_target_on_a_rectangle():
+@pytest.mark.parametrize("ranks, across", [(3, 1), (4, 2)])
+def test_own_target_on_a_rectangle(ranks, across):
     model = Model(14, 22, width=2, height=0.9)
     box = np.zeros((14, 22))
     box[3:9, 5:12], box[8:13, 15:20] = 900, -400
     model.target = model.state(box)
     np.save("target.npy", model.target)
-    result = control("-target", "target.npy", "-width", 2, "-height", 0.9, "-beta", 1e-3, "-picture", "p.png", ranks=3)
+    options = ("-width", 2, "-height", 0.9, "-beta", 1e-3, "-picture", "p.png", "-da_processors_x", across)
+    result = control("-target", "target.npy", *options, ranks=ranks)
     assert result.objective == pytest.approx(model.objective(result.x, 1e-3), rel=1e-9)
     assert result.objective <= model.objective(box, 1e-3)
     np.testing.assert_allclose(result.state, model.state(result.x), atol=1e-10)
@@ -70,6 +72,15 @@ def test_own_target_on_a_rectangle():
     zoom = picture.shape[0] // 14
     shades = (result.x - result.x.min()) / np.ptp(result.x)
     np.testing.assert_allclose(picture[::zoom, -22 * zoom :: zoom], 255 * shades, atol=0.51)
+
+
+def test_convex_minimum_and_checkpoint_move_between_process_grids():
+    options = ("-grid", "20,27", "-beta", 1e-4, "-penalty_p", 1)
+    alone = control(*options)
+    control(*options, "-checkpoint", "saved.h5", "-checkpoint_seconds", 0, "-tao_max_it", 5, ranks=2, status=2)
+    resumed = control(*options, "-restart", "saved.h5", "-da_processors_x", 3, ranks=3)
+    assert resumed.objective == pytest.approx(Model(20, 27).objective(resumed.x, 1e-4, p=1), rel=1e-9)
+    assert resumed.objective == pytest.approx(alone.objective, rel=1e-5)
 
 
 def test_tiny_grid_reaches_the_enumerated_minimum():

@@ -8,7 +8,7 @@ enum { ROWS = 9, COLUMNS = 11, NODES = ROWS * COLUMNS };
 /* A control problem with unequal steps, weights on its links and a ridge term. If `stored` is set, A is dense. */
 static PetscErrorCode CreateProblem(PetscBool stored, CrispProblem *problem)
 {
-  const CrispDomain domain = CrispDomainMake(PETSC_COMM_WORLD, ROWS, COLUMNS, 1.5, 1);
+  const CrispDomain domain = CrispDomainMake(PETSC_COMM_WORLD, ROWS, COLUMNS, 1.5, 1, NULL);
   Vec               target, weights;
   Mat               A, dense = NULL, L;
 

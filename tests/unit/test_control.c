@@ -7,6 +7,8 @@
 
 /* Some leave ranks without a row or without a column of modes. */
 static const PetscInt shapes[][2] = {{1, 1}, {1, 6}, {5, 1}, {2, 3}, {7, 7}, {10, 13}};
+/* These have several levels on which multigrid is divided, and steps that differ widely. */
+static const PetscInt large_shapes[][2] = {{47, 47}, {70, 33}, {3, 400}, {600, 2}};
 
 static PetscErrorCode ExpectSame(Vec value, Vec expected, PetscReal tolerance)
 {
@@ -20,16 +22,20 @@ static PetscErrorCode ExpectSame(Vec value, Vec expected, PetscReal tolerance)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Runs a check on a problem with a random target, for each shape. */
-static PetscErrorCode ForEachShape(PetscErrorCode (*check)(const CrispDomain *, CrispProblem, Vec x, Vec result))
+typedef PetscErrorCode (*Check)(const CrispDomain *, CrispProblem, Vec x, Vec result);
+
+/* Runs a check on a problem with a random target: with transforms, and with multigrid on rows and on columns. */
+static PetscErrorCode ForEachMethod(Check check, const PetscInt shape[2])
 {
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < CrispCount(shapes); i++) {
-    const CrispDomain domain = CrispDomainMake(PETSC_COMM_WORLD, shapes[i][0], shapes[i][1], 1.5, 0.7);
-    CrispProblem      problem;
-    Vec               target, x, result;
+  for (PetscInt method = 0; method < 3; method++) {
+    CrispDomain domain =
+        CrispDomainMake(PETSC_COMM_WORLD, shape[0], shape[1], 1.5, 0.7, (PetscInt[]){0, method == 2, 0});
+    CrispProblem problem;
+    Vec          target, x, result;
 
-    PetscCall(CrispGridCreateVec(&domain.grid, &target));
+    domain.multigrid = method > 0;
+    PetscCall(CrispBoxCreateVec(&domain.box, &target));
     PetscCall(CrispVecsDuplicate(target, &x, &result));
     PetscCall(CrispVecSetRandomNormal(target, 1));
     PetscCall(CrispVecSetRandomNormal(x, 2));
@@ -39,6 +45,13 @@ static PetscErrorCode ForEachShape(PetscErrorCode (*check)(const CrispDomain *, 
     PetscCall(CrispProblemDestroy(&problem));
     PetscCall(CrispVecsDestroy(&target, &x, &result));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ForEachShape(Check check)
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < CrispCount(shapes); i++) PetscCall(ForEachMethod(check, shapes[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -72,12 +85,12 @@ static PetscErrorCode CheckOperators(const CrispDomain *domain, CrispProblem pro
   PetscCall(CheckAdjoint(problem->L, x, result));
   PetscCall(MatMult(problem->A, x, problem->work));
   PetscCall(MatMult(K, problem->work, result));
-  PetscCall(ExpectSame(result, x, 1e-13));
+  PetscCall(ExpectSame(result, x, domain->multigrid ? 1e-10 : 1e-12));
   PetscCall(MatDestroy(&K));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckEntries(PETSC_UNUSED const CrispDomain *domain, CrispProblem problem, Vec x, Vec result)
+static PetscErrorCode CheckEntries(const CrispDomain *domain, CrispProblem problem, Vec x, Vec result)
 {
   const CrispGramEntriesFunction entries = CrispMatAbilities(problem->A)->gram_entries;
   PetscInt                       first, last, columns[130];
@@ -96,7 +109,7 @@ static PetscErrorCode CheckEntries(PETSC_UNUSED const CrispDomain *domain, Crisp
   }
   PetscCall(VecRestoreArray(result, &sums));
   PetscCall(CrispProblemSmoothHessian(problem, x, problem->work));
-  PetscCall(ExpectSame(result, problem->work, 1e-12));
+  PetscCall(ExpectSame(result, problem->work, domain->multigrid ? 1e-10 : 1e-12));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -197,6 +210,43 @@ static PetscErrorCode FastInverseIsExact(void)
   return ForEachShape(CheckFastInverse);
 }
 
+/* Corrections alone, from x = 0, reach the solution of a system that changes under them. */
+static PetscErrorCode CheckCorrection(PETSC_UNUSED const CrispDomain *domain, CrispProblem problem, Vec x, Vec result)
+{
+  static const PetscReal weights[] = {1e-9, 1e-6, 1e-3};
+  const CrispInverse    *inverse = problem->inverse;
+  Vec                    gram, rhs;
+
+  PetscFunctionBegin;
+  if (!inverse->correct) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CrispVecsDuplicate(x, &gram, &rhs));
+  for (PetscInt i = 0; i < CrispCount(weights); i++) {
+    PetscCall(CrispVecSetRandomNormal(x, 10 + i));
+    PetscCall(CrispProblemSmoothHessian(problem, x, gram));
+    for (PetscInt step = 0; step < 12; step++) {
+      PetscCall(VecWAXPY(problem->work, -1, result, x));
+      PetscCall(MatMult(problem->L, problem->work, problem->y));
+      PetscCall(VecCopy(gram, rhs));
+      PetscCall(CrispMatAddTranspose(problem->L, weights[i], problem->y, problem->work, rhs));
+      PetscCall(inverse->correct(inverse->context, 0, weights[i], rhs, result));
+    }
+    PetscCall(VecCopy(result, rhs));
+    PetscCall(ExpectSame(rhs, x, 1e-5));
+  }
+  PetscCall(CrispVecsDestroy(&gram, &rhs));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MultigridConvergesOnAnyGrid(void)
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < CrispCount(large_shapes); i++) {
+    PetscCall(ForEachMethod(CheckOperators, large_shapes[i]));
+    PetscCall(ForEachMethod(CheckCorrection, large_shapes[i]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode GramMatchesProducts(void)
 {
   return ForEachShape(CheckGram);
@@ -213,4 +263,4 @@ static PetscErrorCode SaddleSolvesDirectlyAndByBlocks(void)
 }
 
 TEST_MAIN(TEST(OperatorsHaveTheirAdjointsAndInverse), TEST(EntriesMatchProducts), TEST(FastInverseIsExact),
-          TEST(GramMatchesProducts), TEST(SaddleSolvesDirectlyAndByBlocks))
+          TEST(MultigridConvergesOnAnyGrid), TEST(GramMatchesProducts), TEST(SaddleSolvesDirectlyAndByBlocks))

@@ -4,6 +4,7 @@
 #include "models/control/panels.h"
 #include "models/control/state_operator.h"
 #include "models/core/bounds.h"
+#include "models/core/process_grid.h"
 
 typedef struct {
   CrispDomain domain;
@@ -30,6 +31,7 @@ static PetscErrorCode ReadTarget(CrispModel model, CrispDomain *domain, Vec *tar
   const char *size, *source;
   PetscReal   width = 1, height = 1;
   CrispGrid   grid = {0};
+  PetscInt    ranks[CRISP_AXES];
 
   PetscFunctionBegin;
   PetscCall(CrispOptionText(model, "-grid", PETSC_FALSE, &size));
@@ -45,8 +47,10 @@ static PetscErrorCode ReadTarget(CrispModel model, CrispDomain *domain, Vec *tar
                grid.channels);
   CrispRequire((PetscReal)grid.rows * grid.columns <= CRISP_CONTROL_MAX_NODES, grid.comm,
                "%s: a grid of %" PetscInt_FMT " x %" PetscInt_FMT " is too large", source, grid.rows, grid.columns);
-  *domain = CrispDomainMake(CrispComm(model), grid.rows, grid.columns, width, height);
-  if (!source) PetscCall(CrispControlCreateTarget(domain, target));
+  PetscCall(CrispModelReadProcessGrid(model, (PetscInt[]){1, grid.rows, grid.columns}, PETSC_FALSE, ranks));
+  CrispRequire(ranks[CRISP_Z] <= 1, grid.comm, "-da_processors_z must be 1: the grid has two axes");
+  *domain = CrispDomainMake(grid.comm, grid.rows, grid.columns, width, height, ranks);
+  PetscCall(source ? CrispBoxAdopt(&domain->box, target) : CrispControlCreateTarget(domain, target));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,5 +1,6 @@
 /* Builds the control problem and the paper's target. */
 #include "models/control/control_problem.h"
+#include "models/control/multigrid_inverse.h"
 
 PetscErrorCode CrispControlCreateTarget(const CrispDomain *domain, Vec *target)
 {
@@ -9,15 +10,14 @@ PetscErrorCode CrispControlCreateTarget(const CrispDomain *domain, Vec *target)
   Mat              A;
 
   PetscFunctionBegin;
-  PetscCall(CrispGridCreateVec(grid, &control));
+  PetscCall(CrispBoxCreateVec(&domain->box, &control));
   PetscCall(VecGetArrayWrite(control, &values));
-  for (PetscInt i = 0; i < grid->count; i++) {
-    for (PetscInt j = 0; j < grid->columns; j++) {
-      const PetscReal down = (grid->first + i + 1.0) / (grid->rows + 1), across = (j + 1.0) / (grid->columns + 1);
-      const PetscReal ramp = (0.3 - fmax(fabs(down - 0.5), fabs(across - 0.5))) / 0.1;
+  for (PetscInt k = 0, i, j; k < (PetscInt)CrispBoxEntries(&domain->box); k++) {
+    CrispDomainLocate(domain, k, &i, &j);
+    const PetscReal down = (i + 1.0) / (grid->rows + 1), across = (j + 1.0) / (grid->columns + 1);
+    const PetscReal ramp = (0.3 - fmax(fabs(down - 0.5), fabs(across - 0.5))) / 0.1;
 
-      values[i * grid->columns + j] = 1000 * PetscClipInterval(ramp, 0, 1);
-    }
+    values[k] = 1000 * PetscClipInterval(ramp, 0, 1);
   }
   PetscCall(VecRestoreArrayWrite(control, &values));
   PetscCall(VecDuplicate(control, target));
@@ -36,7 +36,8 @@ PetscErrorCode CrispControlCreateProblem(const CrispDomain *domain, Vec target, 
   PetscFunctionBegin;
   PetscCall(CrispMatCreateInverseLaplacian(domain, &A));
   PetscCall(CrispMatCreateBackwardGradient(domain, &L));
-  PetscCall(CrispControlInverseCreate(domain, &inverse));
+  PetscCall(domain->multigrid ? CrispMultigridInverseCreate(domain, A, &inverse)
+                              : CrispSineInverseCreate(domain, &inverse));
   PetscCall(CrispProblemCreate(A, target, problem));
   (*problem)->trusted++;
   PetscCall(CrispProblemSetTransform(*problem, L));

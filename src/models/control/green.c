@@ -4,16 +4,20 @@
    table, taken at the offsets from the first node to the second and to its three mirror images. */
 #include "base/dense.h"
 #include "models/control/control_problem.h"
+#include "models/control/multigrid_inverse.h"
 #include "operators/cosine.h"
 
 /* Every rank holds the table, so it is kept to 16 MB. */
 enum { MAX_TABLE = 2 << 20, MAX_TABLE_SIDE = 2048 };
+enum { BATCH = 256 };
 
 typedef struct {
   CrispDomain    domain;
-  CrispSpectrum *spectrum;
+  CrispSpectrum *spectrum; /* one of these two */
+  CrispPoisson  *poisson;
   PetscReal     *eigenvalues[2];
-  PetscReal     *table; /* (rows + 2) × (columns + 2), made on first use */
+  PetscReal     *table;  /* (rows + 2) × (columns + 2), made on first use */
+  PetscInt      *places; /* of each entry of a field in a file, made with the table; NULL if they are the same */
 } Green;
 
 CRISP_VECTORISED static void Divide(void *context, PetscInt across, PetscInt rows, PetscReal *coefficients)
@@ -31,7 +35,8 @@ static PetscErrorCode Mult(Mat A, Vec x, Vec y)
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(A, &green));
-  PetscCall(CrispSpectrumApply(green->spectrum, Divide, green, x, y));
+  if (green->poisson) PetscCall(CrispPoissonSolve(green->poisson, x, y));
+  else PetscCall(CrispSpectrumApply(green->spectrum, Divide, green, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -47,6 +52,18 @@ static PetscErrorCode CreateCosines(PetscInt n, PetscReal **cosines)
   for (PetscInt a = 0; a < n + 2; a++)
     for (PetscInt k = 0; k < n; k++) (*cosines)[a * n + k] = period[a * (k + 1) % (2 * (n + 1))];
   PetscCall(PetscFree(period));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ListPlaces(Green *green)
+{
+  const PetscInt rows = green->domain.grid.rows, columns = green->domain.grid.columns;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(rows * columns, &green->places));
+  for (PetscInt i = 0; i < rows; i++)
+    for (PetscInt j = 0; j < columns; j++)
+      green->places[CrispBoxIndex(&green->domain.box, (PetscInt[]){0, i, j})] = i * columns + j;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -68,6 +85,7 @@ static PetscErrorCode CreateTable(Green *green)
   PetscCall(PetscFree2(symbol, half));
   PetscCall(PetscFree(across));
   PetscCall(PetscFree(down));
+  if (!CrispBoxIsSlab(&green->domain.box)) PetscCall(ListPlaces(green));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -96,18 +114,23 @@ static PetscErrorCode GramEntries(Mat A, PetscInt row, PetscInt count, const Pet
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(A, &green));
   if (!green->table) PetscCall(CreateTable(green));
-  LookUp(green, row, count, columns, values);
+  if (!green->places) LookUp(green, row, count, columns, values);
+  for (PetscInt first = 0; green->places && first < count; first += BATCH) {
+    const PetscInt n = PetscMin(BATCH, count - first);
+    PetscInt       places[BATCH];
+
+    for (PetscInt k = 0; k < n; k++) places[k] = green->places[columns[first + k]];
+    LookUp(green, green->places[row], n, places, values + first);
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ColumnSquares(Mat A, Vec squares)
 {
-
   PetscInt   first, last;
   PetscReal *values;
 
   PetscFunctionBegin;
-
   PetscCall(VecGetOwnershipRange(squares, &first, &last));
   PetscCall(VecGetArrayWrite(squares, &values));
   for (PetscInt i = first; i < last; i++) PetscCall(GramEntries(A, i, 1, &i, &values[i - first]));
@@ -125,6 +148,8 @@ static PetscErrorCode Destroy(Mat A)
   PetscCall(PetscFree(green->eigenvalues[CRISP_ACROSS]));
   PetscCall(PetscFree(green->eigenvalues[CRISP_DOWN]));
   PetscCall(PetscFree(green->table));
+  PetscCall(PetscFree(green->places));
+  PetscCall(CrispPoissonDestroy(&green->poisson));
   PetscCall(PetscFree(green));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -132,17 +157,22 @@ static PetscErrorCode Destroy(Mat A)
 PetscErrorCode CrispMatCreateInverseLaplacian(const CrispDomain *domain, Mat *A)
 {
   const CrispGrid *grid = &domain->grid;
-  const PetscInt   mine = grid->count * grid->columns, all = grid->rows * grid->columns;
+  const PetscInt   mine = (PetscInt)CrispBoxEntries(&domain->box), all = grid->rows * grid->columns;
   Green           *green;
   Mat              K;
+  PetscLayout      rows, columns;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&green));
   green->domain = *domain;
-  PetscCall(CrispSpectrumCreate(grid, CRISP_SINE, &green->spectrum));
+  if (domain->multigrid) PetscCall(CrispPoissonCreate(domain, &green->poisson));
+  else PetscCall(CrispSpectrumCreate(grid, CRISP_SINE, &green->spectrum));
   PetscCall(CrispDomainEigenvalues(domain, CRISP_ACROSS, &green->eigenvalues[CRISP_ACROSS]));
   PetscCall(CrispDomainEigenvalues(domain, CRISP_DOWN, &green->eigenvalues[CRISP_DOWN]));
   PetscCall(MatCreateShell(grid->comm, mine, mine, all, all, green, A));
+  PetscCall(MatGetLayouts(*A, &rows, &columns));
+  PetscCall(CrispBoxSetOrder(&domain->box, rows));
+  PetscCall(CrispBoxSetOrder(&domain->box, columns));
   PetscCall(MatShellSetOperation(*A, MATOP_MULT, (void (*)(void))Mult));
   PetscCall(MatShellSetOperation(*A, MATOP_MULT_TRANSPOSE, (void (*)(void))Mult));
   PetscCall(MatShellSetOperation(*A, MATOP_DESTROY, (void (*)(void))Destroy));

@@ -1,5 +1,6 @@
 /* Draws the target, the state and the control. */
 #include "models/control/panels.h"
+#include "base/order.h"
 #include <crisp/io.h>
 
 static const PetscReal outliers = 0.003; /* the fraction of the nodes that a picture may clip at each end */
@@ -29,17 +30,20 @@ static PetscErrorCode Reach(Vec field, PetscReal sign, PetscReal *reach)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A copy of the field, on the scale that takes the range of `model` to [0, 1]. */
+/* A copy of the field in the order of a file, on the scale that takes the range of `model` to [0, 1]. */
 static PetscErrorCode CreateShades(Vec field, Vec model, Vec *shades)
 {
   PetscReal black, white;
+  Vec       plain;
 
   PetscFunctionBegin;
   PetscCall(Reach(model, -1, &black));
   PetscCall(Reach(model, 1, &white));
   black = -black;
-  PetscCall(VecDuplicate(field, shades));
-  PetscCall(VecCopy(field, *shades));
+  PetscCall(CrispVecInFileOrder(field, &plain));
+  PetscCall(VecDuplicate(plain, shades));
+  PetscCall(VecCopy(plain, *shades));
+  PetscCall(VecDestroy(&plain));
   PetscCall(VecShift(*shades, -black));
   if (white > black) PetscCall(VecScale(*shades, 1 / (white - black)));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -173,7 +173,7 @@ static PetscErrorCode Destroy(void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispControlInverseCreate(const CrispDomain *domain, CrispInverse *inverse)
+PetscErrorCode CrispSineInverseCreate(const CrispDomain *domain, CrispInverse *inverse)
 {
   const size_t rows = domain->grid.rows;
   Inverse     *s;

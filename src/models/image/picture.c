@@ -1,5 +1,6 @@
 /* Fetches an image with its blur and mask, and hands out what became of it. */
 #include "models/image/picture.h"
+#include "models/core/process_grid.h"
 #include "base/fingerprint.h"
 #include "io/atomic_file.h"
 #include "io/memory.h"
@@ -264,29 +265,13 @@ static PetscErrorCode ReadSpacing(CrispModel model, PetscBool apart, CrispPictur
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Values for each term come in the order of a file, which only slabs keep. */
 static PetscErrorCode ChooseBox(CrispModel model, PetscBool by_rows, const CrispImage *image, CrispBox *box)
 {
   const PetscInt size[] = {CrispImageSlices(image), CrispImageRows(image), image->grid.columns};
-  PetscInt       ranks[CRISP_AXES] = {0};
-  const char    *weights, *groups, *exponents;
-  PetscBool      sized, one_exponent;
+  PetscInt       ranks[CRISP_AXES];
 
   PetscFunctionBegin;
-  PetscCall(CrispReadProcessGrid(model, ranks));
-  PetscCall(CrispInputSource(model, "penalty_weights", PETSC_FALSE, &weights));
-  PetscCall(CrispInputSource(model, "penalty_groups", PETSC_FALSE, &groups));
-  PetscCall(CrispInputSource(model, "penalty_p", PETSC_FALSE, &exponents));
-  PetscCall(CrispInputIsNumber(model, "penalty_p", NULL, &one_exponent));
-  PetscCall(CrispModelHasOption(model, "-penalty_group_size", &sized));
-  if (by_rows || weights || groups || sized || (exponents && !one_exponent)) {
-    const PetscInt other = size[CRISP_Z] > 1 ? CRISP_Y : CRISP_Z;
-
-    CrispRequire(ranks[CRISP_X] <= 1 && ranks[other] <= 1, CrispComm(model),
-                 "Curvelets, and weights, exponents or groups of your own, allow only the slowest axis to be divided");
-    ranks[CRISP_X] = ranks[other] = 1;
-    ranks[CRISP_Y - other] = 0;
-  }
+  PetscCall(CrispModelReadProcessGrid(model, size, by_rows, ranks));
   *box = CrispBoxMake(CrispComm(model), size, image->grid.channels, ranks);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

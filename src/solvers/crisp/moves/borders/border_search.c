@@ -7,8 +7,8 @@
 enum { MOST_LAYERS = 3, SHAKES_BETWEEN_REDUCTIONS = 4, LEAST_SHAKES = 20, SHAKES_PER_REGION = 2 };
 
 /* Shakes end after a floor of operations and a share of the splitting's. Descent may go on
-   for several times as long. */
-static const PetscReal budget_floor = 1e8, budget_share = 1, descent_allowance = 4;
+   for several times as long. Every rank spends them, so beyond a few ranks the share is of a few ranks' work. */
+static const PetscReal budget_floor = 1e8, budget_share = 1, descent_allowance = 4, few_ranks = 4;
 static const PetscReal least_gain = 1e-3; /* relative, for another round */
 static const PetscReal greatest_caution = 200;
 
@@ -100,17 +100,18 @@ static PetscErrorCode Round(Search *search, Vec x, Vec trial, PetscReal *objecti
 
 PetscErrorCode CrispMoveBorders(CrispRun *run, PetscReal effort, PetscReal work, Vec x, CrispBordersOutcome *outcome)
 {
-  Search search = {
-      .run = run, .effort = effort, .layers = 1, .caution = 1, .budget = effort * (budget_floor + budget_share * work)};
+  Search      search = {.run = run, .effort = effort, .layers = 1, .caution = 1};
   PetscBool   gaining = PETSC_TRUE;
   PetscReal   lowest, objective;
-  PetscMPIInt rank;
+  PetscMPIInt rank, ranks;
   Vec         trial;
 
   PetscFunctionBegin;
   *outcome = (CrispBordersOutcome){0};
   PetscCall(CrispEventBegin("CrispBorders"));
   PetscCallMPI(MPI_Comm_rank(CrispComm(x), &rank));
+  PetscCallMPI(MPI_Comm_size(CrispComm(x), &ranks));
+  search.budget = effort * (budget_floor + budget_share * work * fmin(1, few_ranks / ranks));
   search.seed = ((uint64_t)rank << 32);
   PetscCall(VecDuplicate(x, &trial));
   PetscCall(CrispProblemObjective(run->problem, x, NULL, &lowest));

@@ -123,7 +123,7 @@ static PetscErrorCode NumberNodes(Cut *cut, CrispZone *zone)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds this rank's share of v to its sums over the regions, and to its values on the zone. */
+/* Adds this rank's share of v to its sums over the regions, and gathers its values on the zone. */
 static PetscErrorCode Sample(const Cut *cut, const CrispZone *zone, Vec v, PetscReal *sums, PetscReal *values)
 {
   const PetscReal *entries;
@@ -135,6 +135,7 @@ static PetscErrorCode Sample(const Cut *cut, const CrispZone *zone, Vec v, Petsc
     if (zone->node[i] < zone->m) values[zone->node[i]] = entries[i];
   }
   PetscCall(VecRestoreArrayRead(v, &entries));
+  PetscCall(CrispGather(cut->comm, cut->count, sizeof *values, MPI_IN_PLACE, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -184,9 +185,9 @@ static PetscErrorCode GatherNodes(const Cut *cut, Vec x, CrispZone *zone, CrispP
   PetscCall(VecRestoreArrayRead(x, &values));
   PetscCall(Sample(cut, zone, cut->gradient, p->force, p->gradient));
   if (!UsesSketch(cut->problem, zone)) PetscCall(SampleResponses(cut, p));
-  PetscCall(CrispReduce(cut->comm, zone->m, zone->entry, MPIU_INT, MPI_SUM));
-  PetscCall(CrispReduce(cut->comm, zone->m, p->label, MPIU_INT, MPI_SUM));
-  PetscCall(CrispSum(cut->comm, (PetscInt)p->reals, p->level));
+  PetscCall(CrispGather(cut->comm, cut->count, sizeof(PetscInt), MPI_IN_PLACE, zone->entry));
+  PetscCall(CrispGather(cut->comm, cut->count, sizeof(PetscInt), MPI_IN_PLACE, p->label));
+  PetscCall(CrispSum(cut->comm, p->border - p->level, p->level));
   for (PetscInt r = 0; r < zone->regions; r++) {
     p->label[zone->m + r] = r;
     p->level[r] /= PetscMax(p->size[r], 1);
@@ -234,7 +235,8 @@ static PetscErrorCode GatherSketch(const Cut *cut, CrispZone *zone, CrispPartiti
       sums[(size_t)cut->region[i] * rank + k] += sketch->U[k * sketch->rows + i];
       if (zone->node[i] < m) zone->sketch[(size_t)zone->node[i] * rank + k] = sketch->U[k * sketch->rows + i];
     }
-  PetscCall(CrispSum(cut->comm, (size_t)(m + regions) * rank, zone->sketch));
+  PetscCall(CrispGather(cut->comm, cut->count, rank * sizeof *sums, MPI_IN_PLACE, zone->sketch));
+  PetscCall(CrispSum(cut->comm, (size_t)regions * rank, sums));
   CrispGram(rank, regions, sums, rank, p->gram, regions);
   CrispGemm("T", "N", m, regions, rank, 1, zone->sketch, rank, sums, rank, 0, p->response, m);
   for (PetscInt r = 0; r < regions; r++) p->gram[r * (regions + 1)] += shift * p->size[r];

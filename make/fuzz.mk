@@ -6,7 +6,7 @@ FUZZ         := $(BUILD)/fuzz
 FUZZ_TARGETS := $(addprefix fuzz-,delimited matrix_market libsvm npy npz workbook petsc_binary images)
 FUZZ_CC       = OMPI_CC=clang MPICH_CC=clang $(CC) -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=undefined
 FUZZ_OBJECTS := $(patsubst %.c,$(FUZZ)/obj/%.o,tests/fuzz/scratch.c $(addprefix src/io/,builder.c columns.c formats.c source.c) \
-                  $(addprefix src/io/image/,decode.c exif.c pnm.c tiff.c) $(wildcard src/io/text/*.c src/io/binary/*.c src/io/workbook/*.c))
+                  $(addprefix src/io/image/,decode.c exif.c pnm.c tags.c tiff.c) $(wildcard src/io/text/*.c src/io/binary/*.c src/io/workbook/*.c))
 
 $(FUZZ)/obj/%.o: %.c | $(REGISTRY)
 	@mkdir -p $(@D)

@@ -112,7 +112,10 @@ static PetscErrorCode Squares(void *context, PetscReal *squares)
   PetscReal   kept = 1;
 
   PetscFunctionBegin;
-  if (blur->mask) PetscCall(VecMean(blur->mask, &kept));
+  if (blur->mask) {
+    PetscCall(VecDot(blur->mask, blur->mask, &kept));
+    kept /= (PetscReal)CrispVolumeOf(blur->box.size) * blur->box.channels;
+  }
   for (size_t k = 0; k < CrispBoxEntries(&blur->box); k++) squares[k] = blur->energy * kept;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,6 +6,7 @@
 #include "io/reader.h"
 
 enum { CRISP_MAX_CHANNELS = 64 };
+#define CRISP_INCH 0.0254 /* metres */
 
 /* Every rank decodes the file, and keeps the rows of its grid. */
 typedef struct {
@@ -27,6 +28,10 @@ PetscErrorCode CrispDecodingFinish(const char *source, CrispDecoding *decoding, 
 PetscReal *CrispDecodingRow(const CrispDecoding *decoding, int64_t row);
 /* A row of samples of one byte, or two with the high one first. */
 void CrispDecodingPut(CrispDecoding *decoding, int64_t row, const unsigned char *bytes, int sample_bytes);
+/* Copies it, if that is wished. */
+void CrispDecodingKeepProfile(CrispDecoding *decoding, const void *profile, size_t length);
+/* The pixel size from the pixels to an inch or a centimetre, unless those make no sense. */
+void CrispDecodingSetDensity(CrispDecoding *decoding, PetscReal across, PetscReal down, PetscBool per_inch);
 
 PetscBool CrispDecodePNG(const CrispSource *source, CrispDecoding *decoding);
 PetscBool CrispDecodeJPEG(const CrispSource *source, CrispDecoding *decoding);
@@ -71,6 +76,8 @@ const PetscReal *CrispEncodingRow(CrispEncoding *encoding);
 unsigned char *CrispEncodingBytes(CrispEncoding *encoding, int sample_bytes);
 /* Rounds a value in [0, 1] to 0 … white, and clips any other. */
 #define CrispQuantise(value, white) ((value) > 0 ? floor(PetscMin(value, 1) * (white) + 0.5) : 0)
+/* The whole pixels to so many metres, across and down. False if the size is unknown, or they lie outside 1 … most. */
+PetscBool CrispImageDensity(const CrispImage *image, PetscReal metres, PetscReal most, PetscReal density[2]);
 
 PetscBool CrispEncodePNG(CrispEncoding *encoding);
 PetscBool CrispEncodeJPEG(CrispEncoding *encoding);

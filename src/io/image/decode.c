@@ -163,7 +163,10 @@ PetscErrorCode CrispDecodingFinish(const char *source, CrispDecoding *decoding, 
   PetscFunctionBegin;
   if (!CrispFaulted(&decoding->fault)) Scale(decoding);
   PetscCall(CrispFaultShare(comm, &decoding->fault));
-  if (CrispFaulted(&decoding->fault)) free(decoding->values);
+  if (CrispFaulted(&decoding->fault)) {
+    free(decoding->values);
+    free(decoding->image.profile);
+  }
   /* A page's fault names its file. */
   CrispRequire(strncmp(cause, source, strlen(source)) != 0 || !strchr(":/", cause[strlen(source)]), comm, "%s", cause);
   CrispRequire(!CrispFaulted(&decoding->fault), comm, "%s: %s", source, cause);
@@ -186,5 +189,7 @@ PetscErrorCode CrispImageLoadAs(MPI_Comm comm, const char *source_text, CrispIma
 
 PetscErrorCode CrispImageDestroy(CrispImage *image)
 {
+  free(image->profile);
+  image->profile = NULL;
   return CrispVecsDestroy(&image->pixels, &image->alpha);
 }

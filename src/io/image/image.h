@@ -17,14 +17,19 @@ typedef struct {
   CrispSampleKind kind;
   PetscInt        orientation; /* the TIFF and Exif tag, or 0; rows stay as they are stored */
   /* The grid holds the slices of a volume one below the other. A picture has 0 or 1. */
-  PetscInt  slices, times;  /* the slices make up so many volumes in a row, if that is above 1 */
-  PetscReal spacing[3];     /* between slices, rows and columns, as far as the file gives it; else 0 */
-  char      unit[32];       /* of those lengths, or empty */
-  PetscBool paged_channels; /* each channel has TIFF pages of its own */
+  PetscInt       slices, times;  /* the slices make up so many volumes in a row, if that is above 1 */
+  PetscReal      spacing[3];     /* between slices, rows and columns, as far as the file gives it; else 0 */
+  char           unit[32];       /* of those lengths, or empty */
+  PetscBool      paged_channels; /* each channel has TIFF pages of its own */
+  unsigned char *profile;        /* NULL, or the ICC colour profile */
+  size_t         profile_bytes;
 } CrispImage;
 
 #define CrispImageSlices(image) PetscMax((image)->slices, 1)
 #define CrispImageRows(image) ((image)->grid.rows / CrispImageSlices(image))
+#define CrispImageHasPixelSize(image) ((image)->spacing[1] > 0 && (image)->spacing[2] > 0)
+/* The units in which files give a resolution for printing. */
+#define CrispImageHasPrintUnit(image) (strcmp((image)->unit, "inch") == 0 || strcmp((image)->unit, "cm") == 0)
 
 typedef enum {
   CRISP_IMAGE_PLAIN,
@@ -34,7 +39,8 @@ typedef enum {
 
 typedef struct {
   CrispImageReading reading;
-  PetscBool         volume; /* the first of an array's three or four axes counts slices */
+  PetscBool         volume;  /* the first of an array's three or four axes counts slices */
+  PetscBool         profile; /* keep a picture's colour profile */
   /* The bytes that the job will need for each sample of a picture and of a volume, and that a rank has. An image that
      does not fit is refused before it is read. */
   PetscReal needs[2], memory;

@@ -5,7 +5,8 @@
 #include <jerror.h>
 #include <setjmp.h>
 
-enum { QUALITY = 95, EXIF_MARKER = JPEG_APP0 + 1 };
+enum { QUALITY = 95, EXIF_MARKER = JPEG_APP0 + 1, PROFILE_MARKER = JPEG_APP0 + 2 };
+enum { PER_INCH = 1, PER_CENTIMETRE };
 
 static const char exif_name[6] = "Exif\0";
 
@@ -30,7 +31,9 @@ static void Warn(j_common_ptr jpeg, int level)
 {
   const int code = jpeg->err->msg_code;
 
-  if (level < 0 && code != JWRN_EXTRANEOUS_DATA && code != JWRN_JFIF_MAJOR && code != JWRN_NOT_SEQUENTIAL) Fail(jpeg);
+  if (level < 0 && code != JWRN_EXTRANEOUS_DATA && code != JWRN_JFIF_MAJOR && code != JWRN_NOT_SEQUENTIAL &&
+      code != JWRN_BOGUS_ICC)
+    Fail(jpeg);
 }
 
 static struct jpeg_error_mgr *Catch(Errors *errors, CrispFault *fault)
@@ -42,17 +45,31 @@ static struct jpeg_error_mgr *Catch(Errors *errors, CrispFault *fault)
   return &errors->manager;
 }
 
+static void ReadTags(struct jpeg_decompress_struct *jpeg, CrispDecoding *decoding)
+{
+  JOCTET  *profile;
+  unsigned length;
+
+  for (jpeg_saved_marker_ptr marker = jpeg->marker_list; marker; marker = marker->next)
+    if (marker->data_length > sizeof exif_name && memcmp(marker->data, exif_name, sizeof exif_name) == 0)
+      decoding->image.orientation =
+          CrispExifOrientation(marker->data + sizeof exif_name, marker->data_length - sizeof exif_name);
+  if (jpeg->density_unit == PER_INCH || jpeg->density_unit == PER_CENTIMETRE)
+    CrispDecodingSetDensity(decoding, jpeg->X_density, jpeg->Y_density, jpeg->density_unit == PER_INCH);
+  if (!jpeg_read_icc_profile(jpeg, &profile, &length)) return;
+  CrispDecodingKeepProfile(decoding, profile, length);
+  free(profile);
+}
+
 static void ReadRows(struct jpeg_decompress_struct *jpeg, FILE *file, CrispDecoding *decoding)
 {
   if (setjmp(((Errors *)jpeg->err)->exit)) return;
   jpeg_create_decompress(jpeg);
   jpeg_stdio_src(jpeg, file);
   jpeg_save_markers(jpeg, EXIF_MARKER, 0xffff);
+  jpeg_save_markers(jpeg, PROFILE_MARKER, 0xffff);
   jpeg_read_header(jpeg, TRUE);
-  for (jpeg_saved_marker_ptr marker = jpeg->marker_list; marker; marker = marker->next)
-    if (marker->data_length > sizeof exif_name && memcmp(marker->data, exif_name, sizeof exif_name) == 0)
-      decoding->image.orientation =
-          CrispExifOrientation(marker->data + sizeof exif_name, marker->data_length - sizeof exif_name);
+  ReadTags(jpeg, decoding);
   if (jpeg->num_components != 1 && jpeg->num_components != 3) {
     CrispFaultSet(&decoding->fault, "it is a CMYK image; convert it to grey or RGB");
     return;
@@ -82,6 +99,17 @@ PetscBool CrispDecodeJPEG(const CrispSource *source, CrispDecoding *decoding)
   return !CrispFaulted(&decoding->fault);
 }
 
+static void SetDensity(struct jpeg_compress_struct *jpeg, const CrispImage *image)
+{
+  PetscReal       density[2];
+  const PetscBool per_inch = CrispImageDensity(image, CRISP_INCH, UINT16_MAX, density);
+
+  if (!per_inch && !CrispImageDensity(image, 0.01, UINT16_MAX, density)) return;
+  jpeg->density_unit = per_inch ? PER_INCH : PER_CENTIMETRE;
+  jpeg->X_density = (UINT16)density[0];
+  jpeg->Y_density = (UINT16)density[1];
+}
+
 static void WriteRows(struct jpeg_compress_struct *jpeg, FILE *file, CrispEncoding *encoding)
 {
   const CrispImage *image = encoding->image;
@@ -98,10 +126,12 @@ static void WriteRows(struct jpeg_compress_struct *jpeg, FILE *file, CrispEncodi
   jpeg_set_quality(jpeg, QUALITY, TRUE);
   /* Colour keeps its full resolution, or the edges that the channels share would smear. */
   jpeg->comp_info[0].h_samp_factor = jpeg->comp_info[0].v_samp_factor = 1;
+  SetDensity(jpeg, image);
   jpeg_start_compress(jpeg, TRUE);
   memcpy(exif, exif_name, sizeof exif_name);
   CrispExifWrite(image->orientation, exif + sizeof exif_name);
   if (image->orientation > 1) jpeg_write_marker(jpeg, EXIF_MARKER, exif, sizeof exif);
+  if (image->profile) jpeg_write_icc_profile(jpeg, image->profile, (unsigned)image->profile_bytes);
   for (PetscInt i = 0; i < image->grid.rows; i++)
     jpeg_write_scanlines(jpeg, &(JSAMPROW){CrispEncodingBytes(encoding, 1)}, 1);
   jpeg_finish_compress(jpeg);

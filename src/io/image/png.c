@@ -19,17 +19,27 @@ static void Ignore(PETSC_UNUSED png_structp png, PETSC_UNUSED const char *messag
 {
 }
 
+static void ReadTags(png_structp png, png_infop info, CrispDecoding *decoding)
+{
+  png_uint_32 length, across, down;
+  png_bytep   bytes;
+  png_charp   name;
+  int         compression, unit;
+
+  if (png_get_eXIf_1(png, info, &length, &bytes)) decoding->image.orientation = CrispExifOrientation(bytes, length);
+  if (png_get_iCCP(png, info, &name, &compression, &bytes, &length)) CrispDecodingKeepProfile(decoding, bytes, length);
+  if (png_get_pHYs(png, info, &across, &down, &unit) && unit == PNG_RESOLUTION_METER)
+    CrispDecodingSetDensity(decoding, across / 100.0, down / 100.0, PETSC_FALSE);
+}
+
 /* An interlaced file fills each row over several passes, so this rank's rows are kept, and one more for the rest. */
 static void ReadRows(png_structp png, png_infop info, CrispDecoding *decoding, unsigned char **kept)
 {
   const CrispGrid *grid = &decoding->image.grid;
-  png_uint_32      exif_length;
-  png_bytep        exif;
 
   if (setjmp(png_jmpbuf(png))) return;
   png_read_info(png, info);
-  if (png_get_eXIf_1(png, info, &exif_length, &exif))
-    decoding->image.orientation = CrispExifOrientation(exif, exif_length);
+  ReadTags(png, info, decoding);
   png_set_expand(png);
   const int passes = png_set_interlace_handling(png);
 
@@ -67,19 +77,36 @@ PetscBool CrispDecodePNG(const CrispSource *source, CrispDecoding *decoding)
   return !CrispFaulted(&decoding->fault);
 }
 
+static void WriteTags(png_structp png, png_infop info, const CrispImage *image)
+{
+  unsigned char exif[CRISP_EXIF_BYTES];
+  PetscReal     density[2];
+
+  CrispExifWrite(image->orientation, exif);
+  if (image->orientation > 1) png_set_eXIf_1(png, info, sizeof exif, exif);
+  if (CrispImageDensity(image, 1, PNG_UINT_31_MAX, density))
+    png_set_pHYs(png, info, (png_uint_32)density[0], (png_uint_32)density[1], PNG_RESOLUTION_METER);
+  /* libpng leaves out a profile that PNG forbids, such as one for RGB on a grey picture. That must not cost the result.
+   */
+  png_set_benign_errors(png, 1);
+  png_set_option(png, PNG_SKIP_sRGB_CHECK_PROFILE, PNG_OPTION_ON);
+  if (image->profile)
+    png_set_iCCP(png, info, "ICC profile", PNG_COMPRESSION_TYPE_BASE, image->profile,
+                 (png_uint_32)image->profile_bytes);
+  png_set_benign_errors(png, 0);
+}
+
 static void WriteRows(png_structp png, png_infop info, CrispEncoding *encoding)
 {
   static const int  types[] = {PNG_COLOR_TYPE_GRAY, PNG_COLOR_TYPE_GRAY_ALPHA, PNG_COLOR_TYPE_RGB, PNG_COLOR_TYPE_RGBA};
   const CrispImage *image = encoding->image;
-  unsigned char     exif[CRISP_EXIF_BYTES];
 
   if (setjmp(png_jmpbuf(png))) return;
   const int sample_bytes = image->bits > 8 ? 2 : 1;
 
   png_set_IHDR(png, info, image->grid.columns, image->grid.rows, 8 * sample_bytes, types[encoding->samples - 1],
                PNG_INTERLACE_NONE, PNG_COMPRESSION_TYPE_DEFAULT, PNG_FILTER_TYPE_DEFAULT);
-  CrispExifWrite(image->orientation, exif);
-  if (image->orientation > 1) png_set_eXIf_1(png, info, sizeof exif, exif);
+  WriteTags(png, info, image);
   png_write_info(png, info);
   for (PetscInt i = 0; i < image->grid.rows; i++) png_write_row(png, CrispEncodingBytes(encoding, sample_bytes));
   png_write_end(png, NULL);

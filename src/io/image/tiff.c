@@ -150,6 +150,20 @@ static PetscBool ReadBlock(const Page *page, uint32_t top, uint32_t left, uint16
   return PETSC_TRUE;
 }
 
+static void ReadSizeAndProfile(TIFF *tiff, CrispDecoding *decoding)
+{
+  float    across, down;
+  uint16_t unit;
+  uint32_t length;
+  void    *profile;
+
+  TIFFGetFieldDefaulted(tiff, TIFFTAG_RESOLUTIONUNIT, &unit);
+  if (unit != RESUNIT_NONE && TIFFGetField(tiff, TIFFTAG_XRESOLUTION, &across) &&
+      TIFFGetField(tiff, TIFFTAG_YRESOLUTION, &down))
+    CrispDecodingSetDensity(decoding, across, down, unit == RESUNIT_INCH);
+  if (TIFFGetField(tiff, TIFFTAG_ICCPROFILE, &length, &profile)) CrispDecodingKeepProfile(decoding, profile, length);
+}
+
 static PetscBool Describe(const Page *page, CrispDecoding *decoding)
 {
   static const CrispSampleKind kinds[] = {CRISP_UNSIGNED, CRISP_UNSIGNED, CRISP_SIGNED, CRISP_FLOAT};
@@ -163,6 +177,7 @@ static PetscBool Describe(const Page *page, CrispDecoding *decoding)
   decoding->image.bits = page->palette[0] ? 8 : page->bits;
   decoding->image.kind = kinds[page->format];
   decoding->image.orientation = orientation;
+  ReadSizeAndProfile(page->tiff, decoding);
   return CrispDecodingBegin(decoding, page->rows, page->columns, page->palette[0] ? 3 : page->samples - (int)alpha,
                             alpha);
 }
@@ -250,25 +265,29 @@ static void WriteTags(TIFF *tiff, const CrispEncoding *encoding, int bits, int s
   if (image->alpha) meanings[extras - 1] = EXTRASAMPLE_UNASSALPHA;
   if (extras > 0) TIFFSetField(tiff, TIFFTAG_EXTRASAMPLES, extras, meanings);
   if (image->orientation > 1) TIFFSetField(tiff, TIFFTAG_ORIENTATION, (int)image->orientation);
+  if (image->profile) TIFFSetField(tiff, TIFFTAG_ICCPROFILE, (uint32_t)image->profile_bytes, image->profile);
+  if (!CrispImageHasPixelSize(image)) return;
+  const int print_unit = strcmp(image->unit, "inch") == 0 ? RESUNIT_INCH : RESUNIT_CENTIMETER;
+
+  TIFFSetField(tiff, TIFFTAG_RESOLUTIONUNIT, CrispImageHasPrintUnit(image) ? print_unit : RESUNIT_NONE);
+  TIFFSetField(tiff, TIFFTAG_YRESOLUTION, 1 / image->spacing[1]);
+  TIFFSetField(tiff, TIFFTAG_XRESOLUTION, 1 / image->spacing[2]);
 }
 
-/* In ImageJ's words, which know pages of grey or RGB only. */
+/* In ImageJ's words, which know pages of grey or RGB only. A picture needs them for a unit that TIFF lacks. */
 static void DescribeAxes(TIFF *tiff, const CrispImage *image)
 {
-  const int        slices = (int)CrispImageSlices(image), times = (int)PetscMax(image->times, 1);
-  const int        channels = image->paged_channels ? (int)image->grid.channels : 1;
-  const PetscReal *spacing = image->spacing;
-  char             text[320], lengths[128] = "";
+  const int       slices = (int)CrispImageSlices(image), times = (int)PetscMax(image->times, 1);
+  const int       channels = image->paged_channels ? (int)image->grid.channels : 1;
+  const PetscBool measured = CrispImageHasPixelSize(image) && (image->spacing[0] > 0 || !CrispImageHasPrintUnit(image));
+  char            text[320], lengths[128] = "";
 
-  if (channels * slices == 1 || image->alpha ||
+  if ((channels * slices == 1 && !measured) || (image->alpha && slices > 1) ||
       (channels == 1 && image->grid.channels != 1 && image->grid.channels != 3))
     return;
-  if (spacing[0] > 0 && spacing[1] > 0 && spacing[2] > 0) {
-    snprintf(lengths, sizeof lengths, "unit=%s\nspacing=%.9g\n", image->unit[0] ? image->unit : "pixel", spacing[0]);
-    TIFFSetField(tiff, TIFFTAG_RESOLUTIONUNIT, RESUNIT_NONE);
-    TIFFSetField(tiff, TIFFTAG_YRESOLUTION, 1 / spacing[1]);
-    TIFFSetField(tiff, TIFFTAG_XRESOLUTION, 1 / spacing[2]);
-  }
+  if (measured)
+    snprintf(lengths, sizeof lengths, image->spacing[0] > 0 ? "unit=%s\nspacing=%.9g\n" : "unit=%s\n",
+             image->unit[0] ? image->unit : "pixel", image->spacing[0]);
   snprintf(text, sizeof text, "ImageJ=1.11a\nimages=%d\nchannels=%d\nslices=%d\nframes=%d\nhyperstack=true\n%s",
            channels * slices, channels, slices / times, times, lengths);
   TIFFSetField(tiff, TIFFTAG_IMAGEDESCRIPTION, text);

@@ -34,6 +34,14 @@ static PetscBool FindAxes(const CrispStack *stack, CrispPageAxes *axes, CrispFau
   return PETSC_TRUE;
 }
 
+/* A description of the axes overrides the resolution's tags. */
+static void TakeSpacing(const CrispPageAxes *axes, CrispImage *image)
+{
+  if (axes->spacing[0] + axes->spacing[1] + axes->spacing[2] == 0) return;
+  memcpy(image->spacing, axes->spacing, sizeof image->spacing);
+  memcpy(image->unit, axes->unit, sizeof image->unit);
+}
+
 static PetscBool Begin(const CrispPageAxes *axes, const CrispDecoding *page, CrispDecoding *decoding)
 {
   const CrispGrid *shape = &page->image.grid;
@@ -44,8 +52,7 @@ static PetscBool Begin(const CrispPageAxes *axes, const CrispDecoding *page, Cri
   image->grid.comm = comm;
   image->times = (PetscInt)axes->count[CRISP_TIMES];
   image->paged_channels = axes->count[CRISP_CHANNELS] > 1 && shape->channels == 1;
-  memcpy(image->spacing, axes->spacing, sizeof image->spacing);
-  memcpy(image->unit, axes->unit, sizeof image->unit);
+  TakeSpacing(axes, image);
   decoding->white = page->white;
   return CrispDecodingBeginVolume(decoding, axes->count[CRISP_DEPTH] * axes->count[CRISP_TIMES], shape->rows,
                                   shape->columns, shape->channels * axes->count[CRISP_CHANNELS],
@@ -108,8 +115,11 @@ PetscErrorCode CrispVolumeLoad(MPI_Comm comm, const char *source, CrispImageWish
 
   paged = paged && !error && (stack.frames > 1 || strcmp(stack.paths[0], source) != 0);
   if (paged && CrispStackMeasure(&stack, &decoding.fault)) ReadPages(&stack, &decoding);
+  const CrispPageAxes axes = stack.axes;
+
   PetscCall(CrispStackClose(&stack));
   if (error) PetscFunctionReturn(error);
   PetscCall(paged ? CrispDecodingFinish(source, &decoding, image) : CrispImageLoadAs(comm, source, wish, image));
+  if (!paged) TakeSpacing(&axes, image);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -426,6 +426,20 @@ PetscErrorCode CrispModelWriteResult(CrispModel model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode WriteResultWithSpacing(CrispModel model, const CrispImage *image)
+{
+  static const char *const names[] = {"spacing_z", "spacing_y", "spacing_x"};
+  CrispResult              result;
+
+  PetscFunctionBegin;
+  PetscCall(CrispModelOpenResult(model, &result));
+  for (PetscInt a = image->slices <= 1; a < CrispCount(names); a++)
+    if (image->spacing[a] > 0) PetscCall(CrispResultAddReal(result, names[a], image->spacing[a]));
+  if (image->unit[0]) PetscCall(CrispResultAddString(result, "unit", image->unit));
+  PetscCall(CrispResultCommit(&result));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispModelSaveImage(CrispModel model, const CrispImage *like)
 {
   CrispImage image = *like;
@@ -434,7 +448,7 @@ PetscErrorCode CrispModelSaveImage(CrispModel model, const CrispImage *like)
   if (!model->output) PetscFunctionReturn(PETSC_SUCCESS);
   image.pixels = (Vec)CrispItemFind(model->arrays, "x")->object;
   PetscCall(CrispHasExtension(model->output, CRISP_PICTURE_EXTENSIONS) ? CrispImageSave(&image, model->output)
-                                                                       : CrispModelWriteResult(model));
+                                                                       : WriteResultWithSpacing(model, &image));
   CrispSay(model, "written    %s\n", model->output);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

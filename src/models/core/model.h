@@ -40,6 +40,7 @@ struct _p_CrispModel {
   PetscOptions            own_options;
   CrispReporter           reporter;
   PetscBool               begun, ready, solved, converged;
+  PetscBool               own_loss_weights; /* the type reads "loss_weights" itself */
 
   const char  *output; /* the file of "o", or NULL */
   CrispProblem problem;

@@ -23,7 +23,8 @@ static PetscErrorCode GiveLossWeights(CrispModel model)
 
   PetscFunctionBegin;
   /* A model may have read them in a way of its own. */
-  if (!model->problem->loss->given_weights) PetscCall(CrispInputVec(model, "loss_weights", &weights));
+  if (!model->own_loss_weights && !model->problem->loss->given_weights)
+    PetscCall(CrispInputVec(model, "loss_weights", &weights));
   if (weights) PetscCall(CrispLossSetWeights(model->problem->loss, weights));
   PetscCall(VecDestroy(&weights));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -4,205 +4,166 @@
    with the divergence taken from one random probe (Ramani, Blu and Unser, "Monte-Carlo SURE"). That runs on a sample of
    the image, so its cost does not grow with the image. A nonconvex solution jumps with the data, and has no such
    estimate. */
-#include "models/image/estimate.h"
-#include <crisp/solver.h>
+#include "models/image/beta.h"
+#include "models/image/trial.h"
 
 enum { SEAM = 3, FREE_STEPS = 8 };
 
 /* The rule: differences of `visible`·σ everywhere cost `price`·σ² for each pixel. */
-static const PetscReal least_gain = 1e-4; /* in risk, relative, for a step beyond the free ones */
 static const PetscReal visible = 3, price = 3.4;
-static const PetscReal probe_size = 0.2; /* in units of σ */
+static const PetscReal least_gain = 1e-4; /* in risk, relative, for a step beyond the free ones */
+static const PetscReal probe_size = 0.2;  /* in units of σ */
 static const PetscReal sample_tolerance = 1e-5;
-
-/* How the sample covers one axis: `count` tiles, evenly spaced. */
-typedef struct {
-  PetscInt extent, tile, count, margin;
-} Axis;
+static const PetscReal least_known = 0.5; /* the risk is that of the known pixels, and says little of many lost ones */
 
 typedef struct {
-  CrispImageModel model;
-  CrispProblem    problem;
-  Tao             tao;
-  PetscReal       sigma;
-  Vec             counted; /* 1, or 0 near a seam */
-  Vec             probe, shaken, fit, shaken_fit;
-} Sample;
+  CrispTrial sample;
+  PetscReal  sigma;
+  Vec        counted;      /* 1, or 0 where a pixel is lost or near a seam */
+  Vec        shaken, echo; /* the pixels with a probe added, and the probe times the noise's correlations */
+  Vec        fit, shaken_fit;
+} Probe;
 
-static PetscErrorCode ApplyRule(const CrispImageModel *model, CrispProblem problem, PetscReal sigma, PetscReal *beta)
+PetscReal CrispNoiseAsWhite(const CrispNoise *noise)
 {
-  PetscReal penalty, gain = 1, known = 1;
+  const PetscReal coarse_power = 1 + noise->shared * fmax(4 * PETSC_PI * PetscSqr(noise->width) - 1, 0);
+
+  return noise->sigma * pow(coarse_power, 0.25);
+}
+
+PetscErrorCode CrispGuessImageBeta(const CrispImageModel *model, CrispProblem problem, const CrispNoise *noise,
+                                   PetscReal *beta)
+{
+  const PetscReal sigma = CrispNoiseAsWhite(noise);
+  PetscReal       penalty, energy = model->psf ? 0 : 1, known = 1, weight = 1;
 
   PetscFunctionBegin;
   PetscCall(CrispProblemSetUp(problem));
-  /* A blur lets a pixel stray further before the data notices. */
   if (model->mask) PetscCall(VecMean(model->mask, &known));
-  if (model->psf) gain = sqrt(problem->a.trace / (known * problem->n));
-  PetscCall(VecSet(problem->y, visible * sigma / gain));
+  if (model->weights) PetscCall(VecMean(model->weights, &weight));
+  /* A blur lets a pixel stray further before the data notices. */
+  for (size_t k = 0; model->psf && k < CrispVolumeOf(model->psf->sides); k++)
+    energy += PetscSqr(model->psf->weights[k]);
+  PetscCall(VecSet(problem->y, visible * sigma / sqrt(energy)));
   PetscCall(CrispPenaltyValue(problem->penalty, problem->y, &penalty));
-  *beta = penalty > 0 ? price * sigma * sigma * sqrt(known) * problem->n / penalty : 1;
+  *beta = penalty > 0 ? price * sigma * sigma * weight * sqrt(known) * problem->n / penalty : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Seams do not look blurred, so a blurred image gives one tile from its middle. */
-static Axis Cover(const CrispImageModel *whole, PetscInt a)
+/* Seams do not look blurred, so a blurred image gives one tile from its middle. The rim is what does not count. */
+static CrispTiling Cover(const CrispImageModel *whole, PetscInt a)
 {
-  const PetscInt extent = whole->box.size[a], slices = whole->box.size[CRISP_Z];
-  const PetscInt reach = whole->psf ? whole->psf->reach[a] : 0;
-  /* About 320² pixels in all. */
-  const PetscInt side = slices == 1 ? 320 : slices <= 8 ? 160 : 64, tile = slices == 1 ? 64 : 32;
+  const PetscInt extent = whole->box.size[a], reach = whole->psf ? whole->psf->reach[a] : 0;
+  const PetscInt side = CrispTrialSide(&whole->box), tile = whole->box.size[CRISP_Z] == 1 ? 64 : 32;
+  const PetscInt count = side / tile;
 
-  if (extent <= side) return (Axis){extent, extent, 1, 0};
-  if (reach > 0) return (Axis){extent, side, 1, PetscMin(2 * reach, side / 4)};
-  return (Axis){extent, tile, side / tile, SEAM};
+  if (extent <= side) return (CrispTiling){.tile = extent, .count = 1};
+  if (reach > 0) return (CrispTiling){side, 1, (extent - side) / 2.0, .rim = PetscMin(2 * reach, side / 4)};
+  return (CrispTiling){tile, count, extent / (2.0 * count) - tile / 2.0, (PetscReal)extent / count, SEAM};
 }
 
-static PetscInt Source(const Axis *axis, PetscInt k)
+static PetscErrorCode Shake(const CrispNoise *noise, Vec deviations, Probe *probe)
 {
-  const int64_t tile = k / axis->tile;
-
-  return (PetscInt)((2 * tile + 1) * axis->extent / (2 * axis->count)) - axis->tile / 2 + k % axis->tile;
-}
-
-static PetscBool IsInner(const Axis *axis, PetscInt k)
-{
-  return k % axis->tile >= axis->margin && k % axis->tile < axis->tile - axis->margin;
-}
-
-static PetscErrorCode CutOut(const CrispImageModel *whole, Sample *sample)
-{
-  const CrispBox *box = &sample->model.box;
-  const Axis      axes[] = {Cover(whole, CRISP_Z), Cover(whole, CRISP_Y), Cover(whole, CRISP_X)};
-  PetscInt        size[CRISP_AXES], *sources;
-  PetscReal      *pixels, *counted;
+  const CrispImageModel *model = &probe->sample.model;
 
   PetscFunctionBegin;
-  for (PetscInt a = 0; a < CRISP_AXES; a++) size[a] = axes[a].tile * axes[a].count;
-  sample->model = *whole;
-  sample->model.box = CrispBoxMake(whole->box.comm, size, whole->box.channels, whole->box.ranks);
-  sample->model.stored = PETSC_FALSE;
-  const PetscInt n = (PetscInt)CrispBoxEntries(box);
-
-  PetscCall(CrispBoxCreateVec(box, &sample->model.pixels));
-  PetscCall(CrispVecsDuplicate(sample->model.pixels, &sample->counted));
-  PetscCall(PetscMalloc1(n + 1, &sources));
-  PetscCall(VecGetArray(sample->counted, &counted));
-  for (PetscInt k = 0; k < n; k++) {
-    PetscInt point[CRISP_AXES];
-
-    counted[k] = 1;
-    for (PetscInt a = CRISP_X, rest = k / box->channels; a >= 0; rest /= box->count[a--]) {
-      point[a] = Source(&axes[a], box->first[a] + rest % box->count[a]);
-      counted[k] *= IsInner(&axes[a], box->first[a] + rest % box->count[a]);
-    }
-    sources[k] = CrispBoxIndex(&whole->box, point) + k % box->channels;
-  }
-  PetscCall(VecRestoreArray(sample->counted, &counted));
-  PetscCall(VecGetArray(sample->model.pixels, &pixels));
-  PetscCall(CrispVecFetch(whole->pixels, n, sources, pixels));
-  PetscCall(VecRestoreArray(sample->model.pixels, &pixels));
-  PetscCall(PetscFree(sources));
+  PetscCall(CrispVecSetRandomSigns(probe->echo, 1));
+  if (deviations) PetscCall(VecPointwiseMult(probe->echo, probe->echo, deviations));
+  if (model->mask) PetscCall(VecPointwiseMult(probe->echo, probe->echo, model->mask));
+  PetscCall(VecWAXPY(probe->shaken, probe_size * noise->sigma, probe->echo, model->pixels));
+  PetscCall(CrispNoiseCorrelate(noise, &model->box, probe->echo));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateSample(const CrispImageModel *whole, CrispProblem problem, Sample *sample)
+static PetscErrorCode CreateProbe(const CrispImageModel *whole, CrispPenalty penalty, const CrispNoise *noise,
+                                  Vec deviations, Probe *probe)
 {
-  CrispPenalty penalty;
+  CrispTiling tilings[] = {Cover(whole, CRISP_Z), Cover(whole, CRISP_Y), Cover(whole, CRISP_X)};
+  Vec         own = NULL;
 
   PetscFunctionBegin;
-  PetscCall(CutOut(whole, sample));
-  PetscCall(CrispVecsDuplicate(sample->counted, &sample->probe, &sample->shaken, &sample->fit, &sample->shaken_fit));
-  PetscCall(CrispVecSetRandomSigns(sample->probe, 1));
-  PetscCall(VecWAXPY(sample->shaken, probe_size * sample->sigma, sample->probe, sample->model.pixels));
-  PetscCall(CrispImageProblemCreate(&sample->model, &sample->problem));
-  PetscCall(CrispPenaltyBorrowPhi(problem->penalty, &penalty));
-  PetscCall(CrispPenaltySetGroupSize(penalty, sample->problem->penalty->group_size));
-  PetscCall(CrispProblemSetPenalty(sample->problem, penalty));
-  PetscCall(CrispPenaltyDestroy(&penalty));
-  PetscCall(TaoCreate(whole->box.comm, &sample->tao));
-  PetscCall(TaoSetOptionsPrefix(sample->tao, "risk_"));
-  PetscCall(TaoSetCrispProblem(sample->tao, sample->problem));
-  PetscCall(TaoSetTolerances(sample->tao, sample_tolerance, 0, 0));
+  PetscCall(CrispCutField(&whole->box, tilings, whole->mask, 0, &probe->counted));
+  /* If the image's own border is open, the tile's must be too. */
+  for (PetscInt a = 0; a < CRISP_AXES; a++)
+    tilings[a].rim = whole->open && whole->psf->reach[a] ? tilings[a].rim / 2 : 0;
+  PetscCall(CrispTrialCreate(whole, tilings, penalty, sample_tolerance, &probe->sample));
+  PetscCall(CrispVecsDuplicate(probe->counted, &probe->echo, &probe->shaken, &probe->fit, &probe->shaken_fit));
+  if (deviations) PetscCall(CrispCutField(&whole->box, tilings, deviations, 0, &own));
+  PetscCall(Shake(noise, own, probe));
+  PetscCall(VecDestroy(&own));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode DestroySample(Sample *sample)
-{
-  PetscFunctionBegin;
-  PetscCall(TaoDestroy(&sample->tao));
-  PetscCall(CrispProblemDestroy(&sample->problem));
-  PetscCall(CrispVecsDestroy(&sample->model.pixels, &sample->counted, &sample->probe, &sample->shaken, &sample->fit,
-                             &sample->shaken_fit));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* misfit = A·(the solution) − (the sample's own pixels), where it is counted. */
-static PetscErrorCode Fit(Sample *sample, Vec data, Vec misfit)
-{
-  Vec x;
-
-  PetscFunctionBegin;
-  PetscCall(CrispProblemSetData(sample->problem, data));
-  PetscCall(TaoGetSolution(sample->tao, &x));
-  if (x) PetscCall(VecZeroEntries(x));
-  PetscCall(TaoSolve(sample->tao));
-  PetscCall(TaoGetSolution(sample->tao, &x));
-  PetscCall(MatMult(sample->problem->A, x, misfit));
-  PetscCall(VecAXPY(misfit, -1, sample->model.pixels));
-  PetscCall(VecPointwiseMult(misfit, misfit, sample->counted));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* ‖Ax − b‖² + 2σ²·div(Ax), which is the expected ‖Ax − (the data without noise)‖² plus a constant. */
-static PetscErrorCode Risk(Sample *sample, PetscReal beta, PetscReal *risk)
+/* ‖Ax − b‖² + 2·trace(the noise's covariance times the derivative of Ax), which is the expected
+   ‖Ax − (the data without noise)‖² plus a constant. */
+static PetscErrorCode Risk(Probe *probe, PetscReal beta, PetscReal *risk)
 {
   PetscReal response;
 
   PetscFunctionBegin;
-  PetscCall(CrispProblemSetBeta(sample->problem, beta));
-  PetscCall(Fit(sample, sample->model.pixels, sample->fit));
-  PetscCall(Fit(sample, sample->shaken, sample->shaken_fit));
-  PetscCall(VecAXPY(sample->shaken_fit, -1, sample->fit));
-  PetscCall(VecDot(sample->shaken_fit, sample->probe, &response));
-  PetscCall(VecDot(sample->fit, sample->fit, risk));
-  *risk += 2 * sample->sigma * response / probe_size;
+  PetscCall(CrispTrialFit(&probe->sample, probe->sample.model.pixels, beta, probe->fit));
+  PetscCall(CrispTrialFit(&probe->sample, probe->shaken, beta, probe->shaken_fit));
+  PetscCall(VecAXPY(probe->shaken_fit, -1, probe->fit));
+  PetscCall(VecPointwiseMult(probe->fit, probe->fit, probe->counted));
+  PetscCall(VecPointwiseMult(probe->shaken_fit, probe->shaken_fit, probe->counted));
+  PetscCall(VecDot(probe->shaken_fit, probe->echo, &response));
+  PetscCall(VecDot(probe->fit, probe->fit, risk));
+  *risk += 2 * probe->sigma * response / probe_size;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Walks downhill in steps of one factor, and ends at the vertex of the parabola through the last three risks. */
-static PetscErrorCode Search(Sample *sample, PetscReal factor, PetscReal *beta)
+static PetscErrorCode Search(Probe *probe, PetscReal factor, PetscReal *beta)
 {
   PetscReal behind, here, ahead;
 
   PetscFunctionBegin;
-  PetscCall(Risk(sample, *beta, &here));
-  PetscCall(Risk(sample, *beta / factor, &behind));
+  PetscCall(Risk(probe, *beta, &here));
+  PetscCall(Risk(probe, *beta / factor, &behind));
   if (behind < here) {
     factor = 1 / factor;
     ahead = behind;
     behind = INFINITY;
-  } else PetscCall(Risk(sample, *beta * factor, &ahead));
+  } else PetscCall(Risk(probe, *beta * factor, &ahead));
   for (PetscInt step = 0; ahead < here - (step < FREE_STEPS ? 0 : least_gain * fabs(here)); step++) {
     *beta *= factor;
     behind = here;
     here = ahead;
-    PetscCall(Risk(sample, *beta * factor, &ahead));
+    PetscCall(Risk(probe, *beta * factor, &ahead));
   }
   if (ahead > here) *beta *= pow(factor, (behind - ahead) / (2 * (behind - 2 * here + ahead)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispChooseImageBeta(const CrispImageModel *model, CrispProblem problem, PetscReal sigma,
-                                    PetscReal *beta)
+PetscErrorCode CrispChooseImageBeta(const CrispImageModel *model, CrispProblem problem, const CrispNoise *noise,
+                                    Vec deviations, PetscReal *beta)
 {
-  Sample sample = {.sigma = sigma};
+  const CrispPenalty penalty = problem->penalty;
+  Probe              probe = {.sigma = noise->sigma};
+  PetscReal          known = 1, inner = 1;
 
   PetscFunctionBegin;
-  PetscCall(ApplyRule(model, problem, sigma, beta));
-  if (!problem->penalty->terms.convex || problem->penalty->weights || problem->penalty->exponents || model->mask)
+  PetscCall(CrispGuessImageBeta(model, problem, noise, beta));
+  if (model->mask) PetscCall(VecMean(model->mask, &known));
+  for (PetscInt a = 0; model->open && a < CRISP_AXES; a++) inner *= 1 - 2.0 * model->psf->reach[a] / model->box.size[a];
+  if (!penalty->terms.convex || penalty->weights || penalty->exponents || known < least_known * inner)
     PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CreateSample(model, problem, &sample));
-  PetscCall(Search(&sample, model->psf ? 2 : 1.35, beta));
-  PetscCall(DestroySample(&sample));
+  PetscCall(CreateProbe(model, penalty, noise, deviations, &probe));
+  PetscCall(Search(&probe, model->psf ? 2 : 1.35, beta));
+  PetscCall(CrispTrialDestroy(&probe.sample));
+  PetscCall(CrispVecsDestroy(&probe.counted, &probe.echo, &probe.shaken, &probe.fit, &probe.shaken_fit));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispImageLossPull(const CrispImageModel *model, CrispLoss loss, PetscReal sigma, PetscReal *pull)
+{
+  PetscReal mean, known = 1;
+
+  PetscFunctionBegin;
+  *pull = 1;
+  if (!model->other_loss) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecMean(model->pixels, &mean));
+  if (model->mask) PetscCall(VecMean(model->mask, &known));
+  *pull = CrispEllSlope(&loss->ell, CrispEllFit(&loss->ell, mean / known) + sigma, mean / known) / sigma;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

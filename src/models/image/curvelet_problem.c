@@ -34,15 +34,19 @@ PetscErrorCode CrispCurveletProblemCreate(const CrispImageModel *model, PetscInt
 {
   const CrispGrid rows = CrispRowsOfBox(&model->box), *grid = &rows;
   Mat             D, T, P;
+  Vec             factors, data;
 
   PetscFunctionBegin;
   PetscCall(CrispMatCreateCurvelet(grid->comm, grid->count, grid->rows, grid->columns, grid->channels, scales, C));
-  PetscCall(model->psf ? CrispMatCreateBlur(&model->box, model->psf, model->mask, &D)
-                       : CrispMatCreateMask(&model->box, model->mask, &D));
+  PetscCall(CrispImageWeighData(model, model->pixels, &factors, &data));
+  PetscCall(model->psf ? CrispMatCreateBlur(&model->box, model->psf, factors, &D)
+                       : CrispMatCreateMask(&model->box, factors, &D));
   PetscCall(CrispMatCreateSynthesis(D, *C, &T));
   PetscCall(CreateBalance(*C, &P));
-  PetscCall(CrispProblemCreate(T, model->pixels, problem));
+  PetscCall(CrispProblemCreate(T, data, problem));
+  PetscCall(CrispVecsDestroy(&factors, &data));
   (*problem)->trusted++;
+  PetscCall(CrispImageWeighLoss(model, (*problem)->loss));
   PetscCall(CrispProblemSetQuadratic(*problem, 1, P));
   PetscCall(CrispPenaltySetExponent((*problem)->penalty, 1));
   PetscCall(CrispPenaltySetGroupSize((*problem)->penalty, grid->channels));
@@ -57,6 +61,6 @@ PetscErrorCode CrispCurveletProblemCreate(const CrispImageModel *model, PetscInt
    and more at the coarser scales that stronger noise leaves to be decided. Lost pixels need some pull however clean. */
 PetscReal CrispCurveletBeta(const CrispImageModel *model, PetscReal sigma)
 {
-  if (model->mask) sigma = PetscMax(sigma, 0.01);
+  if (model->mask && !model->open) sigma = PetscMax(sigma, 0.01);
   return sqrt((PetscReal)model->box.channels) * sigma * sigma / (0.02 + 0.55 * sigma) * (model->psf ? 0.15 : 1);
 }

@@ -4,6 +4,7 @@
 #include "base/fingerprint.h"
 #include "io/atomic_file.h"
 #include "io/memory.h"
+#include "models/image/cut.h"
 
 /* A volume's other inputs are volumes too, if they have three axes. */
 static CrispImageWish WishBeside(const CrispPicture *picture, CrispImageReading reading)
@@ -151,7 +152,7 @@ static PetscErrorCode SpreadMask(const CrispImage *mask, const CrispGrid *grid, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadMask(CrispModel model, CrispPicture *picture)
+static PetscErrorCode ReadMask(CrispModel model, const CrispPicture *picture, Vec *known)
 {
   const CrispGrid *grid = &picture->image.grid;
   const char      *source;
@@ -162,33 +163,61 @@ static PetscErrorCode ReadMask(CrispModel model, CrispPicture *picture)
   PetscCall(CrispInputSource(model, "mask", PETSC_FALSE, &source));
   if (!source) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FetchAlike(model, picture, "mask", CRISP_IMAGE_UNSCALED, &mask));
-  PetscCall(SpreadMask(&mask, grid, &picture->model.mask));
+  PetscCall(SpreadMask(&mask, grid, known));
   PetscCall(CrispImageDestroy(&mask));
-  PetscCall(VecMax(picture->model.mask, NULL, &any));
+  PetscCall(VecMax(*known, NULL, &any));
+  if (any == 0) PetscCall(VecDestroy(known));
   CrispRequire(any > 0, CrispComm(model), "%s: the mask is 0 everywhere, so no pixel is known", source);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Lost pixels may hold anything, NaN included. */
-static PetscErrorCode ClearLostPixels(const char *input, CrispPicture *picture)
+PetscErrorCode CrispPictureLose(CrispPicture *picture, Vec kept)
 {
-  const CrispGrid *grid = &picture->image.grid;
-  const PetscReal *known;
-  PetscReal       *pixels;
-  CrispFault       fault = {0};
+  CrispImageModel *own = &picture->model;
+  const PetscReal *flags;
+  PetscReal       *pixels, *known;
 
   PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(picture->model.mask, &known));
-  PetscCall(VecGetArray(picture->image.pixels, &pixels));
-  for (PetscInt k = 0, width = CrispGridWidth(grid); k < grid->count * width; k++) {
-    if (known[k] == 0) pixels[k] = 0;
-    if (!isfinite(pixels[k]) && !CrispFaulted(&fault))
-      CrispFaultSet(&fault, "%s: %s is not finite, and the mask keeps it", input,
-                    CrispNamePixel(&picture->image, grid->first + k / width, k % width / grid->channels).text);
+  if (!own->mask) {
+    PetscCall(CrispBoxCreateVec(&own->box, &own->mask));
+    PetscCall(VecSet(own->mask, 1));
   }
-  PetscCall(VecRestoreArray(picture->image.pixels, &pixels));
-  PetscCall(VecRestoreArrayRead(picture->model.mask, &known));
-  PetscCall(CrispFaultRaise(grid->comm, &fault));
+  PetscCall(VecGetArrayRead(kept, &flags));
+  PetscCall(VecGetArray(own->pixels, &pixels));
+  PetscCall(VecGetArray(own->mask, &known));
+  for (size_t k = 0; k < CrispBoxEntries(&own->box); k++)
+    if (flags[k] == 0) pixels[k] = known[k] = 0;
+  PetscCall(VecRestoreArray(own->mask, &known));
+  PetscCall(VecRestoreArray(own->pixels, &pixels));
+  PetscCall(VecRestoreArrayRead(kept, &flags));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the samples that are not finite to those that the mask, which may be NULL, loses. It takes the mask over. */
+static PetscErrorCode LoseGaps(CrispModel model, const char *source, Vec mask, CrispPicture *picture)
+{
+  const CrispImageModel *own = &picture->model;
+  const PetscBool        masked = mask != NULL;
+  const PetscReal       *pixels;
+  PetscReal             *flags, counts[2] = {0};
+
+  PetscFunctionBegin;
+  PetscCall(masked ? CrispBoxAdopt(&own->box, &mask) : CrispBoxCreateVec(&own->box, &mask));
+  PetscCall(VecGetArrayRead(own->pixels, &pixels));
+  PetscCall(VecGetArray(mask, &flags));
+  for (size_t k = 0; k < CrispBoxEntries(&own->box); k++) {
+    if (masked && flags[k] == 0) continue;
+    flags[k] = isfinite(pixels[k]) != 0;
+    counts[(int)flags[k]]++;
+  }
+  PetscCall(VecRestoreArray(mask, &flags));
+  PetscCall(VecRestoreArrayRead(own->pixels, &pixels));
+  PetscCall(CrispSum(own->box.comm, 2, counts));
+  if (masked || counts[0] > 0) PetscCall(CrispPictureLose(picture, mask));
+  PetscCall(VecDestroy(&mask));
+  CrispRequire(counts[1] > 0, own->box.comm, "%s: no pixel%s is finite", source, masked ? " that the mask keeps" : "");
+  if (counts[0] > 0) CrispSay(model, "note       %.0f samples are NaN or infinite, and count as lost\n", counts[0]);
+  if (own->mask && !CrispInputInMemory(model, "image")) PetscCall(CrispVecMarkVerbatim(own->pixels));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -212,10 +241,9 @@ static PetscReal BytesNeeded(CrispPrior prior, const PetscReal *spacing, PetscBo
   return 80 + 40 * terms + (blurred ? 100 + 8 * terms : 0);
 }
 
-static PetscErrorCode FetchImage(CrispModel model, const CrispPrior priors[2], CrispImageReading reading,
-                                 PetscBool apart, CrispImage *image)
+static PetscErrorCode FetchImage(CrispModel model, const CrispPrior priors[2], PetscBool apart, CrispImage *image)
 {
-  CrispImageWish wish = {reading, .volume = apart};
+  CrispImageWish wish = {CRISP_IMAGE_WITH_GAPS, .volume = apart, .profile = PETSC_TRUE};
   const char    *psf;
   PetscBool      gaussian, volume = PETSC_FALSE;
 
@@ -248,6 +276,8 @@ static PetscErrorCode ReadSpacing(CrispModel model, PetscBool apart, CrispPictur
   PetscCall(PetscOptionsGetRealArray(CrispOptionsOf(model), "-spacing", given, &count, &set));
   CrispRequire(!set || count == 3 || (count == 2 && !deep), CrispComm(model), "-spacing takes DZ,DY,DX%s",
                deep ? "" : ", or DY,DX");
+  /* A resolution for printing does not tell the unit of the user's lengths. */
+  if (set && image->spacing[CRISP_Z] == 0 && CrispImageHasPrintUnit(image)) image->unit[0] = 0;
   for (PetscInt k = 0; set && k < count; k++) {
     CrispRequire(given[k] >= 1e-100 && given[k] <= 1e100, CrispComm(model), "-spacing must be positive, but is %g",
                  given[k]);
@@ -276,17 +306,40 @@ static PetscErrorCode ChooseBox(CrispModel model, PetscBool by_rows, const Crisp
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ReadLoss(CrispModel model, CrispPicture *picture)
+{
+  PetscReal least, most;
+  PetscBool finite;
+
+  PetscFunctionBegin;
+  PetscCall(CrispOptionText(model, "-loss", PETSC_FALSE, &picture->loss));
+  if (!picture->loss) picture->loss = CRISP_LOSS_SQUARED;
+  picture->model.other_loss = strcmp(picture->loss, CRISP_LOSS_SQUARED) != 0;
+  model->own_loss_weights = PETSC_TRUE;
+  PetscCall(CrispPictureFetchField(model, picture, "loss_weights", CRISP_IMAGE_PLAIN, &picture->model.weights));
+  Vec weights = picture->model.weights;
+
+  if (!weights) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CrispVecIsFinite(weights, &finite));
+  PetscCall(VecMin(weights, NULL, &least));
+  PetscCall(VecMax(weights, NULL, &most));
+  CrispRequire(finite && least >= 0 && most > 0, CrispComm(model),
+               "-loss_weights must be finite, not negative, and not all 0, but lie between %g and %g", least, most);
+  if (least == 0) PetscCall(CrispPictureLose(picture, weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispPictureFetch(CrispModel model, const CrispPrior priors[2], PetscBool by_rows, CrispPicture *picture)
 {
   CrispImageModel *own = &picture->model;
-  const char      *source, *mask;
+  const char      *source;
+  Vec              mask = NULL;
   PetscBool        apart = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(CrispInputSource(model, "image", PETSC_TRUE, &source));
-  PetscCall(CrispInputSource(model, "mask", PETSC_FALSE, &mask));
   PetscCall(PetscOptionsGetBool(CrispOptionsOf(model), "-slices", &apart, NULL));
-  PetscCall(FetchImage(model, priors, mask ? CRISP_IMAGE_WITH_GAPS : CRISP_IMAGE_PLAIN, apart, &picture->image));
+  PetscCall(FetchImage(model, priors, apart, &picture->image));
   if (model->output && CrispHasExtension(model->output, CRISP_PICTURE_EXTENSIONS))
     PetscCall(CrispImageCheckFormat(&picture->image, model->output));
   PetscCall(ReadSpacing(model, apart, picture));
@@ -295,12 +348,13 @@ PetscErrorCode CrispPictureFetch(CrispModel model, const CrispPrior priors[2], P
   PetscCall(ChooseBox(model, by_rows, &picture->image, &own->box));
   PetscCall(NeedsEntries(model, &own->stored));
   PetscCall(ReadBlur(model, picture));
-  PetscCall(ReadMask(model, picture));
-  if (mask) PetscCall(ClearLostPixels(source, picture));
-  if (mask && !CrispInputInMemory(model, "image")) PetscCall(CrispVecMarkVerbatim(picture->image.pixels));
-  PetscCall(CrispBoxAdopt(&own->box, &picture->image.pixels));
-  PetscCall(CrispBoxAdopt(&own->box, &own->mask));
+  PetscCall(ReadMask(model, picture, &mask));
+  picture->frame = own->box;
   own->pixels = picture->image.pixels;
+  picture->image.pixels = NULL;
+  PetscCall(CrispBoxAdopt(&own->box, &own->pixels));
+  PetscCall(LoseGaps(model, source, mask, picture));
+  PetscCall(ReadLoss(model, picture));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -309,31 +363,106 @@ PetscErrorCode CrispPictureDestroy(CrispPicture *picture)
   PetscFunctionBegin;
   PetscCall(CrispImageDestroy(&picture->image));
   PetscCall(CrispPsfDestroy(&picture->psf));
-  PetscCall(VecDestroy(&picture->model.mask));
+  PetscCall(CrispVecsDestroy(&picture->model.pixels, &picture->model.mask, &picture->model.weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The frame within the model's box if the sign is positive, and else that box around the frame. */
+static void TileMargin(const CrispPicture *picture, PetscInt sign, CrispTiling tilings[CRISP_AXES])
+{
+  for (PetscInt a = 0; a < CRISP_AXES; a++) {
+    const PetscInt reach = picture->psf.reach[a];
+
+    tilings[a] = (CrispTiling){picture->frame.size[a] + (1 - sign) * reach, 1, .first = sign * reach};
+  }
+}
+
+static PetscErrorCode Widen(const CrispPicture *picture, PetscReal fill, Vec *field)
+{
+  CrispTiling tilings[CRISP_AXES];
+  Vec         inner = *field;
+
+  PetscFunctionBegin;
+  TileMargin(picture, -1, tilings);
+  PetscCall(CrispCutField(&picture->frame, tilings, inner, fill, field));
+  if (inner) PetscCall(CrispInheritMark(inner, *field));
+  PetscCall(VecDestroy(&inner));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispPictureAddMargin(const CrispPicture *picture, PetscReal fill, Vec *field)
+{
+  return picture->model.open && *field ? Widen(picture, fill, field) : PETSC_SUCCESS;
+}
+
+PetscErrorCode CrispPictureOpenBorder(CrispPicture *picture)
+{
+  CrispImageModel *own = &picture->model;
+  CrispTiling      tilings[CRISP_AXES];
+
+  PetscFunctionBegin;
+  if (!own->psf) PetscFunctionReturn(PETSC_SUCCESS);
+  TileMargin(picture, -1, tilings);
+  own->open = PETSC_TRUE;
+  own->box = CrispCutBox(&picture->frame, tilings);
+  PetscCall(Widen(picture, 0, &own->pixels));
+  PetscCall(Widen(picture, 0, &own->mask));
+  PetscCall(CrispPictureAddMargin(picture, 0, &own->weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RepeatChannel(const CrispGrid *grid, Vec *field)
+{
+  Vec plane = *field;
+
+  PetscFunctionBegin;
+  PetscCall(CrispGridCreateVec(grid, field));
+  PetscCall(VecSetBlockSize(*field, grid->channels));
+  for (PetscInt c = 0; c < grid->channels; c++) PetscCall(VecStrideScatter(plane, c, *field, INSERT_VALUES));
+  PetscCall(VecDestroy(&plane));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispPictureFetchField(CrispModel model, const CrispPicture *picture, const char *name,
+                                      CrispImageReading reading, Vec *field)
+{
+  const CrispGrid *grid = &picture->image.grid;
+  const char      *source;
+  CrispImage       other;
+
+  PetscFunctionBegin;
+  *field = NULL;
+  PetscCall(CrispInputSource(model, name, PETSC_FALSE, &source));
+  if (!source) PetscFunctionReturn(PETSC_SUCCESS);
+  if (picture->image.slices <= 1) PetscCall(CrispInputFieldOn(model, name, grid, field));
+  else {
+    PetscCall(FetchAlike(model, picture, name, reading, &other));
+    if (other.grid.channels == 1 || other.grid.channels == grid->channels) PetscCall(CrispReplace(field, other.pixels));
+    PetscCall(CrispImageDestroy(&other));
+    CrispRequire(*field, grid->comm, "%s: the image must be grey, or have the channels of the main image", source);
+    if (other.grid.channels < grid->channels) PetscCall(RepeatChannel(grid, field));
+  }
+  PetscCall(CrispBoxAdopt(&picture->frame, field));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode FetchBound(CrispModel model, const char *name, const void *picture, Vec *bound)
 {
-  CrispImage image;
-
   PetscFunctionBegin;
-  PetscCall(FetchAlike(model, picture, name, CRISP_IMAGE_WITH_GAPS, &image));
-  *bound = image.pixels;
-  PetscCall(VecDestroy(&image.alpha));
+  PetscCall(CrispPictureFetchField(model, picture, name, CRISP_IMAGE_WITH_GAPS, bound));
+  PetscCall(CrispPictureAddMargin(picture, strcmp(name, "lower") == 0 ? -INFINITY : INFINITY, bound));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode CrispPictureSetBounds(CrispModel model, const CrispPicture *picture)
 {
-  if (picture->image.slices > 1) return CrispModelSetBounds(model, FetchBound, picture);
-  return CrispModelSetFieldBounds(model, &picture->image.grid);
+  return CrispModelSetBounds(model, FetchBound, picture);
 }
 
 PetscErrorCode CrispPictureAddField(CrispModel model, const CrispPicture *picture, const char *name, Vec field,
                                     PetscInt channels)
 {
-  const PetscInt *size = picture->model.box.size, flat = size[CRISP_Z] == 1;
+  const PetscInt *size = picture->frame.size, flat = size[CRISP_Z] == 1;
   const PetscInt  shape[] = {size[CRISP_Z], size[CRISP_Y], size[CRISP_X], channels};
 
   return CrispModelAddArray(model, name, field, CRISP_AXES - flat + (channels > 1), shape + flat);
@@ -341,8 +470,14 @@ PetscErrorCode CrispPictureAddField(CrispModel model, const CrispPicture *pictur
 
 PetscErrorCode CrispPictureAddOutputs(CrispModel model, const CrispPicture *picture, Vec pixels, Vec y)
 {
+  CrispTiling tilings[CRISP_AXES];
+  Vec         inner = NULL;
+
   PetscFunctionBegin;
-  PetscCall(CrispPictureAddField(model, picture, "x", pixels, picture->image.grid.channels));
+  TileMargin(picture, 1, tilings);
+  if (picture->model.open) PetscCall(CrispCutField(&picture->model.box, tilings, pixels, 0, &inner));
+  PetscCall(CrispPictureAddField(model, picture, "x", inner ? inner : pixels, picture->image.grid.channels));
+  PetscCall(VecDestroy(&inner));
   PetscCall(CrispModelAddArray(model, "y", y, 0, NULL));
   if (picture->image.alpha) PetscCall(CrispPictureAddField(model, picture, "alpha", picture->image.alpha, 1));
   PetscFunctionReturn(PETSC_SUCCESS);

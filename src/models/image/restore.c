@@ -1,15 +1,15 @@
 /* Denoising, deblurring and inpainting. With the curvelet prior the unknowns are coefficients, and not pixels. */
+#include "models/image/beta.h"
 #include "models/image/curvelet_problem.h"
-#include "models/image/estimate.h"
-#include "models/image/picture.h"
+#include "models/image/flaws.h"
 
 enum { CURVELET = CRISP_PHOTO + 1, UNNAMED };
 
 typedef struct {
   CrispPicture picture;
   Mat          curvelets; /* NULL for another prior */
-  PetscReal    noise;     /* 0 unless it chooses β */
-  PetscReal    unchosen;  /* the problem's β for as long as nobody has set it; else NaN */
+  CrispFlaws   flaws;
+  PetscReal    unchosen; /* the problem's β for as long as nobody has set it; else NaN */
 } Restoration;
 
 static PetscErrorCode ReadPrior(CrispModel model, PetscInt *prior)
@@ -56,20 +56,6 @@ static PetscErrorCode CreateProblem(CrispModel model, PetscInt prior, Restoratio
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadNoise(CrispModel model, Restoration *job)
-{
-  PetscBool has_beta, has_noise;
-
-  PetscFunctionBegin;
-  PetscCall(CrispModelHasOption(model, "-beta", &has_beta));
-  PetscCall(PetscOptionsGetReal(CrispOptionsOf(model), "-noise", &job->noise, &has_noise));
-  CrispRequire(!has_beta || !has_noise, CrispComm(model), "Give -beta or -noise, not both");
-  CrispRequire(!has_noise || (job->noise > 0 && isfinite(job->noise)), CrispComm(model),
-               "-noise must be positive, but is %g", job->noise);
-  job->unchosen = has_beta ? NAN : model->problem->beta;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Where the last digits are dear, TAO's usual tolerance asks for far more of them than an image has. */
 static PetscErrorCode LoosenTolerance(CrispModel model, const Restoration *job)
 {
@@ -103,36 +89,27 @@ static PetscErrorCode SetUp(CrispModel model, void *data)
   PetscCall(CrispPictureFetch(model, prior >= CURVELET ? usual : named, prior == CURVELET, &job->picture));
   CrispRequire(prior != CURVELET || job->picture.image.slices <= 1, CrispComm(model),
                "-prior curvelet takes one picture, not several pages");
+  PetscCall(CrispFlawsFind(model, &job->picture, &job->flaws));
   PetscCall(CreateProblem(model, prior, job));
   PetscCall(CrispModelCreateSolver(model));
-  PetscCall(ReadNoise(model, job));
+  job->unchosen = job->flaws.automatic ? model->problem->beta : NAN;
   PetscCall(LoosenTolerance(model, job));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* No image is cleaner than the rounding of its samples. */
-static PetscErrorCode FindNoise(const CrispPicture *picture, PetscReal *noise)
-{
-  PetscReal step = ldexp(1, (int)-PetscMin(picture->image.bits, 16)), range = 1;
-
-  PetscFunctionBegin;
-  if (picture->image.kind == CRISP_FLOAT) PetscCall(VecNorm(picture->image.pixels, NORM_INFINITY, &range));
-  PetscCall(CrispEstimateNoise(&picture->model, noise));
-  *noise = PetscMax(*noise, step * (range > 0 ? range : 1) / sqrt(12));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ChooseBeta(CrispModel model, Restoration *job)
 {
-  const PetscBool given = job->noise > 0;
-  PetscReal       beta;
+  const CrispImageModel *image = &job->picture.model;
+  const CrispFlaws      *flaws = &job->flaws;
+  PetscReal              beta, pull;
 
   PetscFunctionBegin;
-  if (!given) PetscCall(FindNoise(&job->picture, &job->noise));
-  CrispSay(model, "noise      %.4g (%s)\n", job->noise, given ? "given" : "estimated");
-  if (job->curvelets) beta = CrispCurveletBeta(&job->picture.model, job->noise);
-  else PetscCall(CrispChooseImageBeta(&job->picture.model, model->problem, job->noise, &beta));
+  if (job->curvelets) beta = CrispCurveletBeta(image, CrispNoiseAsWhite(&flaws->noise));
+  else PetscCall(CrispChooseImageBeta(image, model->problem, &flaws->noise, flaws->deviations, &beta));
+  PetscCall(CrispImageLossPull(image, model->problem->loss, flaws->noise.sigma, &pull));
+  beta = CrispAsPrinted(pull * beta);
   CrispSay(model, "beta       %.6g (chosen)\n", beta);
+  CrispSay(model, "repeat     -beta %.6g%s\n", beta, flaws->options);
   PetscCall(CrispProblemSetBeta(model->problem, beta));
   job->unchosen = NAN;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -153,7 +130,7 @@ static PetscErrorCode Solve(CrispModel model, void *data)
   }
   PetscCall(CrispPictureAddOutputs(model, &job->picture, pixels ? pixels : model->tao->solution, y));
   PetscCall(VecDestroy(&pixels));
-  if (job->noise > 0) PetscCall(CrispModelAddReal(model, "noise", job->noise));
+  PetscCall(CrispFlawsAddOutputs(model, &job->flaws));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -168,6 +145,7 @@ static PetscErrorCode Destroy(void *data)
 
   PetscFunctionBegin;
   PetscCall(MatDestroy(&job->curvelets));
+  PetscCall(VecDestroy(&job->flaws.deviations));
   PetscCall(CrispPictureDestroy(&job->picture));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

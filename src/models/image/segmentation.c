@@ -17,6 +17,7 @@ static CrispImage MapOf(const CrispImage *image, Vec pixels)
 
   map.pixels = pixels;
   map.alpha = NULL;
+  map.profile = NULL;
   map.grid.channels = 1;
   map.bits = 8;
   map.kind = CRISP_UNSIGNED;

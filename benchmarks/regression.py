@@ -1,6 +1,6 @@
-"""Sparse regression against skglm, celer and scikit-learn.
+"""Sparse regression against adelie, skglm, celer and scikit-learn, under the squared loss and the logistic one.
 
-Usage: regression.py [riboflavin] [dense] [sparse]
+Usage: regression.py [riboflavin] [dense] [sparse] [lasso] [logistic] [defaults] [mcp] [lp]
 """
 
 import multiprocessing
@@ -11,20 +11,26 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import adelie
 import celer
 import designs
 import h5py
 import numpy as np
+import scipy.sparse
 import sklearn.linear_model
 from designs import Design
-from skglm.datafits import Quadratic
+from scipy.special import expit, xlogy
+from skglm.datafits import Logistic, Quadratic
 from skglm.penalties import L0_5, L1, L2_3, MCPenalty
-from skglm.solvers import AndersonCD
-from timing import BUILD, DATA, crisp, print_table, timed, verdict
+from skglm.solvers import AndersonCD, ProxNewton
+from timing import BUILD, DATA, crisp, print_table, timed
 
 POINTS, RATIO = 30, 50  # a path falls from the beta at which x = 0 by this ratio
 GAP = 1e-6  # relative to J(0), at every point of a lasso path
 GAMMA = 3  # MCP levels off at GAMMA * beta
+
+DESIGNS = ("riboflavin", "dense", "sparse")
+TABLES = ["lasso", "logistic", "defaults", "mcp", "lp"]
 
 Points = list[np.ndarray]
 Timed = tuple[float, Points]
@@ -43,6 +49,19 @@ def worst_gap(design: Design, points: Points, betas: np.ndarray) -> float:
     duals = residuals * np.minimum(1, betas / np.abs(design.A.T @ residuals).max(0))
     primal = np.sum(residuals**2, 0) / 2 + betas * np.abs(points).sum(1)
     return float(np.max(primal - design.b @ duals + np.sum(duals**2, 0) / 2) / (design.b @ design.b / 2))
+
+
+def logistic_objective(design: Design, x: np.ndarray, beta: float) -> float:
+    return float(np.logaddexp(0, -design.b * (design.A @ x)).sum() + beta * np.abs(x).sum())
+
+
+def worst_logistic_gap(design: Design, points: Points, betas: np.ndarray) -> float:
+    wrong = expit(-design.b[:, None] * (design.A @ np.transpose(points)))
+    wrong *= np.minimum(1, betas / np.abs(design.A.T @ (design.b[:, None] * wrong)).max(0))
+    primal = [logistic_objective(design, x, beta) for x, beta in zip(points, betas, strict=True)]
+    return float(
+        np.max(primal + np.sum(xlogy(wrong, wrong) + xlogy(1 - wrong, 1 - wrong), 0)) / (len(wrong) * np.log(2))
+    )
 
 
 def falling_betas(design: Design, p: float, ratio: float = RATIO) -> np.ndarray:
@@ -66,6 +85,33 @@ def skglm_path(design: Design, betas: np.ndarray, p: float | None, tolerance: fl
     return timed(lambda: run(design.A, betas / m))
 
 
+def skglm_logistic_path(design: Design, betas: np.ndarray, tolerance: float) -> Timed:
+    m, n = design.A.shape
+    solver = ProxNewton(tol=tolerance * betas[0] / m, fit_intercept=False, max_iter=100)
+
+    def run(A: Any, alphas: np.ndarray) -> Points:
+        points = [np.zeros(A.shape[1])]
+        for alpha in alphas:
+            points.append(solver.solve(A, design.b, Logistic(), L1(alpha), points[-1].copy(), A @ points[-1])[0])
+        return points[1:]
+
+    run(design.A[:, : min(n, 50)], betas[-1:] / m / 10)
+    return timed(lambda: run(design.A, betas / m))
+
+
+def adelie_path(design: Design, betas: np.ndarray, logistic: bool, tolerance: float) -> Timed:
+    """Its default tolerance is 1e-7."""
+    A = adelie.matrix.sparse(design.A) if scipy.sparse.issparse(design.A) else design.A
+    settings = {"intercept": False, "early_exit": False, "progress_bar": False, "tol": tolerance, "irls_tol": tolerance}
+
+    def run() -> Any:
+        family = adelie.glm.binomial((design.b + 1) / 2) if logistic else adelie.glm.gaussian(design.b)
+        return adelie.grpnet(A, family, lmda_path=betas / len(design.b), max_iters=10**6, **settings)
+
+    seconds, state = timed(run)
+    return seconds, list(state.betas.toarray())
+
+
 def within(seconds: float, measure: Callable[[], float]) -> float:
     """What `measure` returns in a process of its own, or infinity if it takes longer than this."""
     context = multiprocessing.get_context("fork")
@@ -79,8 +125,9 @@ def within(seconds: float, measure: Callable[[], float]) -> float:
 
 
 class Contest:
-    def __init__(self, design: Design, folder: Path) -> None:
+    def __init__(self, design: Design, folder: Path, logistic: bool = False) -> None:
         self.design, self.folder, self.files = design, folder, design.save(folder)
+        self.gap = worst_logistic_gap if logistic else worst_gap
 
     def ours(self, betas: np.ndarray, p: float | None, *options: object) -> Timed:
         with h5py.File(self.folder / "betas.h5", "w") as file:
@@ -90,11 +137,11 @@ class Contest:
         result = crisp(*arguments, output=self.folder / "out.h5", program=BUILD / "benchmarks/warm_starts")
         return result.solve_seconds, [getattr(result, f"x{k}") for k in range(len(betas))]
 
-    def time_to_gap(self, betas: np.ndarray, solve: Callable[[float], Timed], loosest: float) -> float:
+    def time_to_gap(self, betas: np.ndarray, solve: Callable[[float], Timed], loosest: float, step: float = 4) -> float:
         """The time at the first of ever tighter tolerances that closes the gap."""
-        for tolerance in loosest / 4.0 ** np.arange(8):
+        for tolerance in loosest / float(step) ** np.arange(8):
             seconds, points = solve(tolerance)
-            if worst_gap(self.design, points, betas) <= GAP:
+            if len(points) == len(betas) and self.gap(self.design, points, betas) <= GAP:
                 return seconds
         return np.inf
 
@@ -110,6 +157,7 @@ class Contest:
             return timed(lambda: list(sklearn.linear_model.lasso_path(A, b, **settings)[1].T))
 
         peers = [
+            self.time_to_gap(betas, lambda tol: adelie_path(self.design, betas, False, tol), 1e-12, 10),
             self.time_to_gap(betas, lambda tol: skglm_path(self.design, betas, 1, tol), 2e-7),
             self.time_to_gap(betas, with_celer, GAP / 2),
         ]
@@ -118,7 +166,37 @@ class Contest:
         own = self.time_to_gap(betas, lambda tol: self.ours(betas, 1, "-tao_gatol", tol), 1e-7)
         ratio = min(*peers, slowest) / own
         shown = slowest if slowest < np.inf else f"> {limit:.0f}"
-        return [self.design.name, *peers, shown, own, ratio, verdict(ratio >= 2)]
+        return [self.design.name, *peers, shown, own, ratio]
+
+    def at_defaults(self, logistic: bool) -> list[object]:
+        """Each side at its default tolerance, and Crisp at the loosest that is as exact as adelie's."""
+        betas = falling_betas(self.design, 1) / (2 if logistic else 1)
+        options = ["-loss", "logistic"] if logistic else []
+        peer, points = adelie_path(self.design, betas, logistic, 1e-7)
+        their_gap = self.gap(self.design, points, betas)
+        own, points = self.ours(betas, 1, *options)
+        row = [self.design.name, "logistic" if logistic else "squared", peer, their_gap, own]
+        row.append(abs(self.gap(self.design, points, betas)))
+        for tolerance in 1e-3 / 4.0 ** np.arange(8):
+            matched, points = self.ours(betas, 1, *options, "-tao_gatol", tolerance)
+            if self.gap(self.design, points, betas) <= their_gap:
+                break
+        return [*row, matched, peer / matched]
+
+    def logistic(self) -> list[object]:
+        design, betas = self.design, falling_betas(self.design, 1) / 2
+        peers = [
+            self.time_to_gap(betas, lambda tol: adelie_path(design, betas, True, tol), 1e-12, 10),
+            self.time_to_gap(betas, lambda tol: skglm_logistic_path(design, betas, tol), 2e-7),
+        ]
+        own = self.time_to_gap(betas, lambda tol: self.ours(betas, 1, "-loss", "logistic", "-tao_gatol", tol), 1e-7)
+        beta = betas[POINTS // 2]
+        liblinear = sklearn.linear_model.LogisticRegression(
+            l1_ratio=1, C=1 / beta, solver="liblinear", fit_intercept=False, tol=1e-9, max_iter=1000
+        )
+        theirs = logistic_objective(design, liblinear.fit(design.A, design.b).coef_[0], beta)
+        ours = logistic_objective(design, self.ours(np.array([beta]), 1, "-loss", "logistic")[1][0], beta)
+        return [design.name, *peers, own, min(peers) / own, f"{ours / theirs - 1:.1e}"]
 
     def mcp(self) -> list[object]:
         betas = falling_betas(self.design, 1)
@@ -129,7 +207,7 @@ class Contest:
             for xs in (points, theirs)
         ]
         ratio = np.mean(np.divide(*values))
-        return [self.design.name, peer, own, peer / own, f"{ratio:.4f}", verdict(peer >= 2 * own and ratio < 1.001)]
+        return [self.design.name, peer, own, peer / own, f"{ratio:.4f}"]
 
     def lp(self, p: float) -> list[object]:
         betas = falling_betas(self.design, p, 10)
@@ -139,32 +217,45 @@ class Contest:
         # If plain descent ends above skglm, the time that counts is that of a run which gets there.
         reached, _ = self.ours(betas[-1:], p, "-tao_fmin", repr(cold * (1 + 1e-6)), "-tao_gatol", 1e-6)
         reached = min(runs[2][0] if plain <= cold * (1 + 1e-6) else np.inf, reached if default <= cold else np.inf)
-        speed = [runs[0][0], reached, runs[0][0] / reached, verdict(runs[0][0] >= 3 * reached)]
-        lower = default <= min(cold, path) * (1 + 1e-9) and runs[3][0] <= runs[1][0]
-        depth = [runs[1][0], runs[3][0], f"{default / min(cold, path):.4f}", verdict(lower)]
+        speed = [runs[0][0], reached, runs[0][0] / reached]
+        depth = [runs[1][0], runs[3][0], f"{default / min(cold, path):.4f}"]
         return [self.design.name, "1/2" if p == 0.5 else "2/3", *speed, *depth]
 
 
-def contests(names: list[str]) -> Iterator[Contest]:
+def contests(names: list[str], logistic: bool = False) -> Iterator[Contest]:
+    """The classes of a logistic design are the two halves of its response."""
     for name in names:
-        if name == "riboflavin" and not DATA.is_dir():
-            print("riboflavin is skipped: ../shared/data is absent")
-            continue
+        design = getattr(designs, name)()
+        if logistic:
+            design.b = np.where(design.b > np.median(design.b), 1.0, -1.0)
         with tempfile.TemporaryDirectory() as folder:
-            yield Contest(getattr(designs, name)(), Path(folder))
+            yield Contest(design, Path(folder), logistic)
 
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    names = sys.argv[1:] or ["riboflavin", "dense", "sparse"]
-    rows = [(contest.lasso(), contest.mcp(), contest.lp(0.5), contest.lp(2 / 3)) for contest in contests(names)]
-    header = ["Design", "skglm (s)", "celer (s)", "scikit-learn (s)", "Crisp (s)", "Speed-up", "Target 2×"]
-    print_table("Lasso paths", header, [row[0] for row in rows])
-    header = ["Design", "skglm (s)", "Crisp (s)", "Speed-up", "Mean J / skglm's", "Target 2×"]
-    print_table("MCP paths", header, [row[1] for row in rows])
-    header = ["Design", "p", "skglm (s)", "Crisp to that J (s)", "Speed-up", "Target 3×"]
-    header += ["skglm's path (s)", "Default (s)", "J / skglm's best", "Lower, no slower"]
-    print_table("ℓp regression", header, [line for row in rows for line in row[2:]])
+    names = [name for name in DESIGNS if name in sys.argv] or list(DESIGNS)
+    tables = [table for table in TABLES if table in sys.argv] or TABLES
+    if "riboflavin" in names and not DATA.is_dir():
+        print("riboflavin is skipped: ../shared/data is absent")
+        names.remove("riboflavin")
+    if "lasso" in tables:
+        header = ["Design", "adelie (s)", "skglm (s)", "celer (s)", "scikit-learn (s)", "Crisp (s)", "Speed-up"]
+        print_table("Lasso paths", header, (contest.lasso() for contest in contests(names)))
+    if "logistic" in tables:
+        header = ["Design", "adelie (s)", "skglm (s)", "Crisp (s)", "Speed-up", "J / liblinear's − 1"]
+        print_table("Logistic lasso paths", header, (contest.logistic() for contest in contests(names, True)))
+    if "defaults" in tables:
+        header = ["Design", "Loss", "adelie (s)", "Its gap", "Crisp (s)", "Its gap", "At adelie's gap (s)", "Speed-up"]
+        rows = (contest.at_defaults(logistic) for logistic in (False, True) for contest in contests(names, logistic))
+        print_table("Lasso paths at the default tolerances", header, rows)
+    if "mcp" in tables:
+        header = ["Design", "skglm (s)", "Crisp (s)", "Speed-up", "Mean J / skglm's"]
+        print_table("MCP paths", header, (contest.mcp() for contest in contests(names)))
+    if "lp" in tables:
+        header = ["Design", "p", "skglm (s)", "Crisp to that J (s)", "Speed-up"]
+        header += ["skglm's path (s)", "Default (s)", "J / skglm's best"]
+        print_table("ℓp regression", header, (contest.lp(p) for contest in contests(names) for p in (0.5, 2 / 3)))
 
 
 if __name__ == "__main__":

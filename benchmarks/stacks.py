@@ -1,13 +1,14 @@
 """Simulated stacks with the faults of real ones. Pixels are 100 nm, and the PSF has a sigma of 120 nm."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 from scipy.special import erf
 
-Array = NDArray[np.float64]
+Array: TypeAlias = NDArray[np.float64]
 
 
 @dataclass

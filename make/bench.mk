@@ -13,11 +13,12 @@ $(BENCH_PROGRAMS): $(BUILD)/benchmarks/%: $(BUILD)/obj/benchmarks/%.o $(BUILD)/l
 	@mkdir -p $(@D)
 	$(call show,LD)$(CC) -o $@ $^ $(LIBS)
 
-# prox_tv has no wheels, and compiles against LAPACKE.
+# prox_tv has no wheels, and compiles against LAPACKE. adelie asks for an older NumPy than the others, but works with theirs.
 $(BENCH_ENV)/ready:
 	scripts/install-deps.sh python3-venv python3-dev g++ liblapacke-dev time
 	$(PYTHON) -m venv $(BENCH_ENV)
 	$(BENCH_ENV)/bin/pip install -q -r benchmarks/requirements.txt
+	$(BENCH_ENV)/bin/pip install -q --no-deps adelie
 	@touch $@
 
 bench: bench-programs $(BENCH_ENV)/ready

@@ -10,6 +10,9 @@ typedef enum { CRISP_MAT_SPARSE, CRISP_MAT_DENSE, CRISP_MAT_OPERATOR } CrispMatK
 /* Not collective. Whatever is neither AIJ nor dense is an operator, known by its products alone. */
 PetscErrorCode CrispMatGetKind(Mat A, CrispMatKind *kind);
 
+/* Whether a table is large and empty enough to be quicker in sparse form. */
+#define CrispIsWorthSparse(cells, entries) ((cells) > 1e6 && (entries) < 0.15 * (cells))
+
 /* This rank's rows in compressed form, with global, ascending column indices. */
 typedef struct {
   PetscInt   count, *start, *column;

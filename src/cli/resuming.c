@@ -1,6 +1,7 @@
 /* The options for checkpoints and restarts, and the life of the checkpoint that a command keeps beside its output. */
 #include "cli/resuming.h"
 #include "cli/finished.h"
+#include "base/fingerprint.h"
 #include "base/signals.h"
 #include "io/result.h"
 #include <unistd.h>
@@ -75,6 +76,27 @@ PetscErrorCode CrispReadCheckpointOptions(void)
   CrispRequire(!state.restarts || state.restart || state.file, PETSC_COMM_WORLD,
                "-restart needs a file, or -o or -checkpoint to find one by");
   PetscCall(PetscRegisterFinalize(RemoveSpare));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispResumesUnmarkedCheckpoint(PetscBool *unmarked)
+{
+  const char      *restart;
+  CrispSaved       saved;
+  CrispFingerprint mark;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-restart", unmarked));
+  if (!*unmarked) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CrispReadCheckpointOptions());
+  restart = state.restart;
+  if (!restart) PetscCall(FindRestart(&restart));
+  *unmarked = restart != NULL;
+  if (!restart) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CrispSavedOpen(PETSC_COMM_WORLD, restart, &saved));
+  *unmarked = CrispSavedCount(saved, "restart/solve") >= 0 &&
+              !CrispSavedString(saved, "fingerprint", sizeof mark.text, mark.text);
+  PetscCall(CrispSavedClose(&saved));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

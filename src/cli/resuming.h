@@ -10,4 +10,7 @@ PetscErrorCode CrispReadCheckpointOptions(void);
 PetscErrorCode CrispBeginCheckpoints(Tao tao, PetscBool *finished);
 PetscErrorCode CrispEndCheckpoints(CrispModel model, PetscBool *write);
 
+/* Whether -restart leads to one of the first checkpoints, which have no fingerprint. */
+PetscErrorCode CrispResumesUnmarkedCheckpoint(PetscBool *unmarked);
+
 #endif

@@ -15,7 +15,8 @@ PetscBool CrispBuilderBegin(CrispBuilder *builder, int64_t rows, int64_t columns
   if (rows <= 0 || columns <= 0) return CrispFaultSet(fault, "the array is empty: its size is " SHAPE, rows, columns);
   if (builder->vector && rows > 1 && columns > 1)
     return CrispFaultSet(fault, "a vector is needed, but this is a " SHAPE " matrix", rows, columns);
-  builder->dense = entries < 0 || builder->vector || builder->table;
+  builder->dense = entries < 0 || builder->vector ||
+                   (builder->table && !CrispIsWorthSparse((PetscReal)rows * (PetscReal)columns, (PetscReal)entries));
   const PetscReal share = (builder->dense ? (PetscReal)rows * (PetscReal)columns : (PetscReal)entries) / builder->ranks;
 
   if (rows >= PETSC_MAX_INT || columns >= PETSC_MAX_INT || share >= PETSC_MAX_INT)
@@ -119,23 +120,47 @@ static PetscErrorCode Tidy(CrispRows *rows, CrispFault *fault)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ToSparse(MPI_Comm comm, CrispBuilder *builder, PetscInt local_columns, Mat *A)
+/* Takes the entries out of the builder, as rows that are numbered by `major`. */
+static PetscErrorCode Compress(CrispBuilder *builder, PetscInt count, const PetscInt *major, const PetscInt *minor,
+                               CrispRows *rows)
 {
-  CrispRows rows;
   PetscInt *next;
 
   PetscFunctionBegin;
-  PetscCall(CrispRowsAllocate(builder->stored_rows, (PetscInt)builder->count, &rows));
-  PetscCall(PetscMalloc1(rows.count + 1, &next));
-  for (size_t k = 0; k < builder->count; k++) rows.start[builder->row[k] + 1]++;
-  for (PetscInt i = 0; i < rows.count; i++) rows.start[i + 1] += next[i] = rows.start[i];
+  PetscCall(CrispRowsAllocate(count, (PetscInt)builder->count, rows));
+  PetscCall(PetscMalloc1(count + 1, &next));
+  for (size_t k = 0; k < builder->count; k++) rows->start[major[k] + 1]++;
+  for (PetscInt i = 0; i < count; i++) rows->start[i + 1] += next[i] = rows->start[i];
   for (size_t k = 0; k < builder->count; k++) {
-    rows.column[next[builder->row[k]]] = builder->column[k];
-    rows.value[next[builder->row[k]]++] = builder->values[k];
+    rows->column[next[major[k]]] = minor[k];
+    rows->value[next[major[k]]++] = builder->values[k];
   }
   PetscCall(PetscFree(next));
+  PetscCall(Tidy(rows, &builder->fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscBool CrispBuilderSortByColumn(CrispBuilder *builder, PetscInt *start)
+{
+  CrispRows columns;
+
+  if (!builder->values && !Grow(builder)) return PETSC_FALSE;
+  if (Compress(builder, builder->columns, builder->column, builder->row, &columns))
+    return CrispFaultSet(&builder->fault, "out of memory");
+  builder->count = columns.start[columns.count];
+  memcpy(start, columns.start, (columns.count + 1) * sizeof *start);
+  memcpy(builder->row, columns.column, builder->count * sizeof *builder->row);
+  memcpy(builder->values, columns.value, builder->count * sizeof *builder->values);
+  return !CrispRowsDestroy(&columns) && !CrispFaulted(&builder->fault);
+}
+
+static PetscErrorCode ToSparse(MPI_Comm comm, CrispBuilder *builder, PetscInt local_columns, Mat *A)
+{
+  CrispRows rows;
+
+  PetscFunctionBegin;
+  PetscCall(Compress(builder, builder->stored_rows, builder->row, builder->column, &rows));
   CrispBuilderDestroy(builder);
-  PetscCall(Tidy(&rows, &builder->fault));
   PetscCall(CrispRowsToMat(comm, &rows, local_columns, A));
   PetscCall(CrispRowsDestroy(&rows));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -18,8 +18,8 @@ void CrispPositionsSort(CrispPositions *positions)
   qsort(positions->at, positions->count, sizeof *positions->at, Compare);
 }
 
-/* The column with the first of these names that there is, or NULL. */
-static PetscErrorCode FindColumn(const CrispTable *table, const char *const *names, const PetscReal **values)
+/* The column with the first of these names that there is, if any. */
+static PetscErrorCode FindColumn(CrispTable *table, const char *const *names, PetscReal **values)
 {
   PetscInt j = -1;
 
@@ -27,7 +27,7 @@ static PetscErrorCode FindColumn(const CrispTable *table, const char *const *nam
   for (; *names && j == -1; names++) j = CrispTableFind(table, *names);
   CrispRequire(j != -2, table->comm, "%s: several columns are named '%s'", table->source, names[-1]);
   if (j >= 0) PetscCall(CrispTableRequireNumbers(table, j, PETSC_FALSE));
-  *values = j >= 0 ? CrispTableValues(table, j) : NULL;
+  if (j >= 0) PetscCall(CrispTableSpread(table, j, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -45,8 +45,8 @@ static PetscBool IsHeaderOnly(const char *path)
 
 PetscErrorCode CrispPositionsLoad(const char *source, CrispPositions *positions)
 {
-  CrispTable       table;
-  const PetscReal *frame = NULL, *x = NULL, *y = NULL;
+  CrispTable table;
+  PetscReal *frame = NULL, *x = NULL, *y = NULL;
 
   PetscFunctionBegin;
   *positions = (CrispPositions){0};

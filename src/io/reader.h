@@ -43,7 +43,7 @@ typedef struct {
   PetscMPIInt rank, ranks;
   PetscReal   memory;  /* the bytes that this rank can hope for */
   PetscBool   vector;  /* one row or one column is wanted */
-  PetscBool   table;   /* dense, with NaN for a missing cell */
+  PetscBool   table;   /* with NaN for a missing cell; dense, unless it is large and sparse */
   PetscBool   upright; /* a single row is taken as a column, as it is for a vector */
   CrispNames *several; /* if not NULL, gets the names when more than one array is meant, and nothing is read */
   CrispFault  fault;
@@ -66,6 +66,9 @@ PetscBool CrispBuilderBegin(CrispBuilder *builder, int64_t rows, int64_t columns
 /* Indices count from 0. Repeated entries add up. Refuses an index out of range and a value that is not finite. */
 PetscBool CrispBuilderAdd(CrispBuilder *builder, int64_t row, int64_t column, PetscReal value);
 void      CrispBuilderDestroy(CrispBuilder *builder);
+/* Sorts a sparse builder's entries by column and row, and adds up repeated ones. `start` has a place for each column
+   and one more, and gets where their entries begin. */
+PetscBool CrispBuilderSortByColumn(CrispBuilder *builder, PetscInt *start);
 /* These two are collective. The first may leave a fault. */
 PetscErrorCode CrispBuilderToMat(MPI_Comm comm, CrispBuilder *builder, Mat *A);
 PetscErrorCode CrispBuilderToVec(MPI_Comm comm, CrispBuilder *builder, Vec *v);

@@ -22,26 +22,48 @@ static PetscBool NameColumns(CrispBuilder *builder, const char *array)
   return PETSC_TRUE;
 }
 
+/* Takes over the block of memory that `pointer` points to. */
+static PetscBool Adopt(CrispTable *table, void *pointer, CrispFault *fault)
+{
+  if (!CrispResize(&table->blocks, (table->block_count + 1) * sizeof *table->blocks, fault)) return PETSC_FALSE;
+  table->blocks[table->block_count++] = *(void **)pointer;
+  *(void **)pointer = NULL;
+  return PETSC_TRUE;
+}
+
+static PetscBool ListDenseCells(CrispBuilder *builder, CrispCells *cells)
+{
+  for (PetscInt j = 0; j < builder->columns; j++)
+    cells[j] = (CrispCells){builder->stored_rows, NULL, builder->values + (size_t)j * builder->stored_rows};
+  return CrispColumnsSortLevels(&builder->description, builder->stored_rows, builder->values, &builder->fault);
+}
+
+static PetscBool ListSparseCells(CrispBuilder *builder, CrispCells *cells)
+{
+  PetscInt       *start = NULL;
+  const PetscBool sorted = CrispResize(&start, ((size_t)builder->columns + 1) * sizeof *start, &builder->fault) &&
+                           CrispBuilderSortByColumn(builder, start);
+
+  for (PetscInt j = 0; sorted && j < builder->columns; j++)
+    cells[j] = (CrispCells){start[j + 1] - start[j], builder->row + start[j], builder->values + start[j]};
+  free(start);
+  return sorted;
+}
+
 /* Moves the builder's columns to the right of the table's. */
 static PetscBool Append(CrispTable *table, CrispBuilder *builder, const char *array)
 {
   CrispFault  *fault = &builder->fault;
-  const size_t rows = builder->stored_rows, columns = (size_t)table->columns + builder->columns;
+  const size_t columns = (size_t)table->columns + builder->columns;
 
   if (table->columns > 0 && table->rows != builder->rows)
     return CrispFaultSet(fault, "it has %" PetscInt_FMT " rows, but the arrays before it have %" PetscInt_FMT,
                          builder->rows, table->rows);
-  if (!NameColumns(builder, array) ||
-      !CrispColumnsSortLevels(&builder->description, builder->stored_rows, builder->values, fault) ||
-      !CrispResize(&table->column, columns * sizeof *table->column, fault))
+  if (!NameColumns(builder, array) || !CrispResize(&table->column, columns * sizeof *table->column, fault) ||
+      !CrispResize(&table->cells, columns * sizeof *table->cells, fault) ||
+      !(builder->dense ? ListDenseCells : ListSparseCells)(builder, table->cells + table->columns) ||
+      !Adopt(table, &builder->values, fault) || !Adopt(table, &builder->row, fault))
     return PETSC_FALSE;
-  if (table->columns == 0) {
-    table->values = builder->values;
-    builder->values = NULL;
-  } else {
-    if (!CrispResize(&table->values, (rows * columns + 1) * sizeof(PetscReal), fault)) return PETSC_FALSE;
-    memcpy(CrispTableValues(table, table->columns), builder->values, rows * builder->columns * sizeof(PetscReal));
-  }
   memcpy(table->column + table->columns, builder->description.column, builder->columns * sizeof *table->column);
   builder->description.count = 0;
   table->named |= builder->description.named;
@@ -90,7 +112,7 @@ static PetscErrorCode CountCells(CrispTable *table)
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(table->columns, &missing));
   for (PetscInt j = 0; j < table->columns; j++)
-    for (PetscInt i = 0; i < table->local_rows; i++) missing[j] += isnan(CrispTableValues(table, j)[i]) != 0;
+    for (PetscInt k = 0; k < table->cells[j].count; k++) missing[j] += isnan(table->cells[j].value[k]) != 0;
   PetscCall(CrispSum(table->comm, table->columns, missing));
   for (PetscInt j = 0; j < table->columns; j++) {
     table->column[j].missing = (PetscInt)missing[j];
@@ -125,9 +147,29 @@ PetscErrorCode CrispTableDestroy(CrispTable *table)
 
   PetscFunctionBegin;
   CrispColumnsDestroy(&columns);
-  free(table->values);
+  for (size_t k = 0; k < table->block_count; k++) free(table->blocks[k]);
+  free(table->blocks);
+  free(table->cells);
   PetscCall(PetscFree(table->source));
   *table = (CrispTable){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispTableSpread(CrispTable *table, PetscInt j, PetscReal **values)
+{
+  CrispCells *cells = &table->cells[j];
+  CrispFault  fault = {0};
+
+  PetscFunctionBegin;
+  *values = cells->value;
+  if (!cells->row) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscReal *block = *values = calloc((size_t)table->local_rows + 1, sizeof *block);
+
+  if (!Adopt(table, &block, &fault)) free(block);
+  PetscCheck(*values && !CrispFaulted(&fault), PETSC_COMM_SELF, PETSC_ERR_MEM,
+             "Out of memory for a column of the table");
+  for (PetscInt k = 0; k < cells->count; k++) (*values)[cells->row[k]] = cells->value[k];
+  *cells = (CrispCells){table->local_rows, NULL, *values};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -158,10 +200,10 @@ PetscErrorCode CrispTableRequireNumbers(const CrispTable *table, PetscInt j, Pet
                table->source, column->first_text_line, CrispQuote(column->name).text,
                CrispQuote(column->first_text).text);
   if (allow_missing || column->missing == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt i = 0; i < table->local_rows; i++)
-    if (isnan(CrispTableValues(table, j)[i]))
+  for (PetscInt k = 0; k < table->cells[j].count; k++)
+    if (isnan(table->cells[j].value[k]))
       CrispFaultSet(&fault, "%s: column %s has no value in row %" PetscInt_FMT " of the data", table->source,
-                    CrispQuote(column->name).text, table->first + i + 1);
+                    CrispQuote(column->name).text, table->first + CrispCellRow(&table->cells[j], k) + 1);
   PetscCall(CrispFaultRaise(table->comm, &fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

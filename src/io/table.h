@@ -5,6 +5,15 @@
 #include "base/report.h"
 #include "io/columns.h"
 
+/* One column's cells in this rank's rows: NaN where one is missing, and finite otherwise. */
+typedef struct {
+  PetscInt   count;
+  PetscInt  *row; /* ascending; the rows that are not listed hold 0. NULL if `value` has every row */
+  PetscReal *value;
+} CrispCells;
+
+#define CrispCellRow(cells, k) ((cells)->row ? (cells)->row[k] : (k))
+
 typedef struct {
   MPI_Comm      comm;
   char         *source;
@@ -12,15 +21,18 @@ typedef struct {
   PetscInt      first, local_rows; /* this rank's rows, divided as by PETSC_DECIDE */
   PetscBool     named;             /* the names come from the file */
   CrispColumn  *column;
-  PetscReal    *values;   /* local_rows × columns, column by column; NaN where a cell is missing, finite otherwise */
+  CrispCells   *cells;  /* of each column; those of a large sparse array stay sparse */
+  void        **blocks; /* of memory, into which the cells point */
+  size_t        block_count;
   CrispReporter reporter; /* silent, unless its user sets it */
 } CrispTable;
-
-#define CrispTableValues(table, j) ((table)->values + (size_t)(j) * (size_t)(table)->local_rows)
 
 /* On PETSC_COMM_SELF the rank gets all rows. Row labels, as R and pandas write them, are left out. */
 PetscErrorCode CrispTableLoad(MPI_Comm comm, const char *source, CrispTable *table);
 PetscErrorCode CrispTableDestroy(CrispTable *table);
+
+/* Not collective. A column's value in each of this rank's rows. It is no longer sparse afterwards. */
+PetscErrorCode CrispTableSpread(CrispTable *table, PetscInt j, PetscReal **values);
 
 /* Not collective. The column of exactly this name, else the one with it in another letter case. Gives −1 if there is
    none, and −2 if there are several. */

@@ -29,7 +29,8 @@ static void DescribeRule(CrispPath path, char *text, size_t size)
     snprintf(text, size, "%" PetscInt_FMT "-fold cross-validation%s", path->cv.folds,
              path->cv.one_se ? " and the one-standard-error rule" : "");
   else if (path->rule == CRISP_CHOOSE_EBIC) snprintf(text, size, "the extended BIC (%.6g)", best[CRISP_PATH_EBIC]);
-  else if (path->rule == CRISP_CHOOSE_DISCREPANCY) snprintf(text, size, "the bound |Ax - b| <= %.8g", path->target);
+  else if (path->rule == CRISP_CHOOSE_DISCREPANCY)
+    snprintf(text, size, "the bound %s <= %.8g", CrispPathMisfitName(path), path->target);
   else if (path->rule == CRISP_CHOOSE_NONZEROS) snprintf(text, size, "asking for %.0f nonzeros", path->target);
   else snprintf(text, size, "taking the last point");
 }
@@ -39,7 +40,7 @@ void CrispPathReportChoice(CrispPath path)
   const PetscReal *best = CrispPathBest(path);
   const char      *doubt = Doubt(path);
   PetscInt         failures = 0;
-  char             rule[128];
+  char             rule[128], root[32] = "";
 
   DescribeRule(path, rule, sizeof rule);
   for (PetscInt k = 0; k < path->done; k++) failures += path->points[k].figure[CRISP_PATH_CONVERGED] == 0;
@@ -51,11 +52,13 @@ void CrispPathReportChoice(CrispPath path)
   if (path->done > 1 || path->rule != CRISP_CHOOSE_LAST)
     CrispReport(&path->reporter, "chosen     beta %.8g, by %s\n", best[CRISP_PATH_BETA], rule);
   if (doubt) CrispReport(&path->reporter, "note       %s\n", doubt);
-  CrispReport(&path->reporter, "misfit     |Ax - b| = %.8g, with the penalty at %.8g\n", best[CRISP_PATH_MISFIT],
-              best[CRISP_PATH_PENALTY]);
+  CrispReport(&path->reporter, "misfit     %s = %.8g, with the penalty at %.8g\n", CrispPathMisfitName(path),
+              best[CRISP_PATH_MISFIT], best[CRISP_PATH_PENALTY]);
+  if (path->problem->loss->ell.ops->quadratic)
+    snprintf(root, sizeof root, ", RMSE %.6g", sqrt(best[CRISP_PATH_CV_ERROR]));
   if (!isnan(best[CRISP_PATH_CV_ERROR]))
-    CrispReport(&path->reporter,
-                "held out   cross-validated mean square error %.6g +- %.2g, RMSE %.6g (%" PetscInt_FMT " folds)\n",
-                best[CRISP_PATH_CV_ERROR], best[CRISP_PATH_CV_STANDARD_ERROR], sqrt(best[CRISP_PATH_CV_ERROR]),
+    CrispReport(&path->reporter, "held out   cross-validated %s %.6g +- %.2g%s (%" PetscInt_FMT " folds)\n",
+                CrispPathErrorName(path), best[CRISP_PATH_CV_ERROR], best[CRISP_PATH_CV_STANDARD_ERROR], root,
                 path->cv.done);
+  CrispContestReport(path);
 }

@@ -44,7 +44,8 @@ static PetscErrorCode EntriesThreshold(CrispProblem problem, Vec pull, PetscReal
   for (PetscInt i = 0; i < problem->links.owned; i++) {
     const CrispPhi phi = CrispPenaltyTerm(problem->penalty, i);
 
-    *beta = EntryThreshold(&phi, pulls[i], squares[i] + (problem->P ? 0 : problem->eta), *beta);
+    *beta = EntryThreshold(&phi, pulls[i],
+                           CrispProblemStiffness(problem) * squares[i] + (problem->P ? 0 : problem->eta), *beta);
   }
   PetscCall(VecRestoreArrayRead(problem->squares, &squares));
   PetscCall(VecRestoreArrayRead(pull, &pulls));
@@ -61,6 +62,7 @@ static PetscErrorCode GroupsThreshold(CrispProblem problem, Vec pull, PetscReal 
   PetscCall(VecMax(problem->squares, NULL, &curvature));
   PetscCall(VecNorm(pull, NORM_INFINITY, beta));
   if (*beta == 0 || curvature == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  curvature *= CrispProblemStiffness(problem);
   PetscCall(VecScale(pull, 1 / curvature));
   for (int i = 0; i < BISECTIONS; i++) {
     const PetscReal middle = (low + high) / 2;
@@ -121,16 +123,16 @@ static PetscErrorCode Guess(CrispProblem problem, PetscReal *beta)
   PetscReal pull, image, size, penalty = 0;
 
   PetscFunctionBegin;
-  PetscCall(VecNorm(problem->b, NORM_2, &size));
+  PetscCall(CrispProblemDataSize(problem, &size));
   PetscCall(VecNorm(problem->Atb, NORM_2, &pull));
   PetscCall(MatMult(problem->A, problem->Atb, problem->misfit));
   PetscCall(VecNorm(problem->misfit, NORM_2, &image));
   if (image > 0) {
     PetscCall(CrispMatApply(problem->L, problem->Atb, problem->y));
-    PetscCall(VecScale(problem->y, PetscSqr(pull / image)));
+    PetscCall(VecScale(problem->y, PetscSqr(pull / image) / CrispProblemStiffness(problem)));
     PetscCall(CrispPenaltyValue(problem->penalty, problem->y, &penalty));
   }
-  *beta = penalty > 0 ? size * size / (2 * penalty) : 1;
+  *beta = penalty > 0 ? size / (2 * penalty) : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -159,22 +161,22 @@ static PetscReal Tie(const CrispPoint *point, PetscReal level)
   return (figure[CRISP_PATH_BETA] + (level - figure[CRISP_PATH_OBJECTIVE]) / figure[CRISP_PATH_PENALTY]) * (1 + margin);
 }
 
-static PetscErrorCode FromThreshold(const Search *search, CrispPoint *point)
+/* `level` is J at zero. */
+static PetscErrorCode FromThreshold(const Search *search, PetscReal level, CrispPoint *point)
 {
   CrispPath  path = search->path;
   Vec        x = path->tao->solution;
-  PetscReal  beta, level, softest, stride = 1e-3;
+  PetscReal  beta, softest, stride = 1e-3;
   PetscBool  enough = PETSC_FALSE;
   CrispPoint rest = {0};
 
   PetscFunctionBegin;
-  PetscCall(Threshold(search, NULL, &beta));
+  PetscCall(Threshold(search, CrispProblemHasLoss(path->problem) ? x : NULL, &beta));
   PetscCall(VecMin(search->kinks, NULL, &softest));
   /* Entries that never vanish take their share of b first. */
   if (softest == 0) PetscCall(CrispPathSolveAt(path, 1e6 * beta, &rest));
   if (softest == 0) PetscCall(Threshold(search, x, &beta));
-  PetscCall(VecDot(path->problem->b, path->problem->b, &level));
-  level = rest.held ? rest.figure[CRISP_PATH_OBJECTIVE] : level / 2;
+  if (rest.held) level = rest.figure[CRISP_PATH_OBJECTIVE];
   for (int trial = 0; trial < MAX_TRIALS && !enough; trial++) {
     PetscCall(CrispPathUnpack(path, &rest, x, NULL));
     PetscCall(CrispPathSolveAt(path, beta, point));
@@ -240,14 +242,16 @@ PetscErrorCode CrispPathFindLargestBeta(CrispPath path, CrispPoint *first)
   CrispProblem problem = path->problem;
   Search       search = {.path = path, .exact = problem->penalty->terms.kinked && !problem->C};
   PetscBool    barred; /* the bounds exclude zero */
+  PetscReal    level;
 
   PetscFunctionBegin;
   PetscCall(CrispVecsDuplicate(problem->y, &search.kinks));
   PetscCall(CrispPenaltyKinks(problem->penalty, search.kinks, search.kinks));
   PetscCall(VecZeroEntries(path->tao->solution));
   PetscCall(CrispProblemBreaksBounds(problem, path->tao->solution, &barred));
-  if (barred) search.exact = PETSC_FALSE;
-  PetscCall(search.exact && !problem->L ? FromThreshold(&search, first) : BySolving(&search, first));
+  PetscCall(CrispProblemDataTerm(problem, path->tao->solution, &level, NULL));
+  if (barred || !isfinite(level)) search.exact = PETSC_FALSE;
+  PetscCall(search.exact && !problem->L ? FromThreshold(&search, level, first) : BySolving(&search, first));
   PetscCall(VecDestroy(&search.kinks));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

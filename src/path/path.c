@@ -115,6 +115,16 @@ PetscErrorCode CrispPathDefaultFolds(CrispPath path, PetscInt *folds)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode CrispPathValidateOn(CrispPath path, Mat X, Vec response, Vec lower, Vec upper)
+{
+  PetscFunctionBegin;
+  PetscCall(CrispReplace(&path->cv.X, X));
+  PetscCall(CrispReplace(&path->cv.response, response));
+  PetscCall(CrispReplace(&path->cv.lower, lower));
+  PetscCall(CrispReplace(&path->cv.upper, upper));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ReadGrid(CrispPath path, CrispOptionItems PetscOptionsObject)
 {
   PetscReal betas[MAX_LISTED + 1], ratio = path->ratio;

@@ -33,9 +33,26 @@ typedef struct {
   Vec        response;
   Vec        lower, upper; /* with X, the bounds in its units; each may be NULL */
   PetscInt   count;        /* values of β that each fold solves */
-  PetscReal *errors;       /* mean squares, fold by fold */
+  PetscReal *errors;       /* held out, fold by fold */
   PetscInt   done;         /* folds */
 } CrispValidation;
+
+enum { CRISP_ENTRANTS = 3 };
+
+/* Cross-validation's choice among penalties. */
+typedef struct {
+  PetscBool wanted;
+  PetscInt  count, winner; /* the first is of the entrants that have finished */
+  struct {
+    PetscReal p, eta;
+    PetscReal best[CRISP_POINT_FIGURES];
+    PetscReal beta_ratio; /* of one point to the one before it */
+    PetscInt  best_index;
+  } entrants[CRISP_ENTRANTS];
+  /* The point with the fewest nonzeros among those within a standard error of the winner. */
+  PetscInt  sparse_entrant, sparse_index;
+  PetscReal sparse[CRISP_POINT_FIGURES];
+} CrispContest;
 
 struct _n_CrispPath {
   Tao           tao;
@@ -48,6 +65,10 @@ struct _n_CrispPath {
   PetscErrorCode (*monitor)(CrispPath, PetscInt, void *);
   void         *context;
   CrispReporter reporter; /* is told of each solve */
+
+  /* For a user who has named no grid: a first fold finds how far down the path is worth walking. */
+  PetscBool    scouts;
+  CrispContest contest;
 
   CrispValidation cv;
   CrispPoint     *points, marks[CRISP_MARKS];
@@ -64,6 +85,9 @@ extern const char *const CrispPathRuleNames[CRISP_CHOOSE_NONZEROS + 1], *const C
 /* Not collective. Ten, or one for each row if there are fewer. */
 PetscErrorCode CrispPathDefaultFolds(CrispPath path, PetscInt *folds);
 
+/* Sets the table of `cv`. */
+PetscErrorCode CrispPathValidateOn(CrispPath path, Mat X, Vec response, Vec lower, Vec upper);
+
 /* points.c. A point starts from {0}. */
 PetscErrorCode CrispPackedAllocate(PetscInt count, CrispPacked *packed);
 PetscErrorCode CrispPointRelease(CrispPoint *point);
@@ -78,6 +102,9 @@ PetscErrorCode CrispPathUnpack(CrispPath path, const CrispPoint *point, Vec x, V
 PetscErrorCode CrispPathInstall(CrispPath path, const CrispPoint *point);
 /* Forgets all points and errors. */
 PetscErrorCode CrispPathClear(CrispPath path);
+
+/* walk.c. Not collective. The β of a point on a grid of `count`, once the first is known. */
+PetscReal CrispPathGridBeta(CrispPath path, PetscInt index, PetscInt count);
 
 /* largest_beta.c. The first point. */
 PetscErrorCode CrispPathFindLargestBeta(CrispPath path, CrispPoint *first);
@@ -95,18 +122,32 @@ PetscErrorCode CrispPathRefine(CrispPath path);
 
 /* validate.c. Finds the held-out error of every point if that is the rule, and else of the best one. */
 PetscErrorCode CrispPathValidate(CrispPath path);
+/* How many of the `count` points on the grid reach well past the least held-out error of one fold. */
+PetscErrorCode CrispPathScout(CrispPath path, PetscInt count, PetscInt *worthwhile);
+
+/* contest.c. The first gives the problem the first entrant's penalty. Once that path is solved, the second solves the
+   others, and leaves the winner's points in the path and its penalty in the problem. */
+PetscErrorCode CrispContestOpen(CrispPath path);
+PetscErrorCode CrispContestHold(CrispPath path);
+void           CrispContestReport(CrispPath path);
+
 /* teams.c. Ranks that solve a fold together, with their own copy of the problem. */
 typedef struct {
   MPI_Comm     comm;
   PetscInt     count, index;
   CrispProblem problem;      /* its A and b are what the folds divide */
+  Vec          weights;      /* of the rows, or NULL */
   Vec          lower, upper; /* in the units of that A; each may be NULL */
 } CrispTeam;
 
-PetscErrorCode CrispTeamCreate(CrispPath path, CrispTeam *team);
+/* There are at most `most` teams. */
+PetscErrorCode CrispTeamCreate(CrispPath path, PetscInt most, CrispTeam *team);
 PetscErrorCode CrispTeamDestroy(CrispTeam *team);
-/* A silent solver like the path's, for the team's problem with these rows in place of its own. */
-PetscErrorCode CrispTeamCreateSolver(CrispPath path, const CrispTeam *team, Mat A, Vec b, Tao *tao);
+/* A silent solver like the path's, for this problem. */
+PetscErrorCode CrispPathCopySolver(CrispPath path, CrispProblem problem, Tao *tao);
+/* The team's problem with these rows in place of its own. The weights may be NULL. */
+PetscErrorCode CrispTeamCreateProblem(CrispPath path, const CrispTeam *team, Mat A, Vec b, Vec weights,
+                                      CrispProblem *made);
 
 /* state.c. Puts the path into the Tao's checkpoints from now on, and takes it from the one that the Tao restarts from.
    There is room for `capacity` points. */
@@ -115,6 +156,9 @@ PetscErrorCode CrispPathUntrack(CrispPath path);
 /* Writes a checkpoint between solves, if one is due or the path has been stopped. */
 PetscErrorCode CrispPathCheckpoint(CrispPath path);
 
+/* Not collective. What the misfit and the held-out error are called under the path's loss. */
+#define CrispPathMisfitName(path) ((path)->problem->loss->ell.ops->quadratic ? "|Ax - b|" : "sqrt(2 loss)")
+#define CrispPathErrorName(path) ((path)->problem->loss->ell.ops->quadratic ? "mean square error" : "mean loss")
 /* Tells the reporter what was chosen, and how. */
 void CrispPathReportChoice(CrispPath path);
 /* The figures of every point as CSV, and a plot as SVG. `names` label the entries of Λx, and may be NULL. */

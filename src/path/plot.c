@@ -119,22 +119,27 @@ static void DrawCriterion(FILE *file, const Plot *plot, const Axis *x)
 {
   static const struct {
     CrispPathItem item;
-    const char   *title;
-  } curves[] = {{CRISP_PATH_MISFIT, "Misfit |Ax - b|"},
-                {CRISP_PATH_CV_ERROR, "Cross-validated mean square error, with its standard error"},
-                {CRISP_PATH_EBIC, "Extended BIC"},
-                {CRISP_PATH_MISFIT, "Misfit |Ax - b|, and its bound"},
-                {CRISP_PATH_NONZEROS, "Nonzeros, and the number wanted"}};
+    const char   *before, *after; /* the name of the misfit or the error */
+  } curves[] = {{CRISP_PATH_MISFIT, "Misfit ", ""},
+                {CRISP_PATH_CV_ERROR, "Cross-validated ", ", with its standard error"},
+                {CRISP_PATH_EBIC, "Extended BIC", ""},
+                {CRISP_PATH_MISFIT, "Misfit ", ", and its bound"},
+                {CRISP_PATH_NONZEROS, "Nonzeros", ", and the number wanted"}};
   CrispPath           path = plot->path;
   const CrispPathItem item = curves[path->rule].item;
   Axis                y = {INFINITY, -INFINITY, 610, 400};
+  const char         *name = item == CRISP_PATH_MISFIT     ? CrispPathMisfitName(path)
+                             : item == CRISP_PATH_CV_ERROR ? CrispPathErrorName(path)
+                                                           : "";
+  char                title[128];
 
   for (PetscInt k = 0; k < path->done; k++)
     for (int side = -1; side <= 1; side++)
       Cover(&y, path->points[k].figure[item] + side * fmax(path->points[k].figure[CRISP_PATH_CV_STANDARD_ERROR], 0));
   if (CrispPathHasTarget(path)) Cover(&y, path->target);
   Pad(&y, 0.05);
-  DrawFrame(file, plot, x, &y, curves[path->rule].title);
+  snprintf(title, sizeof title, "%s%s%s", curves[path->rule].before, name, curves[path->rule].after);
+  DrawFrame(file, plot, x, &y, title);
   if (CrispPathHasTarget(path))
     fprintf(file, "<path d='M%d %.1fH%d' stroke='%s'/>\n", LEFT, At(&y, path->target), RIGHT, colours[1]);
   for (PetscInt k = 0; k < path->done; k++) {

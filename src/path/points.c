@@ -102,9 +102,7 @@ static PetscErrorCode Misfit(CrispPath path, const CrispRun *run, PetscReal pena
   *misfit = sqrt(2 * fmax(rest, 0));
   if (problem->eta == 0 && rest > 1e-4 * run->objective && path->rule != CRISP_CHOOSE_DISCREPANCY)
     PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatMult(problem->A, run->x, problem->misfit));
-  PetscCall(VecAXPY(problem->misfit, -1, problem->b));
-  PetscCall(VecNorm(problem->misfit, NORM_2, misfit));
+  PetscCall(CrispProblemMisfit(problem, run->x, misfit));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -27,22 +27,27 @@ static PetscErrorCode Freedom(CrispPath path, const CrispPoint *point, PetscInt 
 
 /* Chen and Chen's criterion. It falls without bound as a model nears interpolation, which a search among many columns
    reaches with few of them. Where that is possible, each unknown is also charged for the ratio of signal to noise, as
-   a prior on the scale of b would charge it, and a model with over half as many unknowns as rows is not judged. */
+   a prior on the scale of b would charge it, and a model with over half as many unknowns as rows is not judged.
+   A loss that is a likelihood as it stands has no noise level to be estimated, and needs no such charge. */
 PetscErrorCode CrispPathExtendedBIC(CrispPath path, CrispPoint *point)
 {
   const PetscReal m = path->problem->m, r = path->problem->r, k = point->figure[CRISP_PATH_NONZEROS];
+  CrispLoss       loss = path->problem->loss;
   PetscReal       total;
   PetscInt        freedom;
 
   PetscFunctionBegin;
   PetscCall(Freedom(path, point, &freedom));
   if (freedom > m / 2) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecNorm(path->problem->b, NORM_2, &total));
+  PetscCall(CrispProblemDataSize(path->problem, &total));
+  total = loss->intercept ? loss->ell.unit * sqrt(m * loss->stiffness) : sqrt(total);
   const PetscReal misfit = fmax(point->figure[CRISP_PATH_MISFIT], fmax(1e-14 * total, 1e-150));
   const PetscReal supports = lgamma(r + 1) - lgamma(k + 1) - lgamma(r - k + 1);
   const PetscReal charge = log(m) + (path->problem->n > m / 2 ? 2 * log(fmax(total / misfit, 1)) : 0);
+  const PetscReal fit =
+      loss->ell.ops->likelihood ? misfit * misfit + freedom * log(m) : m * log(misfit * misfit / m) + freedom * charge;
 
-  point->figure[CRISP_PATH_EBIC] = m * log(misfit * misfit / m) + freedom * charge + 2 * path->gamma * supports;
+  point->figure[CRISP_PATH_EBIC] = fit + 2 * path->gamma * supports;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -148,7 +148,8 @@ PetscErrorCode CrispPathRefine(CrispPath path)
   PetscFunctionBegin;
   if (!bracket.above->held || !bracket.below->held) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectTypeCompare((PetscObject)path->tao, TAOCRISP, &branches));
-  branches = branches && !problem->penalty->terms.convex && CrispPenaltyHasDerivatives(problem->penalty);
+  branches = branches && !CrispProblemHasLoss(problem) && !problem->penalty->terms.convex &&
+             CrispPenaltyHasDerivatives(problem->penalty);
   if (path->rule == CRISP_CHOOSE_DISCREPANCY) {
     PetscCall(NarrowMisfit(path, &bracket));
     if (branches) PetscCall(FollowBranch(path, bracket.below));

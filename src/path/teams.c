@@ -4,7 +4,7 @@
 
 static const PetscReal entries_per_rank = 1 << 25; /* of a team's copy of A, unless the user asks for more teams */
 
-static PetscErrorCode CountTeams(CrispPath path, Mat A, PetscInt *count)
+static PetscErrorCode CountTeams(CrispPath path, Mat A, PetscInt most, PetscInt *count)
 {
   CrispProblem problem = path->problem;
   const Mat    matrices[] = {A, problem->L, problem->C, problem->P};
@@ -21,7 +21,7 @@ static PetscErrorCode CountTeams(CrispPath path, Mat A, PetscInt *count)
   PetscCall(MatGetInfo(A, MAT_GLOBAL_SUM, &info));
   const PetscReal wanted = path->cv.teams > 0 ? path->cv.teams : ranks * entries_per_rank / fmax(info.nz_used, 1);
 
-  *count = (PetscInt)fmax(1, fmin(wanted, PetscMin(ranks, path->cv.folds)));
+  *count = (PetscInt)fmax(1, fmin(wanted, PetscMin(ranks, most)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -65,7 +65,7 @@ static PetscErrorCode SharePenalty(const CrispTeam *team, CrispPenalty from, Cri
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispTeamCreate(CrispPath path, CrispTeam *team)
+PetscErrorCode CrispTeamCreate(CrispPath path, PetscInt most, CrispTeam *team)
 {
   CrispProblem from = path->problem;
   Mat          whole = path->cv.X ? path->cv.X : from->A, A;
@@ -76,11 +76,12 @@ PetscErrorCode CrispTeamCreate(CrispPath path, CrispTeam *team)
   *team = (CrispTeam){.comm = CrispComm(from)};
   PetscCallMPI(MPI_Comm_rank(team->comm, &rank));
   PetscCallMPI(MPI_Comm_size(team->comm, &ranks));
-  PetscCall(CountTeams(path, whole, &team->count));
+  PetscCall(CountTeams(path, whole, most, &team->count));
   team->index = (PetscInt)((int64_t)rank * team->count / ranks);
   if (team->count > 1) PetscCallMPI(MPI_Comm_split(CrispComm(from), (int)team->index, rank, &team->comm));
   PetscCall(ShareMat(team, whole, &A));
   PetscCall(ShareVec(team, path->cv.X ? path->cv.response : from->b, A, &b));
+  PetscCall(ShareVec(team, from->loss->given_weights ? from->loss->weights : NULL, A, &team->weights));
   PetscCall(CrispProblemCreate(A, b, &team->problem));
   PetscCall(MatDestroy(&A));
   PetscCall(VecDestroy(&b));
@@ -99,7 +100,7 @@ PetscErrorCode CrispTeamDestroy(CrispTeam *team)
 {
   PetscFunctionBegin;
   PetscCall(CrispProblemDestroy(&team->problem));
-  PetscCall(CrispVecsDestroy(&team->lower, &team->upper));
+  PetscCall(CrispVecsDestroy(&team->weights, &team->lower, &team->upper));
   if (team->count > 1) PetscCallMPI(MPI_Comm_free(&team->comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -121,14 +122,29 @@ static PetscErrorCode CopySettings(Tao from, Tao to)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispTeamCreateSolver(CrispPath path, const CrispTeam *team, Mat A, Vec b, Tao *tao)
+PetscErrorCode CrispPathCopySolver(CrispPath path, CrispProblem problem, Tao *tao)
+{
+  PetscFunctionBegin;
+  PetscCall(TaoCreate(CrispComm(problem), tao));
+  PetscCall(CopySettings(path->tao, *tao));
+  if (problem != path->problem) (*tao)->gatol = CrispSolveTolerance(*tao, path->problem);
+  PetscCall(TaoSetCrispProblem(*tao, problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispTeamCreateProblem(CrispPath path, const CrispTeam *team, Mat A, Vec b, Vec weights,
+                                      CrispProblem *made)
 {
   CrispProblem whole = team->problem, problem;
   PetscInt     rows;
 
   PetscFunctionBegin;
   PetscCall(VecGetSize(b, &rows));
-  PetscCall(CrispProblemCreate(A, b, &problem));
+  PetscCall(CrispProblemCreate(A, b, made));
+  problem = *made;
+  PetscCall(CrispLossDestroy(&problem->loss));
+  PetscCall(CrispLossBorrow(path->problem->loss, team->comm, &problem->loss));
+  PetscCall(CrispLossSetWeights(problem->loss, weights));
   PetscCall(CrispProblemSetTransform(problem, whole->l.given));
   PetscCall(CrispProblemSetConstraints(problem, whole->c.given, whole->d));
   PetscCall(CrispProblemSetQuadratic(problem, path->problem->eta * rows / path->problem->m, whole->P));
@@ -136,10 +152,5 @@ PetscErrorCode CrispTeamCreateSolver(CrispPath path, const CrispTeam *team, Mat 
   PetscCall(CrispProblemSetNonnegative(problem, path->problem->given_bounds.nonnegative));
   problem->explicit_limit = path->problem->explicit_limit;
   problem->trusted++;
-  PetscCall(TaoCreate(team->comm, tao));
-  PetscCall(CopySettings(path->tao, *tao));
-  (*tao)->gatol = CrispSolveTolerance(*tao, path->problem);
-  PetscCall(TaoSetCrispProblem(*tao, problem));
-  PetscCall(CrispProblemDestroy(&problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,69 +1,11 @@
-/* Cross-validation. A fold has a share of the rows and so of the misfit; β and η shrink by the same share. */
-#include "path/path.h"
-#include "base/signals.h"
+/* Cross-validation: the held-out error of a path's points, and the choice among them. */
+#include "path/fold.h"
 #include "base/catch.h"
-#include "path/standard.h"
+#include "base/signals.h"
 
-typedef struct {
-  Mat A;
-  Vec b;
-} Rows;
-
-/* Deals the rows out in an order that depends on the seed alone. */
-static PetscErrorCode Deal(const CrispValidation *cv, PetscInt m, PetscInt *fold_of)
-{
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < m; i++) {
-    const PetscInt j = (PetscInt)(CrispRandom(cv->seed, i) * (i + 1));
-
-    fold_of[i] = j < i ? fold_of[j] : 0;
-    fold_of[j] = i % cv->folds;
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode SelectRows(const CrispTeam *team, const PetscInt *fold_of, PetscInt fold, PetscBool held_out,
-                                 Rows *rows)
-{
-  PetscInt         first, last, count = 0, *list;
-  PetscReal       *to;
-  const PetscReal *from;
-  IS               chosen;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(team->problem->b, &first, &last));
-  PetscCall(PetscMalloc1(last - first + 1, &list));
-  for (PetscInt i = first; i < last; i++)
-    if ((fold_of[i] == fold) == held_out) list[count++] = i;
-  PetscCall(ISCreateGeneral(team->comm, count, list, PETSC_OWN_POINTER, &chosen));
-  PetscCall(MatCreateSubMatrix(team->problem->a.given, chosen, NULL, MAT_INITIAL_MATRIX, &rows->A));
-  PetscCall(CrispVecCreate(team->comm, count, PETSC_DETERMINE, &rows->b));
-  PetscCall(VecGetArrayRead(team->problem->b, &from));
-  PetscCall(VecGetArrayWrite(rows->b, &to));
-  for (PetscInt k = 0; k < count; k++) to[k] = from[list[k] - first];
-  PetscCall(VecRestoreArrayWrite(rows->b, &to));
-  PetscCall(VecRestoreArrayRead(team->problem->b, &from));
-  PetscCall(ISDestroy(&chosen));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* `work` is shaped like x, and `misfit` like the rows. */
-static PetscErrorCode MeanSquareError(const Rows *rows, const CrispStandard *standard, Vec x, Vec work, Vec misfit,
-                                      PetscReal *error)
-{
-  PetscReal intercept = 0;
-  PetscInt  m;
-
-  PetscFunctionBegin;
-  if (standard->A) PetscCall(CrispStandardRestore(standard, x, work, &intercept));
-  PetscCall(MatMult(rows->A, standard->A ? work : x, misfit));
-  PetscCall(VecAXPY(misfit, -1, rows->b));
-  PetscCall(VecShift(misfit, intercept));
-  PetscCall(VecDot(misfit, misfit, error));
-  PetscCall(VecGetSize(misfit, &m));
-  *error /= m;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+/* A scout turns back once its error has stood this much above its least for so many points. */
+static const PetscReal clear_rise = 1.01;
+enum { PATIENCE = 8 };
 
 /* The points whose error is wanted. */
 static CrispPoint *Judged(CrispPath path)
@@ -72,43 +14,23 @@ static CrispPoint *Judged(CrispPath path)
 }
 
 /* A fold that is stopped leaves NaN in its last error. `failures` receives minus the reason of a solve that failed. */
-static PetscErrorCode SolveFold(CrispPath path, const CrispTeam *team, const PetscInt *fold_of, PetscInt fold,
+static PetscErrorCode SolveFold(CrispPath path, const CrispTeam *team, const PetscInt *fold_of, PetscInt index,
                                 PetscReal *errors, PetscReal *failures)
 {
-  Rows          fit, test;
-  CrispStandard standard = {0};
-  Tao           tao;
-  CrispProblem  problem;
-  Vec           work, misfit;
-  PetscInt      m;
+  CrispFold fold;
 
   PetscFunctionBegin;
-  PetscCall(SelectRows(team, fold_of, fold, PETSC_FALSE, &fit));
-  PetscCall(SelectRows(team, fold_of, fold, PETSC_TRUE, &test));
-  PetscCall(VecGetSize(fit.b, &m));
-  const PetscReal share = (PetscReal)m / path->problem->m;
-
-  if (path->cv.X) PetscCall(CrispStandardCreate(fit.A, fit.b, sqrt(share), &standard));
-  PetscCall(CrispTeamCreateSolver(path, team, standard.A ? standard.A : fit.A, standard.A ? standard.b : fit.b, &tao));
-  PetscCall(MatDestroy(&fit.A));
-  PetscCall(TaoGetCrispProblem(tao, &problem));
-  PetscCall(standard.A ? CrispStandardSetBounds(&standard, team->lower, team->upper, problem)
-                       : CrispProblemSetBounds(problem, team->lower, team->upper));
-  PetscCall(MatCreateVecs(test.A, &work, &misfit));
-  for (PetscInt k = 0; k < path->cv.count && tao->reason != TAO_DIVERGED_USER; k++) {
+  PetscCall(CrispFoldCreate(path, team, fold_of, index, &fold));
+  for (PetscInt k = 0; k < path->cv.count && fold.tao->reason != TAO_DIVERGED_USER; k++) {
     const PetscReal beta = Judged(path)[k].figure[CRISP_PATH_BETA];
 
-    CrispReport(&path->reporter, "fold %" PetscInt_FMT "   point %" PetscInt_FMT "   beta %.4g", fold + 1, k + 1, beta);
-    PetscCall(CrispProblemSetBeta(problem, share * beta));
-    PetscCall(TaoSolve(tao));
-    if (tao->reason < 0 && tao->reason != TAO_DIVERGED_USER) failures[k] = -tao->reason;
-    PetscCall(MeanSquareError(&test, &standard, tao->solution, work, misfit, &errors[k]));
+    CrispReport(&path->reporter, "fold %" PetscInt_FMT "   point %" PetscInt_FMT "   beta %.4g", index + 1, k + 1,
+                beta);
+    PetscCall(CrispFoldSolve(&fold, beta, &errors[k]));
+    if (fold.tao->reason < 0 && fold.tao->reason != TAO_DIVERGED_USER) failures[k] = -fold.tao->reason;
   }
-  if (tao->reason == TAO_DIVERGED_USER) errors[path->cv.count - 1] = NAN;
-  PetscCall(TaoDestroy(&tao));
-  PetscCall(CrispStandardDestroy(&standard));
-  PetscCall(MatDestroy(&test.A));
-  PetscCall(CrispVecsDestroy(&fit.b, &test.b, &work, &misfit));
+  if (fold.tao->reason == TAO_DIVERGED_USER) errors[path->cv.count - 1] = NAN;
+  PetscCall(CrispFoldDestroy(&fold));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -197,9 +119,8 @@ PetscErrorCode CrispPathValidate(CrispPath path)
   PetscFunctionBegin;
   cv->count = path->rule == CRISP_CHOOSE_CV ? path->done : 1;
   if (!cv->errors) PetscCall(PetscCalloc1((size_t)cv->folds * cv->count, &cv->errors));
-  PetscCall(PetscMalloc1(path->problem->m, &fold_of));
-  PetscCall(Deal(cv, path->problem->m, fold_of));
-  PetscCall(CrispTeamCreate(path, &team));
+  PetscCall(CrispFoldsDeal(path, &fold_of));
+  PetscCall(CrispTeamCreate(path, cv->folds, &team));
   while (cv->done < cv->folds && !path->stopped) {
     PetscCall(SolveRound(path, &team, fold_of));
     PetscCall(CrispPathCheckpoint(path));
@@ -208,5 +129,32 @@ PetscErrorCode CrispPathValidate(CrispPath path)
   PetscCall(PetscFree(fold_of));
   for (PetscInt k = 0; k < cv->count && cv->done > 0; k++) Average(path, k, Judged(path)[k].figure);
   if (path->rule == CRISP_CHOOSE_CV && cv->done > 0) PetscCall(Choose(path));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispPathScout(CrispPath path, PetscInt count, PetscInt *worthwhile)
+{
+  CrispTeam team;
+  CrispFold fold;
+  PetscInt *fold_of, risen = 0;
+  PetscReal least = INFINITY, error;
+
+  PetscFunctionBegin;
+  PetscCall(CrispFoldsDeal(path, &fold_of));
+  PetscCall(CrispTeamCreate(path, 1, &team));
+  PetscCall(CrispFoldCreate(path, &team, fold_of, 0, &fold));
+  for (*worthwhile = 0; *worthwhile < count && risen < PATIENCE && !path->stopped; ++*worthwhile) {
+    const PetscReal beta = CrispPathGridBeta(path, *worthwhile, count);
+
+    CrispReport(&path->reporter, "first fold   point %" PetscInt_FMT "   beta %.4g", *worthwhile + 1, beta);
+    PetscCall(CrispFoldSolve(&fold, beta, &error));
+    least = fmin(least, error);
+    risen = error > clear_rise * least ? risen + 1 : 0;
+    path->stopped = fold.tao->reason == TAO_DIVERGED_USER;
+  }
+  PetscCall(CrispFoldDestroy(&fold));
+  PetscCall(CrispTeamDestroy(&team));
+  PetscCall(PetscFree(fold_of));
+  if (path->stopped) PetscCall(CrispPathCheckpoint(path));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

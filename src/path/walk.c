@@ -2,6 +2,7 @@
 #include "path/path.h"
 
 enum { DEFAULT_COUNT = 100, MAX_OPEN_COUNT = 100 };
+enum { FEWEST_SCOUTED_ROWS = 2000 }; /* with fewer, one fold says too little */
 
 static const PetscReal deepest = 1e-20; /* the ratio at which the search for a target gives up */
 
@@ -27,13 +28,18 @@ static PetscReal OpenStride(CrispPath path)
   return still ? fmin(2 * before[CRISP_PATH_BETA] / last[CRISP_PATH_BETA], 100) : 3;
 }
 
+PetscReal CrispPathGridBeta(CrispPath path, PetscInt index, PetscInt count)
+{
+  const PetscReal ratio = path->ratio > 0 ? path->ratio : DefaultRatio(path->problem);
+
+  return path->points[0].figure[CRISP_PATH_BETA] * pow(ratio, (PetscReal)index / (count - 1));
+}
+
 static PetscReal NextBeta(CrispPath path, PetscInt count)
 {
   if (path->betas) return path->betas[path->done];
   if (CrispPathIsOpenEnded(path)) return path->points[path->done - 1].figure[CRISP_PATH_BETA] / OpenStride(path);
-  const PetscReal ratio = path->ratio > 0 ? path->ratio : DefaultRatio(path->problem);
-
-  return path->points[0].figure[CRISP_PATH_BETA] * pow(ratio, (PetscReal)path->done / (count - 1));
+  return CrispPathGridBeta(path, path->done, count);
 }
 
 static PetscBool HasArrived(CrispPath path)
@@ -60,13 +66,14 @@ static PetscErrorCode Append(CrispPath path, CrispPoint *point)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Walk(CrispPath path, PetscInt count)
+/* Goes on until `end` points of a grid of `count` are done. */
+static PetscErrorCode Walk(CrispPath path, PetscInt end, PetscInt count)
 {
   CrispPoint point = {0};
 
   PetscFunctionBegin;
   if (path->done > 0) PetscCall(CrispPathUnpack(path, &path->points[path->done - 1], path->tao->solution, NULL));
-  while (path->done < count && !path->stopped && !HasArrived(path)) {
+  while (path->done < end && !path->stopped && !HasArrived(path)) {
     if (path->done == 0 && !path->betas) PetscCall(CrispPathFindLargestBeta(path, &point));
     else PetscCall(CrispPathSolveAt(path, NextBeta(path, count), &point));
     PetscCall(CrispPathOffer(path, &point));
@@ -97,6 +104,19 @@ static PetscErrorCode Extend(CrispPath path)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The dear end of a path is its dense one, which a large table's cross-validation seldom wants. */
+static PetscErrorCode FindEnd(CrispPath path, PetscInt count, PetscInt *end)
+{
+  PetscFunctionBegin;
+  *end = path->cv.done > 0 ? path->done : count;
+  if (!path->scouts || path->rule != CRISP_CHOOSE_CV || path->count || path->ratio > 0 || path->cv.done > 0 ||
+      path->problem->m < FEWEST_SCOUTED_ROWS)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Walk(path, 1, count));
+  if (!path->stopped) PetscCall(CrispPathScout(path, count, end));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SetUp(CrispPath path)
 {
   CrispProblem problem;
@@ -107,6 +127,7 @@ static PetscErrorCode SetUp(CrispPath path)
   PetscCall(CrispTaoGetSolver(path->tao, PETSC_FALSE, &solver));
   PetscCall(CrispTaoFindProblem(path->tao, &problem));
   PetscCall(CrispReplace(&path->problem, problem));
+  if (path->contest.wanted) PetscCall(CrispContestOpen(path));
   PetscCall(CrispProblemSetUp(problem));
   CrispRequire(
       problem->penalty->terms.kinked || (path->rule != CRISP_CHOOSE_EBIC && path->rule != CRISP_CHOOSE_NONZEROS),
@@ -122,11 +143,13 @@ static PetscErrorCode Solve(CrispPath path, double start)
 {
   const PetscInt    count = path->count ? path->count : CrispPathIsOpenEnded(path) ? MAX_OPEN_COUNT : DEFAULT_COUNT;
   const CrispPoint *best = &path->marks[CRISP_BEST];
+  PetscInt          end;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(count, &path->points));
   PetscCall(CrispPathTrack(path, count));
-  PetscCall(Walk(path, count));
+  PetscCall(FindEnd(path, count, &end));
+  PetscCall(Walk(path, end, count));
   if (CrispPathHasTarget(path) && !path->stopped && !path->refined) {
     PetscCall(Extend(path));
     PetscCall(CrispPathRefine(path));
@@ -135,6 +158,7 @@ static PetscErrorCode Solve(CrispPath path, double start)
   PetscReal seconds = MPI_Wtime() - start;
 
   if (path->cv.folds > 0 && !path->stopped) PetscCall(CrispPathValidate(path));
+  if (path->contest.wanted && !path->stopped) PetscCall(CrispContestHold(path));
   if (path->rule == CRISP_CHOOSE_CV) seconds = MPI_Wtime() - start;
   PetscCall(CrispPathInstall(path, best));
   if (!CrispPathAllows(path, best)) path->tao->reason = TAO_DIVERGED_LS_FAILURE;

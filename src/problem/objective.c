@@ -61,6 +61,14 @@ PetscErrorCode CrispProblemDataTerm(CrispProblem problem, Vec x, PetscReal *valu
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode CrispProblemMisfit(CrispProblem problem, Vec x, PetscReal *misfit)
+{
+  PetscFunctionBegin;
+  PetscCall(CrispProblemDataTerm(problem, x, misfit, NULL));
+  *misfit = sqrt(2 * fmax(*misfit, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispProblemSmoothPart(CrispProblem problem, Vec x, PetscReal *value, Vec gradient)
 {
   PetscReal quadratic = 0;

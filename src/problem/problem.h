@@ -129,6 +129,8 @@ PetscErrorCode CrispProblemStudyDense(CrispProblem problem);
 #define CrispProblemApplyQuadratic(problem, x, product) CrispMatApply((problem)->P, x, product)
 /* The loss, and its slope in each row. Either output may be NULL, and the second may be the scratch `misfit`. */
 PetscErrorCode CrispProblemDataTerm(CrispProblem problem, Vec x, PetscReal *value, Vec slopes);
+/* ‖Ax − b‖, or what stands for it: the root of twice the loss. */
+PetscErrorCode CrispProblemMisfit(CrispProblem problem, Vec x, PetscReal *misfit);
 /* The loss + ½η xᵀPx, and its gradient. Either output may be NULL. With a gradient, the slopes are left in `misfit`. */
 PetscErrorCode CrispProblemSmoothPart(CrispProblem problem, Vec x, PetscReal *value, Vec gradient);
 /* product = (AᵀA + ηP)v. */

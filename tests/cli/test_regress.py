@@ -1,6 +1,5 @@
 """`crisp regress`, against least squares by NumPy."""
 
-import csv
 import re
 import xml.etree.ElementTree as ElementTree
 from pathlib import Path
@@ -8,24 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support.programs import crisp, read_result, refusal, shared
-
-
-def write_table(path, columns):
-    with open(path, "w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows([columns, *zip(*columns.values(), strict=True)])
-
-
-def read_rows(path):
-    with open(path, newline="", encoding="utf-8") as file:
-        return list(csv.reader(file))[1:]
-
-
-def regress(columns, *options, ranks=1):
-    write_table("table.csv", columns)
-    done = crisp("regress", "table.csv", "-response", "y", "-o", "model.h5", *options, ranks=ranks)
-    result = read_result("model.h5")
-    result.stdout, result.names = done.stdout, [name.decode() for name in result.names]
-    return result
+from support.tables import read_rows, regress, write_table
 
 
 def least_squares(X, y):
@@ -149,4 +131,5 @@ def test_riboflavin_needs_no_option():
     printed = crisp("regress", shared("tables/riboflavin.csv"), "-response", "y").stdout
     genes = re.findall(r"\S+  (\w+_at)\n", printed)
     error = float(re.search(r"cross-validated mean square error (\S+)", printed)[1])
-    assert 3 <= len(genes) <= 40 and error < 0.4  # the variance of y is 0.84
+    assert len(genes) >= 3 and error < 0.3  # the variance of y is 0.84
+    assert 3 <= int(re.search(r"sparser +(\d+) nonzeros", printed)[1]) <= 40

@@ -86,6 +86,22 @@ static PetscErrorCode FindColumn(const CrispTable *table, PetscInt *j)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode PrintCells(FILE *out, CrispTable *table)
+{
+  const size_t rows = table->local_rows;
+  PetscReal   *all, *column;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(rows * table->columns + 1, &all));
+  for (PetscInt j = 0; j < table->columns; j++) {
+    PetscCall(CrispTableSpread(table, j, &column));
+    PetscCall(PetscArraycpy(all + j * rows, column, rows));
+  }
+  PrintValues(out, rows * table->columns, all);
+  PetscCall(PetscFree(all));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ShowTable(const char *source, FILE *out)
 {
   CrispTable table;
@@ -104,7 +120,7 @@ static PetscErrorCode ShowTable(const char *source, FILE *out)
       PrintText(out, column->levels[k], k + 1 < column->level_count ? "," : "]");
   }
   if (!error) fputs("], ", out);
-  if (!error) PrintValues(out, (size_t)table.local_rows * table.columns, table.values);
+  if (!error) PetscCall(PrintCells(out, &table));
   PetscCall(CrispTableDestroy(&table));
   PetscFunctionReturn(error);
 }

@@ -161,25 +161,32 @@ PetscErrorCode CrispModelAddSolution(CrispModel model, PetscInt ndims, const Pet
 
 PetscErrorCode CrispModelAddMisfit(CrispModel model)
 {
-  CrispProblem problem = model->problem;
-  PetscReal    misfit;
+  PetscReal misfit;
 
   PetscFunctionBegin;
-  PetscCall(MatMult(problem->A, model->tao->solution, problem->misfit));
-  PetscCall(VecAXPY(problem->misfit, -1, problem->b));
-  PetscCall(VecNorm(problem->misfit, NORM_2, &misfit));
+  PetscCall(CrispProblemMisfit(model->problem, model->tao->solution, &misfit));
   PetscCall(CrispModelAddReal(model, "misfit", misfit));
   CrispSay(model, "misfit     %.6g\n", misfit);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FirstGiven(CrispModel model, const char *const *names, const char **given)
+PetscErrorCode CrispModelFirstOption(CrispModel model, const char *const *names, const char **given)
 {
   PetscBool set = PETSC_FALSE;
 
   PetscFunctionBegin;
   for (; *names && !set; names += !set) PetscCall(PetscOptionsHasName(CrispOptionsOf(model), *names, &set));
   *given = *names;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CrispModelHasDefaultSolver(CrispModel model, PetscBool *is_default)
+{
+  const char *type;
+
+  PetscFunctionBegin;
+  PetscCall(CrispOptionText(model, "-tao_type", PETSC_FALSE, &type));
+  *is_default = !type || strcasecmp(type, TAOCRISP) == 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -190,7 +197,7 @@ PetscErrorCode CrispModelChoosesBeta(CrispModel model, PetscBool has_beta, Petsc
   const char              *given;
 
   PetscFunctionBegin;
-  PetscCall(FirstGiven(model, options, &given));
+  PetscCall(CrispModelFirstOption(model, options, &given));
   CrispRequire(!given || !has_beta, CrispComm(model), "Give -beta or %s, not both: the second lets Crisp choose beta",
                given);
   *choose = given != NULL;
@@ -201,13 +208,14 @@ PetscErrorCode CrispModelChoosesBeta(CrispModel model, PetscBool has_beta, Petsc
 static PetscErrorCode SpareEffort(CrispModel model, CrispPathRule rule)
 {
   static const char *const others[] = {"-delta", "-noise", "-nonzeros", "-ebic_gamma", "-tao_crisp_effort", NULL};
-  const char              *named, *other, *type;
+  const char              *named, *other;
+  PetscBool                is_default;
 
   PetscFunctionBegin;
   PetscCall(CrispOptionText(model, "-choose", PETSC_FALSE, &named));
-  PetscCall(CrispOptionText(model, "-tao_type", PETSC_FALSE, &type));
-  PetscCall(FirstGiven(model, others, &other));
-  if (other || model->problem->l.given || (type && strcasecmp(type, TAOCRISP) != 0)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CrispModelHasDefaultSolver(model, &is_default));
+  PetscCall(CrispModelFirstOption(model, others, &other));
+  if (other || model->problem->l.given || !is_default) PetscFunctionReturn(PETSC_SUCCESS);
   if (named ? strcasecmp(named, "cv") == 0 : rule == CRISP_CHOOSE_CV)
     PetscCall(CrispModelSetDefault(model, "-tao_crisp_effort", "0"));
   PetscFunctionReturn(PETSC_SUCCESS);

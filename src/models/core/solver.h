@@ -28,4 +28,9 @@ PetscErrorCode CrispModelSavePath(CrispModel model, const char *const *names);
 /* The `save` of a model whose x is a plain vector: "o" as a result or as x alone, and the path. */
 PetscErrorCode CrispModelSaveVector(CrispModel model, void *data);
 
+/* The first of these options that is given, or NULL. The list ends with NULL. */
+PetscErrorCode CrispModelFirstOption(CrispModel model, const char *const *names, const char **given);
+/* Whether -tao_type is absent, or names the default. */
+PetscErrorCode CrispModelHasDefaultSolver(CrispModel model, PetscBool *is_default);
+
 #endif

@@ -9,6 +9,7 @@ PetscErrorCode CrispRegressionDestroy(CrispRegression *model)
   PetscFunctionBegin;
   for (int which = 0; which < CRISP_FEATURE_TEXTS; which++) PetscCall(PetscFree(model->texts[which]));
   PetscCall(PetscFree(model->response));
+  PetscCall(PetscFree(model->classes));
   PetscCall(PetscFree(model->coefficients));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -20,6 +21,7 @@ PetscErrorCode CrispResultAddRegression(CrispResult result, const CrispRegressio
   for (int which = 0; which < CRISP_FEATURE_TEXTS; which++)
     PetscCall(CrispResultAddTexts(result, datasets[which], model->count, (const char *const *)model->texts[which]));
   PetscCall(CrispResultAddTexts(result, "model/response", 1, (const char *const *)model->response));
+  if (model->classes) PetscCall(CrispResultAddTexts(result, "model/classes", 2, (const char *const *)model->classes));
   PetscCall(
       CrispResultAddArray(result, "model/layout", 2, (PetscReal[]){model->table_columns, model->response_column}));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -39,6 +41,8 @@ static PetscErrorCode Read(MPI_Comm comm, CrispSaved saved, CrispRegression *mod
   for (int which = 0; which < CRISP_FEATURE_TEXTS; which++)
     PetscCall(CrispSavedGetTexts(saved, datasets[which], model->count, &model->texts[which]));
   PetscCall(CrispSavedGetTexts(saved, "model/response", 1, &model->response));
+  if (CrispSavedCount(saved, "model/classes") >= 0)
+    PetscCall(CrispSavedGetTexts(saved, "model/classes", 2, &model->classes));
   PetscCall(CrispSavedGetArray(saved, "model/layout", 2, layout));
   CrispRequire(layout[1] >= 0 && layout[1] < layout[0] && layout[0] < PETSC_MAX_INT, comm, "%s: its model is damaged",
                CrispSavedPath(saved));

@@ -1,8 +1,6 @@
 /* Applies a model to another table, whose columns it finds by name. */
 #include "models/regression/regress.h"
-#include "io/atomic_file.h"
 #include "io/text/lines.h"
-#include "io/text_out.h"
 
 enum { ABSENT = -1 };
 
@@ -15,22 +13,29 @@ static PetscInt Position(const char *name, char letter)
   return position > 0 && position < PETSC_MAX_INT && !*end ? (PetscInt)position : 0;
 }
 
-/* A LIBSVM file has no columns beyond its last nonzero. */
-static PetscBool IsZeroColumn(const CrispTable *table, const char *name)
+/* Such a file has no columns beyond its last nonzero. */
+static PetscBool IsLibsvm(const CrispTable *table)
 {
   CrispFault  fault = {0};
   CrispSource source;
   CrispLines  lines;
   PetscBool   sparse = PETSC_FALSE;
 
-  if (strcmp(table->column[0].name, "y") != 0 || !Position(name, 'x') ||
-      !CrispSourceOpen(table->source, NULL, &source, &fault))
+  if (strcmp(table->column[0].name, "y") != 0 || !CrispSourceOpen(table->source, NULL, &source, &fault))
     return PETSC_FALSE;
   CrispLinesOpen(&source, &fault, &lines);
   for (int looked = 0; looked < 1000 && !sparse && CrispLinesNext(&lines); looked++)
     sparse = CrispIsLibsvmLine(lines.line + strspn(lines.line, " \t"));
   CrispLinesClose(&lines);
   return sparse;
+}
+
+/* The reader names a LIBSVM file's columns in order, which spares a search through very many. */
+static PetscInt FindFeature(const CrispTable *table, const char *name)
+{
+  for (PetscInt j = Position(name, 'x'), last = j + 1; j <= last && j < table->columns; j++)
+    if (strcmp(table->column[j].name, name) == 0) return j;
+  return ABSENT;
 }
 
 /* Without names, a column's position moves if the response has been left out. */
@@ -69,62 +74,85 @@ static PetscReal Effect(const CrispRegression *model, PetscInt first, PetscInt l
   return IsLevel(column, cell, model->texts[CRISP_FEATURE_REFERENCE][first]) ? 0 : NAN;
 }
 
-static PetscErrorCode AddColumn(const CrispRegression *model, PetscInt first, PetscInt last, const CrispTable *table,
-                                PetscReal *sums)
+/* An indicator needs every row's cell; a column of numbers needs its nonzeros alone. */
+static PetscErrorCode AddColumn(const CrispRegression *model, PetscInt first, PetscInt last, CrispTable *table,
+                                PetscBool libsvm, PetscReal *sums)
 {
   const char     *name = model->texts[CRISP_FEATURE_COLUMN][first];
-  const PetscBool coded = model->texts[CRISP_FEATURE_LEVEL][first][0] != 0;
-  PetscReal       unknown = 0;
-  PetscInt        j;
+  const PetscBool coded = model->texts[CRISP_FEATURE_LEVEL][first][0] != 0, feature = libsvm && Position(name, 'x');
+  PetscReal       unknown = 0, *values = NULL;
+  PetscInt        j = feature ? FindFeature(table, name) : ABSENT;
 
   PetscFunctionBegin;
-  PetscCall(Locate(model, table, name, &j));
-  const PetscBool zero = j == ABSENT && IsZeroColumn(table, name);
-
-  CrispRequire(j >= 0 || zero, table->comm, "%s: it has no column '%s', which the model needs", table->source,
+  if (!feature) PetscCall(Locate(model, table, name, &j));
+  CrispRequire(j >= 0 || feature, table->comm, "%s: it has no column '%s', which the model needs", table->source,
                CrispShow(name).text);
-  const CrispColumn *column = zero ? &(CrispColumn){0} : &table->column[j];
+  if (!coded) {
+    if (j == ABSENT) PetscFunctionReturn(PETSC_SUCCESS);
+    const CrispCells *cells = &table->cells[j];
 
-  if (!coded && !zero) PetscCall(CrispTableRequireNumbers(table, j, PETSC_TRUE));
+    PetscCall(CrispTableRequireNumbers(table, j, PETSC_TRUE));
+    for (PetscInt k = 0; k < cells->count; k++)
+      sums[CrispCellRow(cells, k)] += model->coefficients[first] * cells->value[k];
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  const CrispColumn *column = j == ABSENT ? &(CrispColumn){0} : &table->column[j];
+
+  if (j >= 0) PetscCall(CrispTableSpread(table, j, &values));
   for (PetscInt i = 0; i < table->local_rows; i++) {
-    const PetscReal cell = zero ? 0 : CrispTableValues(table, j)[i];
-    const PetscReal effect =
-        coded && !isnan(cell) ? Effect(model, first, last, column, cell) : model->coefficients[first] * cell;
+    const PetscReal cell = values ? values[i] : 0,
+                    effect = isnan(cell) ? NAN : Effect(model, first, last, column, cell);
 
     unknown += isnan(effect) && !isnan(cell);
     sums[i] += effect;
   }
-  if (coded) PetscCall(CrispSum(table->comm, 1, &unknown));
-  if (coded && unknown > 0)
+  PetscCall(CrispSum(table->comm, 1, &unknown));
+  if (unknown > 0)
     CrispReport(&table->reporter, "unknown    the column '%s' has a level that the fit never saw, in %.0f row%s\n",
                 CrispShow(name).text, unknown, unknown > 1 ? "s" : "");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Report(const CrispRegression *model, const CrispTable *table, const PetscReal *predictions)
+/* The square of a row's error, or for a class its score with the sign of the truth. NaN if there is none. */
+static PetscReal Judge(const CrispRegression *model, const CrispColumn *column, PetscReal cell, PetscReal score)
 {
-  PetscReal made = 0, compared = 0, squares = 0;
+  if (!model->classes) return column->level_count > 0 ? NAN : PetscSqr(score - cell);
+  if (isnan(cell)) return NAN;
+  return IsLevel(column, cell, model->classes[1]) ? score : IsLevel(column, cell, model->classes[0]) ? -score : NAN;
+}
+
+static PetscErrorCode Report(const CrispRegression *model, CrispTable *table, const PetscReal *scores)
+{
+  enum { MADE, COMPARED, LOSS, RIGHT, SUMS };
+  PetscReal sums[SUMS] = {0}, *truth = NULL;
   PetscInt  j;
 
   PetscFunctionBegin;
   PetscCall(Locate(model, table, model->response[0], &j));
+  if (j >= 0) PetscCall(CrispTableSpread(table, j, &truth));
   for (PetscInt i = 0; i < table->local_rows; i++) {
-    const PetscReal error =
-        j >= 0 && !table->column[j].level_count ? predictions[i] - CrispTableValues(table, j)[i] : NAN;
+    const PetscReal verdict = truth ? Judge(model, &table->column[j], truth[i], scores[i]) : NAN;
 
-    made += !isnan(predictions[i]);
-    compared += !isnan(error);
-    squares += isnan(error) ? 0 : error * error;
+    sums[MADE] += !isnan(scores[i]);
+    if (isnan(verdict)) continue;
+    sums[COMPARED]++;
+    sums[LOSS] += model->classes ? fmax(-verdict, 0) + log1p(exp(-fabs(verdict))) : verdict;
+    sums[RIGHT] +=
+        verdict > 0 || (verdict == 0 && model->classes && IsLevel(&table->column[j], truth[i], model->classes[0]));
   }
-  PetscCall(CrispSum(table->comm, 1, &made));
-  PetscCall(CrispSum(table->comm, 1, &compared));
-  PetscCall(CrispSum(table->comm, 1, &squares));
+  PetscCall(CrispSum(table->comm, SUMS, sums));
   CrispReport(&table->reporter, "predicted  '%s' for %.0f of %" PetscInt_FMT " rows%s\n",
-              CrispShow(model->response[0]).text, made, table->rows,
-              made < table->rows ? "; the others have a missing cell or an unknown level" : "");
-  if (compared > 0)
-    CrispReport(&table->reporter, "error      mean square error %.6g, RMSE %.6g (%.0f rows)\n", squares / compared,
-                sqrt(squares / compared), compared);
+              CrispShow(model->response[0]).text, sums[MADE], table->rows,
+              sums[MADE] < table->rows ? "; the others have a missing cell or an unknown level" : "");
+  if (sums[COMPARED] == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscReal mean = sums[LOSS] / sums[COMPARED];
+
+  if (model->classes)
+    CrispReport(&table->reporter, "error      mean loss %.6g, accuracy %.4g%% (%.0f rows)\n", mean,
+                100 * sums[RIGHT] / sums[COMPARED], sums[COMPARED]);
+  else
+    CrispReport(&table->reporter, "error      mean square error %.6g, RMSE %.6g (%.0f rows)\n", mean, sqrt(mean),
+                sums[COMPARED]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -138,71 +166,23 @@ static PetscInt ColumnEnd(const CrispRegression *model, PetscInt first)
   return last;
 }
 
-PetscErrorCode CrispRegressionPredict(const CrispRegression *model, const CrispTable *table, Vec *predictions)
+PetscErrorCode CrispRegressionScore(const CrispRegression *model, CrispTable *table, Vec *scores)
 {
-  PetscReal *sums;
+  const PetscBool libsvm = IsLibsvm(table);
+  PetscReal      *sums;
 
   PetscFunctionBegin;
-  PetscCall(CrispVecCreate(table->comm, table->local_rows, table->rows, predictions));
-  PetscCall(VecGetArray(*predictions, &sums));
+  PetscCall(CrispVecCreate(table->comm, table->local_rows, table->rows, scores));
+  PetscCall(VecGetArray(*scores, &sums));
   for (PetscInt i = 0; i < table->local_rows; i++) sums[i] = model->intercept;
   for (PetscInt first = 0, last; first < model->count; first = last) {
     PetscBool needed = PETSC_FALSE;
 
     last = ColumnEnd(model, first);
     for (PetscInt k = first; k < last; k++) needed = needed || model->coefficients[k] != 0;
-    if (needed) PetscCall(AddColumn(model, first, last, table, sums));
+    if (needed) PetscCall(AddColumn(model, first, last, table, libsvm, sums));
   }
   PetscCall(Report(model, table, sums));
-  PetscCall(VecRestoreArray(*predictions, &sums));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-typedef struct {
-  PetscInt   count;
-  PetscReal *values;
-} List;
-
-static void WriteList(FILE *file, const void *context)
-{
-  const List *list = context;
-
-  fputs("row,prediction\n", file);
-  for (PetscInt i = 0; i < list->count; i++) {
-    fprintf(file, "%" PetscInt_FMT ",", i + 1);
-    CrispWriteCsvNumber(file, list->values[i]);
-    putc('\n', file);
-  }
-}
-
-static void ReportList(const List *list, const CrispReporter *reporter)
-{
-  char  *text = NULL;
-  size_t length;
-  FILE  *stream = open_memstream(&text, &length);
-
-  if (!stream) return;
-  WriteList(stream, list);
-  if (fclose(stream) == 0) reporter->report(text, reporter->context);
-  free(text);
-}
-
-PetscErrorCode CrispPredictionsWrite(Vec predictions, const char *path, const CrispReporter *reporter)
-{
-  CrispResult result;
-  List        list;
-
-  PetscFunctionBegin;
-  if (path && CrispHasExtension(path, ".h5 .hdf5")) {
-    PetscCall(CrispResultOpen(CrispComm(predictions), path, &result));
-    PetscCall(CrispResultAddVec(result, "prediction", predictions, 0, NULL));
-    PetscFunctionReturn(CrispResultCommit(&result));
-  }
-  PetscCall(VecGetSize(predictions, &list.count));
-  PetscCall(PetscMalloc1(list.count + 1, &list.values));
-  PetscCall(CrispVecToAll(predictions, list.values));
-  if (path) PetscCall(CrispWriteText(CrispComm(predictions), path, WriteList, &list));
-  else if (reporter->report) ReportList(&list, reporter);
-  PetscCall(PetscFree(list.values));
+  PetscCall(VecRestoreArray(*scores, &sums));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,8 +3,6 @@
 
 enum { MAX_LEVELS = 100 }; /* of a column that the user has not called categorical */
 
-enum { NUMBER_BYTES = 32 };
-
 typedef enum { USED, IGNORED, CATEGORICAL, RESPONSE } Role;
 
 /* A name that itself holds a comma is tried whole. */
@@ -20,8 +18,8 @@ static PetscErrorCode Assign(const CrispTable *table, const char *list, Role rol
     PetscCall(PetscStrncpy(name, next, PetscMin(length + 1, sizeof name)));
     PetscCall(CrispTableRequire(table, name, &j));
     CrispRequire(roles[j] == USED || roles[j] == role, table->comm,
-                 "%s: the column '%s' is named by two of -response, -ignore and -categorical", table->source,
-                 CrispShow(table->column[j].name).text);
+                 "%s: the column '%s' is named by two of -response, -ignore, -categorical and -loss_weights",
+                 table->source, CrispShow(table->column[j].name).text);
     roles[j] = role;
     next += length + strspn(next + length, ", ");
   }
@@ -33,15 +31,22 @@ static int Compare(const void *a, const void *b)
   return (*(const PetscReal *)a > *(const PetscReal *)b) - (*(const PetscReal *)a < *(const PetscReal *)b);
 }
 
+void CrispNameNumber(PetscReal value, char text[CRISP_NUMBER_BYTES])
+{
+  snprintf(text, CRISP_NUMBER_BYTES, "%.15g", value);
+  if (strtod(text, NULL) != value) snprintf(text, CRISP_NUMBER_BYTES, "%.17g", value);
+}
+
 /* Gives a column of numbers their sorted values as its levels, as if they were text. */
 static PetscErrorCode MakeLevels(CrispTable *table, PetscInt j)
 {
   CrispColumn *column = &table->column[j];
-  PetscReal   *cells = CrispTableValues(table, j), *all;
+  PetscReal   *cells, *all;
   PetscInt     count = 0, distinct = 0;
   Vec          v;
 
   PetscFunctionBegin;
+  PetscCall(CrispTableSpread(table, j, &cells));
   PetscCall(PetscMalloc1(table->rows, &all));
   PetscCall(VecCreateMPIWithArray(table->comm, 1, table->local_rows, table->rows, cells, &v));
   PetscCall(CrispVecToAll(v, all));
@@ -51,13 +56,11 @@ static PetscErrorCode MakeLevels(CrispTable *table, PetscInt j)
   PetscCall(PetscSortReal(count, all));
   for (PetscInt i = 0; i < count; i++)
     if (i == 0 || all[i] != all[i - 1]) all[distinct++] = all[i];
-  PetscCall(PetscMalloc(distinct * (sizeof(char *) + NUMBER_BYTES), &column->levels));
+  PetscCall(PetscMalloc(distinct * (sizeof(char *) + CRISP_NUMBER_BYTES), &column->levels));
   column->level_count = distinct;
   for (PetscInt k = 0; k < distinct; k++) {
-    char *text = column->levels[k] = (char *)(column->levels + distinct) + k * NUMBER_BYTES;
-
-    snprintf(text, NUMBER_BYTES, "%.15g", all[k]);
-    if (strtod(text, NULL) != all[k]) snprintf(text, NUMBER_BYTES, "%.17g", all[k]);
+    column->levels[k] = (char *)(column->levels + distinct) + k * CRISP_NUMBER_BYTES;
+    CrispNameNumber(all[k], column->levels[k]);
   }
   for (PetscInt i = 0; i < table->local_rows; i++)
     if (!isnan(cells[i])) cells[i] = (const PetscReal *)bsearch(&cells[i], all, distinct, sizeof *all, Compare) - all;
@@ -163,6 +166,23 @@ static PetscErrorCode ListTexts(const CrispColumn *columns, PetscInt column_coun
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A response of text is two classes. */
+static PetscErrorCode CheckResponse(const CrispTable *table, CrispRegression *model)
+{
+  const CrispColumn *column = &table->column[model->response_column];
+
+  PetscFunctionBegin;
+  if (column->level_count == 0 || column->numbers > 0)
+    PetscFunctionReturn(CrispTableRequireNumbers(table, model->response_column, PETSC_TRUE));
+  CrispRequire(column->level_count == 2, table->comm,
+               "%s: the response '%s' has %" PetscInt_FMT
+               " different text%s, such as '%s' on line %lld. It must have numbers, or two classes",
+               table->source, CrispShow(column->name).text, column->level_count, column->level_count > 1 ? "s" : "",
+               CrispShow(column->first_text).text, (long long)column->first_text_line);
+  PetscCall(CrispClassesCreate(column->levels[0], column->levels[1], &model->classes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispRegressionChooseColumns(CrispTable *table, const CrispRoles *named, PetscInt *widths,
                                             CrispRegression *model)
 {
@@ -171,9 +191,10 @@ PetscErrorCode CrispRegressionChooseColumns(CrispTable *table, const CrispRoles 
 
   PetscFunctionBegin;
   PetscCall(CrispTableRequire(table, named->response, &model->response_column));
-  PetscCall(CrispTableRequireNumbers(table, model->response_column, PETSC_TRUE));
+  PetscCall(CheckResponse(table, model));
   PetscCall(PetscCalloc1(table->columns, &roles));
   roles[model->response_column] = RESPONSE;
+  PetscCall(Assign(table, named->weights, IGNORED, roles));
   PetscCall(Assign(table, named->ignored, IGNORED, roles));
   PetscCall(Assign(table, named->categorical, CATEGORICAL, roles));
   for (PetscInt j = 0; j < table->columns; j++) {
@@ -182,9 +203,8 @@ PetscErrorCode CrispRegressionChooseColumns(CrispTable *table, const CrispRoles 
   }
   PetscCall(PetscFree(roles));
   CrispRequire(count > 0, table->comm, "%s: there is no column left to explain the response with", table->source);
-  CrispRequire((double)count * table->rows < PETSC_MAX_INT, table->comm,
-               "%s: %" PetscInt_FMT " rows by %lld coefficients are more cells than this build's indices can count",
-               table->source, table->rows, (long long)count);
+  CrispRequire(count < PETSC_MAX_INT, table->comm, "%s: %lld coefficients are more than this build's indices can count",
+               table->source, (long long)count);
   model->count = (PetscInt)count;
   model->table_columns = table->columns;
   for (int which = 0; which < CRISP_FEATURE_TEXTS; which++)

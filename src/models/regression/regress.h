@@ -4,6 +4,7 @@
 
 #include "io/result.h"
 #include "io/table.h"
+#include "models/core/model.h"
 
 /* What is known of each coefficient. For a column of numbers the last two are empty. */
 enum {
@@ -18,8 +19,9 @@ enum {
 typedef struct {
   PetscInt   count;
   char     **texts[CRISP_FEATURE_TEXTS], **response; /* each is one allocation; `response` has one text */
-  PetscReal *coefficients, intercept;                /* in the table's units */
-  PetscInt   table_columns, response_column;         /* place the columns of a table without names */
+  char     **classes; /* of a logistic model, and else NULL: two texts, the second for a positive score */
+  PetscReal *coefficients, intercept;        /* in the table's units */
+  PetscInt   table_columns, response_column; /* place the columns of a table without names */
 } CrispRegression;
 
 /* linear_model.c. Start from {0}. */
@@ -41,7 +43,7 @@ CrispShown CrispShow(const char *text);
 
 /* Comma-separated names of columns. Each but the response may be NULL. */
 typedef struct {
-  const char *response, *ignored, *categorical;
+  const char *response, *ignored, *categorical, *weights;
 } CrispRoles;
 
 /* predictors.c. Gives each column of the table its number of coefficients, 0 if it has none, and names them in the
@@ -49,15 +51,37 @@ typedef struct {
 PetscErrorCode CrispRegressionChooseColumns(CrispTable *table, const CrispRoles *named, PetscInt *widths,
                                             CrispRegression *model);
 PetscErrorCode CrispRegressionForgetLevels(CrispTable *table);
-/* design.c. The rows that have no missing cell, as a dense matrix and a response. Says what was left out.
-   Categorical columns of the table are overwritten. */
-PetscErrorCode CrispRegressionDesign(CrispTable *table, const CrispRoles *roles, CrispRegression *model, Mat *X,
-                                     Vec *response);
+/* Not collective. A number as the shortest text that gives it back. */
+enum { CRISP_NUMBER_BYTES = 32 };
+void CrispNameNumber(PetscReal value, char text[CRISP_NUMBER_BYTES]);
 
-/* predict.c. A prediction for each row, NaN where there is none. Says why, and how well they fit if the table has the
-   response. */
-PetscErrorCode CrispRegressionPredict(const CrispRegression *model, const CrispTable *table, Vec *predictions);
-/* To a .csv or .h5 file, or without one to the reporter. */
-PetscErrorCode CrispPredictionsWrite(Vec predictions, const char *path, const CrispReporter *reporter);
+/* What is fitted. */
+typedef struct {
+  Mat X;
+  Vec response, weights; /* the second may be NULL */
+} CrispDesign;
+
+/* design.c. The rows that have no missing cell. Says what was left out. Categorical columns of the table are
+   overwritten. `weights` may be NULL, or has an entry for each row of the table. */
+PetscErrorCode CrispRegressionDesign(CrispTable *table, const CrispRoles *roles, PetscBool3 sparse, Vec weights,
+                                     CrispRegression *model, CrispDesign *design);
+/* The same from any matrix and vector. */
+PetscErrorCode CrispDesignFromMatrix(Mat A, Vec b, PetscBool3 wish, CrispDesign *design);
+
+/* classes.c. Gives the problem the logistic loss if its response has two classes, and the user has left the loss open.
+   The classes of a response of text are named already; those of numbers get their names here. */
+PetscErrorCode CrispRegressionChooseLoss(CrispModel model, Vec response, CrispRegression *named);
+/* Not collective. Two texts in one allocation. */
+PetscErrorCode CrispClassesCreate(const char *first, const char *second, char ***classes);
+/* Not collective. Whether both are numbers, and which. If not, they are 0 and 1. */
+PetscBool CrispClassesAreNumbers(char *const *classes, PetscReal values[2]);
+
+/* predict.c. The intercept and the sum over the coefficients for each row, NaN where there is none. Says why, and how
+   well they fit if the table has the response. */
+PetscErrorCode CrispRegressionScore(const CrispRegression *model, CrispTable *table, Vec *scores);
+
+/* predictions.c. Makes the outputs from the scores, and writes them to a .csv or .h5 file, or to the reporter. */
+PetscErrorCode CrispPredictionsAdd(CrispModel model, const CrispRegression *named, Vec scores);
+PetscErrorCode CrispPredictionsWrite(CrispModel model, const CrispRegression *named);
 
 #endif

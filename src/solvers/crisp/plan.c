@@ -28,14 +28,14 @@ typedef struct {
   PetscBool    iterates;  /* a few steps with a diagonal preconditioner solve for x well enough */
 } Traits;
 
-static void HandDown(const void *settings, PetscBool searches, void *inner_settings)
+static void HandDown(const void *settings, CrispReach reach, void *inner_settings)
 {
   const CrispPlan *plan = settings;
   CrispPlan       *inner = inner_settings;
 
   inner->effort = plan->effort;
   inner->schedule = plan->schedule;
-  inner->descends_only = !searches;
+  inner->reach = reach;
 }
 
 static CrispStage *Add(const Traits *t, const CrispStageType *type, const char *format, ...)
@@ -427,12 +427,12 @@ static PetscErrorCode PlanConvexControl(Traits *t, PetscBool warm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PlanDescent(Traits *t, PetscBool separable)
+static PetscErrorCode PlanDescent(Traits *t, PetscBool by_coordinates)
 {
   PetscFunctionBegin;
-  if (!separable) PetscCall(ReadOperators(t));
-  if (!separable) PlanPolish(t);
-  Add(t, separable ? &CrispDescentStage : &CrispPolishStage, "only a descent is asked for");
+  if (!by_coordinates) PetscCall(ReadOperators(t));
+  if (!by_coordinates) PlanPolish(t);
+  Add(t, by_coordinates ? &CrispDescentStage : &CrispPolishStage, "only a descent is asked for");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -491,7 +491,8 @@ PetscErrorCode CrispPlanMake(CrispRun *run, PetscBool warm, CrispPlan *plan)
   plan->costs = (CrispConvexCosts){0};
   PetscCall(AsksForSplitting(&t, &splits));
   if (t.features & CRISP_LOSS) PetscCall(PlanLoss(&t, separable, warm));
-  else if (plan->descends_only && !t.convex) PetscCall(PlanDescent(&t, separable));
+  else if (plan->reach != CRISP_REACH_SEARCH && !t.convex)
+    PetscCall(PlanDescent(&t, separable && plan->reach == CRISP_REACH_DESCENT));
   else if (t.convex && CrispNewtonCouples(problem) && !splits && !problem->inverse)
     PetscCall(PlanConvexControl(&t, warm));
   else if (t.convex && (separable || !(splits || problem->inverse))) PetscCall(PlanConvex(&t, separable, warm));

@@ -11,7 +11,7 @@ typedef struct {
   PetscReal     effort;
   CrispSchedule schedule;
   PetscBool     splits_only;
-  PetscBool     descends_only; /* a nonconvex problem is not searched */
+  CrispReach    reach;
 
   PetscInt          count;
   CrispStage        stages[CRISP_MAX_STAGES];

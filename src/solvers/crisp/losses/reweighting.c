@@ -3,11 +3,14 @@
 #include "solvers/crisp/losses/reweighting.h"
 #include "base/events.h"
 #include "solvers/tao/gap.h"
+#include "terms/loss/envelope.h"
 
 enum { MAX_STEPS = 300, MAX_CONVEX_STEPS = 40, MAX_HALVINGS = 12, MAX_DOUBLINGS = 8, MAX_IDLE_STEPS = 4 };
+enum { MAX_FAILURES = 3, MAX_UPDATES = 40, MAX_STEPS_PER_UPDATE = 12 };
 
 static const PetscReal least_caution = 1e-4, most_caution = 1e3;
 static const PetscReal widest = 0.3, narrowest = 1e-6, narrowing = 5; /* of a kink, over the mean misfit */
+static const PetscReal gap_per_residual = 10;                         /* the parabolas' solves fix Ax no more closely */
 static const PetscReal rounding = 1e-13, worthwhile = 1e-7;           /* changes of J */
 
 typedef struct {
@@ -24,6 +27,7 @@ typedef struct {
   CrispDamping    damping;
   Point           now, trial;
   PetscBool       cold;     /* x says nothing yet */
+  PetscInt        failures; /* of smooth steps, since the last search */
   PetscReal       residual; /* of `now` */
 } Reweighting;
 
@@ -72,13 +76,13 @@ static PetscErrorCode End(Reweighting *r, Vec x)
 }
 
 /* Makes the trial the minimiser of the model at the current point. */
-static PetscErrorCode Propose(Reweighting *r, PetscBool searches)
+static PetscErrorCode Propose(Reweighting *r, CrispReach reach)
 {
   const CrispDamping damping = {r->cold ? 1 : r->damping.caution, r->damping.width};
 
   PetscFunctionBegin;
   PetscCall(CrispSurrogateFit(r->surrogate, r->cold ? NULL : r->now.a, damping));
-  PetscCall(CrispSurrogateSolve(r->surrogate, r->run, r->hand_down, searches, r->now.x, &r->inner));
+  PetscCall(CrispSurrogateSolve(r->surrogate, r->run, r->hand_down, reach, r->now.x, &r->inner));
   PetscCall(VecCopy(r->inner->x, r->trial.x));
   PetscCall(Evaluate(r, &r->trial));
   r->cold = PETSC_FALSE;
@@ -124,14 +128,18 @@ static PetscErrorCode Lengthen(Reweighting *r)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* While x is outside the loss's domain, any step is taken, and the rows that are outside are pulled in ever harder. */
+/* While x is outside the loss's domain, any step is taken, and the rows that are outside are pulled in ever harder.
+   Parabolas may keep promising a gain from other zeros that the loss does not give. The zeros are then held. */
 static PetscErrorCode StepSmoothly(Reweighting *r)
 {
   PetscReal *caution = &r->damping.caution;
 
   PetscFunctionBegin;
-  PetscCall(Propose(r, PETSC_FALSE));
+  const PetscBool holds = r->failures >= MAX_FAILURES && CrispPenaltyHasDerivatives(r->problem->penalty);
+
+  PetscCall(Propose(r, holds ? CRISP_REACH_POLISH : CRISP_REACH_DESCENT));
   if (!(r->trial.objective <= r->now.objective * (1 + rounding))) {
+    r->failures++;
     *caution = fmin(fmax(10 * *caution, 0.1), most_caution);
     PetscFunctionReturn(Shorten(r));
   }
@@ -186,7 +194,7 @@ static PetscErrorCode SettleAtKinks(Reweighting *r, PetscReal width)
 
     PetscCall(MeanMisfit(r, &mean));
     r->damping.width = r->cold ? r->problem->loss->ell.unit : width * mean;
-    PetscCall(Propose(r, PETSC_FALSE));
+    PetscCall(Propose(r, CRISP_REACH_DESCENT));
     if (width > narrowest || r->trial.objective < before) {
       Accept(r);
       if (isfinite(before)) PetscCall(Lengthen(r));
@@ -213,14 +221,69 @@ static PetscErrorCode Search(Reweighting *r, PetscReal caution)
 
   PetscFunctionBegin;
   r->damping.caution = caution;
+  r->failures = 0;
   if (r->problem->loss->ell.ops->kinked && !r->cold) {
     PetscCall(MeanMisfit(r, &mean));
     r->damping.width = widest * mean;
   }
-  PetscCall(Propose(r, PETSC_TRUE));
+  PetscCall(Propose(r, CRISP_REACH_SEARCH));
   Accept(r);
   PetscCall(Settle(r, widest));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The method of multipliers, with the zeros held. The envelope is smooth, and its minimiser tends to the loss's. */
+static PetscErrorCode FollowEnvelope(Reweighting *r, CrispEnvelope *envelope, PetscReal *residual)
+{
+  const PetscReal goal = r->run->tao->gatol;
+  PetscReal       gap = 1;
+
+  PetscFunctionBegin;
+  *residual = 1;
+  r->failures = MAX_FAILURES;
+  for (PetscInt update = 0; update<MAX_UPDATES && * residual> goal && !r->run->stopped; update++) {
+    PetscCall(MoveTo(r, r->now.x));
+    r->damping.caution = 10 * least_caution;
+    for (PetscInt k = 0; k < MAX_STEPS_PER_UPDATE && r->residual > fmax(goal, 1e-3 * gap) && !r->run->stopped; k++)
+      PetscCall(StepSmoothly(r));
+    PetscCall(CrispEnvelopeUpdate(envelope, r->now.a, &gap));
+    *residual = fmax(gap / gap_per_residual, r->residual);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Parabolas creep towards a kink or a wall, and cannot tell which rows belong on it. */
+static PetscErrorCode LandOnKinks(Reweighting *r)
+{
+  CrispRun     *run = r->run;
+  CrispEnvelope envelope;
+  PetscReal     residual;
+
+  PetscFunctionBegin;
+  PetscCall(MoveTo(r, run->x));
+  PetscCall(CrispEnvelopeBegin(r->problem->loss, r->now.a, &envelope));
+  const PetscErrorCode error = FollowEnvelope(r, &envelope, &residual);
+
+  PetscCall(CrispEnvelopeEnd(&envelope));
+  PetscCall(error);
+  PetscCall(MoveTo(r, r->now.x));
+  const PetscBool lower = r->now.objective < run->objective;
+
+  r->residual = fmin(residual, lower ? run->residual : 0.5);
+  if (!lower && !(r->now.objective < run->objective * (1 + worthwhile) && r->residual < run->residual))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CrispRunKeep(run, r->now.x, NULL, r->residual));
+  PetscCall(Report(r));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* At a kink it is worth its solves only where they are cheap. */
+static PetscBool NeedsLanding(const Reweighting *r)
+{
+  const CrispEllOps *ops = r->problem->loss->ell.ops;
+
+  if (r->run->stopped || !isfinite(r->run->objective)) return PETSC_FALSE;
+  return ((ops->wall || ops->kinked) && r->run->residual > r->run->tao->gatol) || (ops->kinked && !r->problem->L);
 }
 
 PetscErrorCode CrispReweightAndSearch(CrispRun *run, CrispHandDown hand_down, PetscInt searches, Vec x)
@@ -243,6 +306,7 @@ PetscErrorCode CrispReweightAndSearch(CrispRun *run, CrispHandDown hand_down, Pe
     PetscCall(MoveTo(&r, run->x));
     PetscCall(Settle(&r, narrowest));
   }
+  if (NeedsLanding(&r)) PetscCall(LandOnKinks(&r));
   PetscCall(End(&r, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -287,7 +351,7 @@ PetscErrorCode CrispSolveWeighted(CrispRun *run, CrispHandDown hand_down, Vec x)
   PetscFunctionBegin;
   PetscCall(CrispSurrogateGet(run, &surrogate));
   PetscCall(CrispSurrogateFit(surrogate, NULL, (CrispDamping){0}));
-  PetscCall(CrispSurrogateSolve(surrogate, run, hand_down, PETSC_TRUE, x, &inner));
+  PetscCall(CrispSurrogateSolve(surrogate, run, hand_down, CRISP_REACH_SEARCH, x, &inner));
   PetscCall(CrispRunKeep(run, inner->x, inner->y, inner->residual));
   PetscCall(CrispReplace(&run->dual, inner->dual));
   run->bound = inner->bound;

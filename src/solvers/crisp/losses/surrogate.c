@@ -124,8 +124,8 @@ static PetscErrorCode PrepareSolver(CrispSurrogate *surrogate, Tao outer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CrispSurrogateSolve(CrispSurrogate *surrogate, CrispRun *run, CrispHandDown hand_down,
-                                   PetscBool searches, Vec x, const CrispRun **result)
+PetscErrorCode CrispSurrogateSolve(CrispSurrogate *surrogate, CrispRun *run, CrispHandDown hand_down, CrispReach reach,
+                                   Vec x, const CrispRun **result)
 {
   PetscFunctionBegin;
   PetscCall(Follow(surrogate));
@@ -133,7 +133,7 @@ PetscErrorCode CrispSurrogateSolve(CrispSurrogate *surrogate, CrispRun *run, Cri
   Tao          tao = surrogate->tao;
   CrispSolver *inner = tao->data;
 
-  hand_down(((CrispSolver *)run->tao->data)->settings, searches, inner->settings);
+  hand_down(((CrispSolver *)run->tao->data)->settings, reach, inner->settings);
   PetscCall(VecCopy(x, tao->solution));
   /* TaoSolve() would answer -tao_view and its kin for every model. */
   PetscUseTypeMethod(tao, solve);

@@ -5,8 +5,11 @@
 
 #include "solvers/tao/method.h"
 
-/* Gives the surrogate's solver the settings of the true one. Unless it `searches`, it only descends from its start. */
-typedef void (*CrispHandDown)(const void *settings, PetscBool searches, void *inner_settings);
+/* How far the solve of a nonconvex problem may go from its start. A polish keeps the zeros. */
+typedef enum { CRISP_REACH_SEARCH, CRISP_REACH_DESCENT, CRISP_REACH_POLISH } CrispReach;
+
+/* Gives the surrogate's solver the settings of the true one. */
+typedef void (*CrispHandDown)(const void *settings, CrispReach reach, void *inner_settings);
 
 typedef struct {
   CrispProblem whole, problem;
@@ -20,8 +23,8 @@ PetscErrorCode CrispSurrogateGet(CrispRun *run, CrispSurrogate **surrogate);
 /* Makes the parabolas those at a = Ax, which may be NULL as in CrispLossModel(). */
 PetscErrorCode CrispSurrogateFit(CrispSurrogate *surrogate, Vec a, CrispDamping damping);
 /* Solves from x. `result` belongs to the surrogate. A signal stops the true run too. */
-PetscErrorCode CrispSurrogateSolve(CrispSurrogate *surrogate, CrispRun *run, CrispHandDown hand_down,
-                                   PetscBool searches, Vec x, const CrispRun **result);
+PetscErrorCode CrispSurrogateSolve(CrispSurrogate *surrogate, CrispRun *run, CrispHandDown hand_down, CrispReach reach,
+                                   Vec x, const CrispRun **result);
 /* By how much the slopes of the parabolas miss those of the loss at a, relative to their size. */
 PetscErrorCode CrispSurrogateMismatch(CrispSurrogate *surrogate, Vec a, PetscReal *mismatch);
 

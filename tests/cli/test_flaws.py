@@ -62,7 +62,7 @@ def test_noise_that_neighbours_share_is_removed(rng):
 
 @pytest.mark.parametrize("stuck", [True, False])
 def test_impulses_go_better_than_by_a_median(rng, stuck):
-    values, hit = rng.random(CAMERA.shape), rng.random(CAMERA.shape) < (0.05 if stuck else 0.02)
+    values, hit = rng.random(CAMERA.shape), rng.random(CAMERA.shape) < 0.08
     b = np.where(hit, values.round() if stuck else values, CAMERA + 0.01 * rng.normal(size=CAMERA.shape))
     result = restore(b)
     assert psnr(result.x, CAMERA) > psnr(nd.median_filter(b, 3), CAMERA) + 1

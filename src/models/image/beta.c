@@ -26,9 +26,10 @@ typedef struct {
 
 PetscReal CrispNoiseAsWhite(const CrispNoise *noise)
 {
-  const PetscReal coarse_power = 1 + noise->shared * fmax(4 * PETSC_PI * PetscSqr(noise->width) - 1, 0);
+  PetscReal sum = 1;
 
-  return noise->sigma * pow(coarse_power, 0.25);
+  for (PetscInt d = 1; d <= CRISP_NOISE_REACH; d++) sum += 2 * noise->correlations[d];
+  return noise->sigma * pow(1 + noise->shared * (sum * sum - 1), 0.25);
 }
 
 PetscErrorCode CrispGuessImageBeta(const CrispImageModel *model, CrispProblem problem, const CrispNoise *noise,

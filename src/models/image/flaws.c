@@ -86,6 +86,7 @@ static PetscErrorCode EstimateNoise(const CrispImageModel *image, CrispNoise *no
 {
   PetscFunctionBegin;
   PetscCall(CrispEstimateNoiseLevel(image, noise));
+  PetscCall(CrispFindCompression(image, noise));
   PetscCall(CrispEstimateNoiseSpectrum(image, noise));
   PetscCall(CrispEstimateNoiseGain(image, noise));
   if (noise->gain > 0 && noise->shared > 0) PetscCall(CrispEstimateNoiseSpectrum(image, noise));

@@ -4,7 +4,7 @@
 #include "base/halo.h"
 #include "models/image/patches.h"
 
-enum { REACH = 2, WINDOW = (2 * REACH + 1) * (2 * REACH + 1), SIDE = 8, MOST_PATCHES = 2500, PASSES = 3 };
+enum { REACH = 2, WINDOW = (2 * REACH + 1) * (2 * REACH + 1), SIDE = 8, MOST_PATCHES = 2500, PASSES = 3, REVIEWS = 4 };
 enum { LEAST_EVIDENCE = 3, LEAST_PIXELS = 256 };
 
 static const PetscReal normal_quartile = 0.6744897501960817, normal_octile = 0.3186393639643752;
@@ -13,6 +13,7 @@ static const PetscReal least_floor = 0.005; /* of the range of values */
 static const PetscReal glaring = 8, far = 4, misfit = 2.5;
 /* The share of a peak's height that its nearest neighbours have if it is real. */
 static const PetscReal shoulder = 0.12;
+static const PetscReal many = 0.015; /* the share of impulses of any value from which all samples are judged again */
 
 /* The pixels with their halo, NaN where they are lost. */
 typedef struct {
@@ -25,6 +26,7 @@ typedef struct {
 typedef struct {
   PetscInt  count, alike, beside; /* the other samples that count; those equal to this one; of the nearest four */
   PetscReal height, spread;       /* the distance from their median, and their spread about it */
+  PetscReal median; /* NaN if no other sample counts */
   PetscReal lift[4];              /* the nearest four's distances in the same direction, from the least on */
 } View;
 
@@ -123,7 +125,7 @@ static void ListRing(const Field *field, const CrispImpulses *rule, const PetscR
 static View LookAround(const Field *field, const CrispImpulses *rule, const PetscReal *at)
 {
   PetscReal values[WINDOW];
-  View      view = {0};
+  View      view = {.median = NAN};
 
   ListRing(field, rule, at, 1, values, &view);
   const PetscInt inner = view.count;
@@ -134,6 +136,7 @@ static View LookAround(const Field *field, const CrispImpulses *rule, const Pets
   const PetscReal median = (CrispQuantile(used, values, 0.499) + CrispQuantile(used, values, 0.5)) / 2;
 
   for (PetscInt k = 0; k < view.count; k++) values[k] = fabs(values[k] - median);
+  view.median = median;
   view.height = fabs(*at - median);
   view.spread = fmax(CrispQuantile(view.count, values, 0.499) / normal_quartile, rule->floor);
   for (PetscInt k = 0; k < 4; k++) {
@@ -226,7 +229,7 @@ static PetscErrorCode Propose(const CrispImageModel *model, CrispImpulses *rule)
 
   PetscFunctionBegin;
   *rule = (CrispImpulses){0};
-  PetscCall(CrispPatchesCut(model, SIDE, SIDE, MOST_PATCHES, &patches));
+  PetscCall(CrispPatchesCut(model, SIDE, SIDE, 0, MOST_PATCHES, &patches));
   PetscCall(Elect(&patches, -1, rule));
   PetscCall(Elect(&patches, 1, rule));
   PetscCall(MeasureFloor(&patches, rule));
@@ -266,7 +269,8 @@ static PetscErrorCode ConfirmStuck(const Field *field, CrispImpulses *rule)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* There are impulses of any value if most samples that glare stand alone. The more they are, the less it takes. */
+/* There are impulses of any value if most samples that glare stand alone. The more they are, the less it takes.
+   A glint shows in every channel. */
 static PetscErrorCode ChooseThreshold(const Field *field, CrispImpulses *rule)
 {
   PetscReal counts[2] = {0};
@@ -285,8 +289,8 @@ static PetscErrorCode ChooseThreshold(const Field *field, CrispImpulses *rule)
   PetscCall(CrispSum(field->box->comm, 2, counts));
   const PetscReal share = counts[0] / ((PetscReal)CrispVolumeOf(field->box->size) * field->box->channels);
 
-  if (counts[1] >= LEAST_EVIDENCE && counts[1] >= (share > 0.01 ? 0.4 : 0.7) * counts[0])
-    rule->threshold = share > 0.01 ? 3 : share > 0.001 ? 4 : 6;
+  if (counts[1] >= LEAST_EVIDENCE * field->box->channels && counts[1] >= (share > 0.01 ? 0.4 : 0.7) * counts[0])
+    rule->threshold = share > 0.025 ? 3 : share > 0.01 ? 3.5 : share > 0.001 ? 4 : 6;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -320,9 +324,94 @@ static PetscBool IsImpulse(const Field *field, const CrispImpulses *rule, const 
   return view.count >= WINDOW / 4 && view.height > rule->threshold * view.spread && view.lift[2] < view.height / 2;
 }
 
+/* The mean of the two opposite neighbours, in each of four directions, weighted by how well that does for the eight
+   neighbours themselves. So it follows an edge or a line, which a median does not. NaN if no direction is known. */
+static PetscReal Predict(const Field *field, PetscReal floor, const PetscReal *at)
+{
+  const ptrdiff_t down = field->steps[0], right = field->steps[1], steps[] = {right, down, down + right, down - right};
+  PetscReal       sum = 0, total = 0;
+
+  for (PetscInt d = 0; d < 4; d++) {
+    const PetscReal guess = (at[steps[d]] + at[-steps[d]]) / 2;
+    PetscReal       error = 0, count = 0;
+
+    for (PetscInt k = 0; k < 8; k++) {
+      const PetscReal *next = k < 4 ? at + steps[k] : at - steps[k - 4];
+      const PetscReal  miss = fabs((next[steps[d]] + next[-steps[d]]) / 2 - *next);
+
+      error += isnan(miss) ? 0 : miss;
+      count += !isnan(miss);
+    }
+    if (isnan(guess) || count == 0) continue;
+    const PetscReal weight = pow(error / count / floor + 0.5, -3);
+
+    sum += weight * guess;
+    total += weight;
+  }
+  return total > 0 ? sum / total : NAN;
+}
+
+/* The deviation that the sizes of the known misses around this one show. */
+static PetscReal SpreadOfMisses(const Field *misses, const PetscReal *at)
+{
+  PetscReal sum = 0, count = 0;
+
+  for (PetscInt k = 0; k < WINDOW; k++) {
+    const PetscReal miss = at[(k / (2 * REACH + 1) - REACH) * misses->steps[0] + (k % (2 * REACH + 1) - REACH) * misses->steps[1]];
+
+    if (isnan(miss) || k == WINDOW / 2) continue;
+    sum += miss;
+    count++;
+  }
+  return count > 0 ? sqrt(PETSC_PI / 2) * sum / count : INFINITY;
+}
+
+/* The field holds a guess for each impulse. Judges all samples anew by their predictions, and renews the guesses. */
+static PetscErrorCode Review(Field *field, Field *misses, const CrispImpulses *rule, const PetscReal *pixels, PetscReal *flags)
+{
+  const size_t n = CrispBoxEntries(field->box);
+
+  PetscFunctionBegin;
+  PetscCall(Pad(field));
+  for (size_t k = 0; k < n; k++) {
+    const PetscReal guess = isnan(field->own[k]) ? NAN : Predict(field, rule->floor, Locate(field, k));
+
+    misses->own[k] = flags[k] != 0 ? fabs(pixels[k] - guess) : NAN;
+    if (!isnan(guess)) field->own[k] = guess;
+  }
+  PetscCall(Pad(misses));
+  for (size_t k = 0; k < n; k++) {
+    if (isnan(field->own[k])) continue;
+    const PetscReal spread = fmax(SpreadOfMisses(misses, Locate(misses, k)), rule->floor);
+
+    if (!IsStuck(rule, pixels[k]) && isfinite(spread)) flags[k] = fabs(pixels[k] - field->own[k]) <= rule->threshold * spread;
+    if (flags[k] != 0) field->own[k] = pixels[k];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Many impulses widen the spreads, and hide among the edges. Those that were found are NaN in the field. */
+static PetscErrorCode Refine(const CrispImageModel *model, const CrispImpulses *rule, Field *field, PetscReal *flags)
+{
+  const PetscReal *pixels;
+  Field            misses;
+
+  PetscFunctionBegin;
+  PetscCall(Pad(field));
+  for (size_t k = 0; k < CrispBoxEntries(&model->box); k++)
+    if (flags[k] == 0) field->own[k] = LookAround(field, rule, Locate(field, k)).median;
+  PetscCall(OpenField(model, &misses));
+  PetscCall(VecGetArrayRead(model->pixels, &pixels));
+  for (PetscInt pass = 0; pass < REVIEWS; pass++) PetscCall(Review(field, &misses, rule, pixels, flags));
+  PetscCall(VecRestoreArrayRead(model->pixels, &pixels));
+  PetscCall(CloseField(&misses));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Each pass sees the neighbourhoods without the impulses that the last one found. */
 PetscErrorCode CrispImpulsesFind(const CrispImageModel *model, const CrispImpulses *rule, Vec *sound, PetscInt *count)
 {
+  const PetscReal total = (PetscReal)CrispVolumeOf(model->box.size) * model->box.channels;
   PetscReal *flags, found = 0;
   Field      field;
 
@@ -337,12 +426,14 @@ PetscErrorCode CrispImpulsesFind(const CrispImageModel *model, const CrispImpuls
       if (!IsImpulse(&field, rule, Locate(&field, k), pass == 0)) continue;
       field.own[k] = NAN;
       flags[k] = 0;
-      found++;
+      found += !IsStuck(rule, *Locate(&field, k));
     }
   }
+  PetscCall(CrispSum(model->box.comm, 1, &found));
+  if (found > many * total && rule->floor > 0) PetscCall(Refine(model, rule, &field, flags));
   PetscCall(VecRestoreArray(*sound, &flags));
   PetscCall(CloseField(&field));
-  PetscCall(CrispSum(model->box.comm, 1, &found));
-  *count = (PetscInt)found;
+  PetscCall(VecSum(*sound, &found));
+  *count = (PetscInt)(total - found);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

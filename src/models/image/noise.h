@@ -4,18 +4,23 @@
 
 #include "models/image/image_problem.h"
 
+enum { CRISP_NOISE_REACH = 8 };
+
 typedef struct {
   PetscReal sigma;        /* the root of the mean variance */
   PetscReal gain, offset; /* if the gain is positive, the variance at brightness x is gain·(x − offset) */
-  /* This share of the variance is white noise blurred by a Gaussian of this deviation. The rest is white. */
-  PetscReal shared, width;
+  /* This share of the variance has these correlations by distance along each axis. The rest is white. */
+  PetscReal shared, correlations[CRISP_NOISE_REACH + 1];
   PetscReal across; /* the correlation between the channels of a pixel */
+  PetscBool compressed; /* it has been through JPEG */
 } CrispNoise;
 
 /* Sets the deviation of white noise. It is 0 for an image that shows none. */
 PetscErrorCode CrispEstimateNoiseLevel(const CrispImageModel *model, CrispNoise *noise);
 /* Sets the gain and the offset, if the noise clearly grows with the brightness. */
 PetscErrorCode CrispEstimateNoiseGain(const CrispImageModel *model, CrispNoise *noise);
+/* Sets `compressed`. */
+PetscErrorCode CrispFindCompression(const CrispImageModel *model, CrispNoise *noise);
 /* If neighbours clearly share their noise, says how, and corrects the gain, or the deviation if there is no gain. */
 PetscErrorCode CrispEstimateNoiseSpectrum(const CrispImageModel *model, CrispNoise *noise);
 

@@ -66,18 +66,20 @@ static PetscErrorCode MixChannels(const CrispBox *box, PetscReal correlation, Ve
 
 PetscErrorCode CrispNoiseCorrelate(const CrispNoise *noise, const CrispBox *box, Vec field)
 {
-  const PetscReal reach = PETSC_SQRT2 * noise->width;
+  enum { SIDE = 2 * CRISP_NOISE_REACH + 1 };
   CrispPsf        psf;
   Mat             blur;
   Vec             blurred;
 
   PetscFunctionBegin;
   if (noise->shared == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CrispPsfCreateGaussian((PetscReal[]){0, reach, reach}, &psf));
+  PetscCall(CrispPsfCreate((PetscInt[]){1, SIDE, SIDE}, NULL, &psf));
+  for (int k = 0; k < SIDE * SIDE; k++)
+    psf.weights[k] = noise->correlations[abs(k / SIDE - CRISP_NOISE_REACH)] * noise->correlations[abs(k % SIDE - CRISP_NOISE_REACH)];
   PetscCall(CrispMatCreateBlur(box, &psf, NULL, &blur));
   PetscCall(VecDuplicate(field, &blurred));
   PetscCall(MatMult(blur, field, blurred));
-  PetscCall(VecAXPBY(field, noise->shared / psf.weights[CrispVolumeOf(psf.sides) / 2], 1 - noise->shared, blurred));
+  PetscCall(VecAXPBY(field, noise->shared, 1 - noise->shared, blurred));
   PetscCall(MixChannels(box, noise->across, field));
   PetscCall(VecDestroy(&blurred));
   PetscCall(MatDestroy(&blur));

@@ -80,7 +80,7 @@ static PetscErrorCode SurveyBlocks(const CrispImageModel *model, PetscInt split,
   CrispPatches patches;
 
   PetscFunctionBegin;
-  PetscCall(CrispPatchesCut(model, SIDE, SIDE / 2, MOST_BLOCKS, &patches));
+  PetscCall(CrispPatchesCut(model, SIDE, SIDE / 2, 0, MOST_BLOCKS, &patches));
   *survey = (Survey){.overlap = patches.overlap};
   PetscCall(PetscMalloc1(patches.count + 1, &survey->blocks));
   for (PetscInt k = 0; k < patches.count; k++)

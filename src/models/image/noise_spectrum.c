@@ -7,7 +7,7 @@
 #include "models/image/noise.h"
 #include "models/image/patches.h"
 
-enum { SIDE = 16, AREA = SIDE * SIDE, MOST_PATCHES = 5000, LEAST_PATCHES = 60, WIDTHS = 24 };
+enum { SIDE = 16, AREA = SIDE * SIDE, MOST_PATCHES = 5000, LEAST_PATCHES = 60, WIDTHS = 24, STEEPNESSES = 3 };
 typedef enum { LOWEST, LOW, MIDDLE, HIGH, ODD, BANDS } Band;
 
 static const PetscReal flattest_share = 0.08;
@@ -149,14 +149,29 @@ static Spectrum Average(const CrispPatches *patches, PetscInt count, const Petsc
   return s;
 }
 
-/* The spectrum of blurred white noise of variance 1. */
-static void ExpectSpectrum(const PetscReal *basis, PetscReal width, PetscReal *power)
+/* The correlations of noise whose power along an axis is exp(−(width·ω)^steepness). A steepness of 2 is that of a
+   Gaussian blur. Resampling and JPEG cut off more sharply. */
+static void Correlate(PetscReal width, PetscInt steepness, PetscReal *correlations)
+{
+  for (PetscInt d = 0; d <= CRISP_NOISE_REACH; d++) {
+    correlations[d] = 0;
+    for (PetscInt k = 0; k < 2 * SIDE; k++) {
+      const PetscReal omega = PETSC_PI * (k + 0.5) / (2 * SIDE);
+
+      correlations[d] += exp(-pow(width * omega, steepness)) * cos(d * omega);
+    }
+  }
+  for (PetscInt d = CRISP_NOISE_REACH; d >= 0; d--) correlations[d] /= correlations[0];
+}
+
+/* The spectrum of such noise of variance 1. */
+static void ExpectSpectrum(const PetscReal *basis, const PetscReal *correlations, PetscReal *power)
 {
   PetscReal line[SIDE] = {0};
 
   for (PetscInt p = 0; p < AREA; p++) {
     const PetscInt  i = p / SIDE, j = p % SIDE;
-    const PetscReal correlation = exp(-PetscSqr((i - j) / (2 * width)));
+    const PetscReal correlation = abs((int)(i - j)) <= CRISP_NOISE_REACH ? correlations[abs((int)(i - j))] : 0;
 
     for (PetscInt k = 0; k < SIDE; k++) line[k] += basis[i * SIDE + k] * correlation * basis[j * SIDE + k];
   }
@@ -186,18 +201,17 @@ static PetscReal FitVariances(const Spectrum *s, const PetscReal *shape, PetscRe
 
 static void Fit(const Spectrum *s, const PetscReal *basis, CrispNoise *noise)
 {
-  PetscReal least = INFINITY, total = 0, shape[AREA], variances[2];
+  PetscReal least = INFINITY, total = 0, shape[AREA], variances[2], correlations[CRISP_NOISE_REACH + 1];
 
-  for (PetscInt k = 0; k < WIDTHS; k++) {
-    const PetscReal width = least_width * pow(width_factor, k);
-
-    ExpectSpectrum(basis, width, shape);
+  for (PetscInt k = 0; k < WIDTHS * STEEPNESSES; k++) {
+    Correlate(least_width * pow(width_factor, k % WIDTHS), 2 + k / WIDTHS, correlations);
+    ExpectSpectrum(basis, correlations, shape);
     const PetscReal misfit = FitVariances(s, shape, variances);
 
     if (misfit >= least) continue;
     least = misfit;
     total = variances[0] + variances[1];
-    noise->width = width;
+    memcpy(noise->correlations, correlations, sizeof correlations);
     noise->shared = variances[0] / total;
   }
   noise->across = s->across;
@@ -206,15 +220,15 @@ static void Fit(const Spectrum *s, const PetscReal *basis, CrispNoise *noise)
 }
 
 /* Filling lost pixels in makes white noise fall off too. */
-static PetscBool IsShared(const Spectrum *s)
+static PetscBool IsShared(const Spectrum *s, PetscBool compressed)
 {
   const PetscReal low = s->bands[LOW], middle = s->bands[MIDDLE], high = s->bands[HIGH];
   const PetscBool sharp = middle - high > sharp_share * (low - high);
 
   /* Blurred noise still rises towards the lowest band, by about this power of its rise from the middle one. */
-  return high > 0 && low * PetscSqr(s->known) > least_fall * high &&
+  return high > 0 && low * PetscSqr(s->known) > (compressed ? 1 : least_fall) * high &&
          s->bands[LOWEST] < most_rise * low * pow(low / middle, 0.3) &&
-         s->scatter < (sharp ? most_scatter_if_sharp : most_scatter);
+         s->scatter < (sharp || compressed ? most_scatter_if_sharp : most_scatter);
 }
 
 PetscErrorCode CrispEstimateNoiseSpectrum(const CrispImageModel *model, CrispNoise *noise)
@@ -223,13 +237,13 @@ PetscErrorCode CrispEstimateNoiseSpectrum(const CrispImageModel *model, CrispNoi
   PetscInt     count = 0, *chosen;
 
   PetscFunctionBegin;
-  PetscCall(CrispPatchesCut(model, SIDE, 3, MOST_PATCHES, &patches));
+  PetscCall(CrispPatchesCut(model, SIDE, 3, 0, MOST_PATCHES, &patches));
   PetscCall(PetscMalloc1(patches.count + 1, &chosen));
   PetscCall(ChooseFlattest(&patches, noise, &count, chosen));
   if (count > 0) {
     const Spectrum spectrum = Average(&patches, count, chosen, noise);
 
-    if (IsShared(&spectrum) || noise->shared > 0) Fit(&spectrum, patches.basis, noise);
+    if (IsShared(&spectrum, noise->compressed) || noise->shared > 0) Fit(&spectrum, patches.basis, noise);
   }
   PetscCall(PetscFree(chosen));
   PetscCall(CrispPatchesDestroy(&patches));

@@ -32,7 +32,6 @@ static void CopyOwn(const CrispBox *box, const PetscReal *pixels, const PetscRea
 static void Measure(CrispPatches *patches)
 {
   const size_t   n = (size_t)patches->count * patches->area;
-  const PetscInt side = patches->side;
   PetscReal      low = INFINITY, high = -INFINITY, next = INFINITY;
 
   for (size_t k = 0; k < n; k++) {
@@ -44,12 +43,18 @@ static void Measure(CrispPatches *patches)
   patches->extremes[0] = low;
   patches->extremes[1] = high;
   patches->step = isfinite(next) ? next - low : 0;
+}
+
+void CrispPatchesSetBasis(CrispPatches *patches)
+{
+  const PetscInt side = patches->side;
+
   for (PetscInt j = 0; j < side; j++)
     for (PetscInt k = 0; k < side; k++)
       patches->basis[j * side + k] = sqrt((k ? 2.0 : 1.0) / side) * cos(PETSC_PI * k * (j + 0.5) / side);
 }
 
-PetscErrorCode CrispPatchesCut(const CrispImageModel *model, PetscInt side, PetscInt stride, PetscInt most,
+PetscErrorCode CrispPatchesCut(const CrispImageModel *model, PetscInt side, PetscInt stride, PetscInt unit, PetscInt most,
                                CrispPatches *patches)
 {
   const CrispBox  *box = &model->box;
@@ -57,8 +62,7 @@ PetscErrorCode CrispPatchesCut(const CrispImageModel *model, PetscInt side, Pets
   PetscInt         places[CRISP_AXES];
 
   PetscFunctionBegin;
-  /* An odd stride does not keep step with the blocks of JPEG. */
-  while (CountPlaces(box, side, stride, places) > most) stride = (stride + 1) | 1;
+  while (CountPlaces(box, side, stride, places) > most) stride = unit ? stride + unit : (stride + 1) | 1;
   *patches = (CrispPatches){side, side * side, (PetscInt)CrispVolumeOf(places) * box->channels, box->channels,
                             .overlap = fmax(PetscSqr((PetscReal)side / stride), 1)};
   PetscCall(PetscCalloc1((size_t)patches->count * patches->area + 1, &patches->values));
@@ -75,6 +79,7 @@ PetscErrorCode CrispPatchesCut(const CrispImageModel *model, PetscInt side, Pets
   PetscCall(VecRestoreArrayRead(model->pixels, &pixels));
   PetscCall(CrispSum(box->comm, (size_t)patches->count * patches->area, patches->values));
   Measure(patches);
+  CrispPatchesSetBasis(patches);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -16,13 +16,16 @@ typedef struct {
   PetscReal  basis[CRISP_LARGEST_PATCH * CRISP_LARGEST_PATCH]; /* entry j·side + k is cosine k at pixel j */
 } CrispPatches;
 
-/* They lie at least `stride` apart, and further if they would be more than about `most`. */
-PetscErrorCode CrispPatchesCut(const CrispImageModel *model, PetscInt side, PetscInt stride, PetscInt most,
+/* They lie at least `stride` apart, and further if they would be more than about `most`. Then the
+   stride is a multiple of `unit`, or if that is 0 an odd number, which does not keep step with the blocks of JPEG. */
+PetscErrorCode CrispPatchesCut(const CrispImageModel *model, PetscInt side, PetscInt stride, PetscInt unit, PetscInt most,
                                CrispPatches *patches);
 PetscErrorCode CrispPatchesDestroy(CrispPatches *patches);
 
 /* The rest is not collective. */
 #define CrispPatch(patches, k) ((patches)->values + (size_t)(k) * (patches)->area)
+
+void CrispPatchesSetBasis(CrispPatches *patches);
 
 typedef struct {
   PetscReal mean;

@@ -15,6 +15,8 @@ PetscErrorCode CrispPsfCreateGaussian(const PetscReal sigma[CRISP_AXES], CrispPs
 /* The centre is entry sides/2. The weights are taken as they are. */
 PetscErrorCode CrispPsfCreate(const PetscInt sides[CRISP_AXES], const PetscReal *weights, CrispPsf *psf);
 PetscErrorCode CrispPsfDestroy(CrispPsf *psf);
+/* The reach along an axis without the faint fringe: under 1% of the squared weights lies beyond it on either side. */
+PetscInt CrispPsfCore(const CrispPsf *psf, PetscInt axis);
 /* An entry's offset from the centre, and the weight at an offset. */
 void CrispPsfOffset(const CrispPsf *psf, size_t entry, PetscInt offset[CRISP_AXES]);
 

@@ -63,3 +63,19 @@ PetscBool CrispPsfIsSymmetric(const CrispPsf *psf)
   }
   return skew <= 1e-13 * size;
 }
+
+PetscInt CrispPsfCore(const CrispPsf *psf, PetscInt axis)
+{
+  for (PetscInt core = psf->reach[axis]; core > 1; core--) {
+    PetscReal total = 0, outer[2] = {0};
+    PetscInt  offset[CRISP_AXES];
+
+    for (size_t k = 0; k < CrispVolumeOf(psf->sides); k++) {
+      CrispPsfOffset(psf, k, offset);
+      total += PetscSqr(psf->weights[k]);
+      if (abs((int)offset[axis]) >= core) outer[offset[axis] > 0] += PetscSqr(psf->weights[k]);
+    }
+    if (fmax(outer[0], outer[1]) >= 0.01 * total) return core;
+  }
+  return PetscMin(psf->reach[axis], 1);
+}

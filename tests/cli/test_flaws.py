@@ -8,6 +8,7 @@ import scipy.ndimage as nd
 import scipy.optimize
 import skimage.data
 import tifffile
+from PIL import Image
 from skimage.restoration import denoise_tv_chambolle
 from support.programs import crisp, read_result, refusal
 
@@ -60,6 +61,15 @@ def test_noise_that_neighbours_share_is_removed(rng):
     assert psnr(result.x, CAMERA) > tuned_tv(b, CAMERA) - 0.3
 
 
+def test_noise_that_went_through_jpeg_and_a_crop(rng):
+    clean = skimage.data.moon()[100:260, 100:260] / 255
+    noisy = (clean + 0.05 * rng.normal(size=clean.shape)).clip(0, 1)
+    Image.fromarray(np.round(255 * noisy).astype("u1")).save("in.jpg", quality=70)
+    b, clean = np.asarray(Image.open("in.jpg"))[3:, 5:] / 255, clean[3:, 5:]
+    result = restore(b)
+    assert "shared by neighbours" in result.stdout and psnr(result.x, clean) > tuned_tv(b, clean) - 0.5
+
+
 @pytest.mark.parametrize("stuck", [True, False])
 def test_impulses_go_better_than_by_a_median(rng, stuck):
     values, hit = rng.random(CAMERA.shape), rng.random(CAMERA.shape) < 0.08
@@ -67,6 +77,12 @@ def test_impulses_go_better_than_by_a_median(rng, stuck):
     result = restore(b)
     assert psnr(result.x, CAMERA) > psnr(nd.median_filter(b, 3), CAMERA) + 1
     assert result.impulses == pytest.approx(hit.sum(), rel=0.25)
+
+
+def test_dense_impulses_are_the_same_on_any_ranks(rng):
+    b = np.where(rng.random((48, 50)) < 0.15, rng.random((48, 50)), CAMERA[30:78, 40:90])
+    one, three = (restore(b, "-beta", 0.002, "-impulses", 3, ranks=ranks) for ranks in (1, 3))
+    assert one.impulses == three.impulses > 200 and np.abs(one.x - three.x).max() < 0.02
 
 
 def test_stars_are_no_impulses(rng):

@@ -86,7 +86,7 @@ static PetscErrorCode CreateProbe(const CrispImageModel *whole, CrispPenalty pen
   PetscCall(CrispCutField(&whole->box, tilings, whole->mask, 0, &probe->counted));
   /* If the image's own border is open, the tile's must be too. */
   for (PetscInt a = 0; a < CRISP_AXES; a++)
-    tilings[a].rim = whole->open && whole->psf->reach[a] ? tilings[a].rim / 2 : 0;
+    tilings[a].rim = whole->open ? PetscMin(CrispPsfCore(whole->psf, a), tilings[a].rim / 2) : 0;
   PetscCall(CrispTrialCreate(whole, tilings, penalty, sample_tolerance, &probe->sample));
   PetscCall(CrispVecsDuplicate(probe->counted, &probe->echo, &probe->shaken, &probe->fit, &probe->shaken_fit));
   if (deviations) PetscCall(CrispCutField(&whole->box, tilings, deviations, 0, &own));
@@ -146,7 +146,8 @@ PetscErrorCode CrispChooseImageBeta(const CrispImageModel *model, CrispProblem p
   PetscFunctionBegin;
   PetscCall(CrispGuessImageBeta(model, problem, noise, beta));
   if (model->mask) PetscCall(VecMean(model->mask, &known));
-  for (PetscInt a = 0; model->open && a < CRISP_AXES; a++) inner *= 1 - 2.0 * model->psf->reach[a] / model->box.size[a];
+  for (PetscInt a = 0; model->open && a < CRISP_AXES; a++)
+    inner *= 1 - 2.0 * CrispPsfCore(model->psf, a) / model->box.size[a];
   if (!penalty->terms.convex || penalty->weights || penalty->exponents || known < least_known * inner)
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CreateProbe(model, penalty, noise, deviations, &probe));

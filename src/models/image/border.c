@@ -13,7 +13,7 @@ static CrispTiling TakeEnds(const CrispImageModel *model, PetscInt a)
   const PetscInt tile = PetscMax(CrispTrialSide(&model->box) / 2, 3 * reach);
 
   if (extent <= 2 * tile) return (CrispTiling){.tile = extent, .count = 1};
-  return (CrispTiling){tile, 2, 0, extent - tile, reach};
+  return (CrispTiling){tile, 2, 0, extent - tile, CrispPsfCore(model->psf, a)};
 }
 
 /* Half the PSF's reach holds most of what comes from outside. */

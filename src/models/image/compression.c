@@ -35,7 +35,8 @@ PetscErrorCode CrispFindCompression(const CrispImageModel *model, CrispNoise *no
   PetscCall(CrispPatchesCut(model, WIDE, WIDE, SIDE, MOST_PATCHES, &wide));
   CrispPatchesSetBasis(&block);
   for (PetscInt offset = 0; offset < AREA; offset++) sizes[offset] = MeasureAt(&wide, &block, offset);
-  noise->compressed = wide.count >= LEAST_PATCHES && CrispQuantile(AREA, sizes, 0) < CrispQuantile(AREA, sizes, 0.1) + log(most_ratio);
+  noise->compressed =
+      wide.count >= LEAST_PATCHES && CrispQuantile(AREA, sizes, 0) < CrispQuantile(AREA, sizes, 0.1) + log(most_ratio);
   PetscCall(CrispPatchesDestroy(&wide));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

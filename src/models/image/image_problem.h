@@ -17,7 +17,7 @@ typedef struct {
   const PetscReal *spacing;    /* as for CrispPriorStencils() */
   Vec              weights;    /* NULL, or a field that weighs each pixel's loss */
   PetscBool        other_loss; /* than the squared one */
-  PetscBool        open; /* the box has a lost margin as wide as the PSF's reach, for the scene beyond the border */
+  PetscBool        open; /* the box has a lost margin as wide as the PSF's core, for the scene beyond the border */
 } CrispImageModel;
 
 /* The squared loss's weights go into the rows of A and b, where the fast inverses see them. `factors` is the field by

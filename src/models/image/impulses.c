@@ -26,7 +26,7 @@ typedef struct {
 typedef struct {
   PetscInt  count, alike, beside; /* the other samples that count; those equal to this one; of the nearest four */
   PetscReal height, spread;       /* the distance from their median, and their spread about it */
-  PetscReal median; /* NaN if no other sample counts */
+  PetscReal median;               /* NaN if no other sample counts */
   PetscReal lift[4];              /* the nearest four's distances in the same direction, from the least on */
 } View;
 
@@ -357,7 +357,8 @@ static PetscReal SpreadOfMisses(const Field *misses, const PetscReal *at)
   PetscReal sum = 0, count = 0;
 
   for (PetscInt k = 0; k < WINDOW; k++) {
-    const PetscReal miss = at[(k / (2 * REACH + 1) - REACH) * misses->steps[0] + (k % (2 * REACH + 1) - REACH) * misses->steps[1]];
+    const PetscReal miss =
+        at[(k / (2 * REACH + 1) - REACH) * misses->steps[0] + (k % (2 * REACH + 1) - REACH) * misses->steps[1]];
 
     if (isnan(miss) || k == WINDOW / 2) continue;
     sum += miss;
@@ -367,7 +368,8 @@ static PetscReal SpreadOfMisses(const Field *misses, const PetscReal *at)
 }
 
 /* The field holds a guess for each impulse. Judges all samples anew by their predictions, and renews the guesses. */
-static PetscErrorCode Review(Field *field, Field *misses, const CrispImpulses *rule, const PetscReal *pixels, PetscReal *flags)
+static PetscErrorCode Review(Field *field, Field *misses, const CrispImpulses *rule, const PetscReal *pixels,
+                             PetscReal *flags)
 {
   const size_t n = CrispBoxEntries(field->box);
 
@@ -384,7 +386,8 @@ static PetscErrorCode Review(Field *field, Field *misses, const CrispImpulses *r
     if (isnan(field->own[k])) continue;
     const PetscReal spread = fmax(SpreadOfMisses(misses, Locate(misses, k)), rule->floor);
 
-    if (!IsStuck(rule, pixels[k]) && isfinite(spread)) flags[k] = fabs(pixels[k] - field->own[k]) <= rule->threshold * spread;
+    if (!IsStuck(rule, pixels[k]) && isfinite(spread))
+      flags[k] = fabs(pixels[k] - field->own[k]) <= rule->threshold * spread;
     if (flags[k] != 0) field->own[k] = pixels[k];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -412,8 +415,8 @@ static PetscErrorCode Refine(const CrispImageModel *model, const CrispImpulses *
 PetscErrorCode CrispImpulsesFind(const CrispImageModel *model, const CrispImpulses *rule, Vec *sound, PetscInt *count)
 {
   const PetscReal total = (PetscReal)CrispVolumeOf(model->box.size) * model->box.channels;
-  PetscReal *flags, found = 0;
-  Field      field;
+  PetscReal      *flags, found = 0;
+  Field           field;
 
   PetscFunctionBegin;
   PetscCall(OpenField(model, &field));

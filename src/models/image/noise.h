@@ -11,7 +11,7 @@ typedef struct {
   PetscReal gain, offset; /* if the gain is positive, the variance at brightness x is gain·(x − offset) */
   /* This share of the variance has these correlations by distance along each axis. The rest is white. */
   PetscReal shared, correlations[CRISP_NOISE_REACH + 1];
-  PetscReal across; /* the correlation between the channels of a pixel */
+  PetscReal across;     /* the correlation between the channels of a pixel */
   PetscBool compressed; /* it has been through JPEG */
 } CrispNoise;
 

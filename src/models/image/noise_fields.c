@@ -67,15 +67,16 @@ static PetscErrorCode MixChannels(const CrispBox *box, PetscReal correlation, Ve
 PetscErrorCode CrispNoiseCorrelate(const CrispNoise *noise, const CrispBox *box, Vec field)
 {
   enum { SIDE = 2 * CRISP_NOISE_REACH + 1 };
-  CrispPsf        psf;
-  Mat             blur;
-  Vec             blurred;
+  CrispPsf psf;
+  Mat      blur;
+  Vec      blurred;
 
   PetscFunctionBegin;
   if (noise->shared == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CrispPsfCreate((PetscInt[]){1, SIDE, SIDE}, NULL, &psf));
   for (int k = 0; k < SIDE * SIDE; k++)
-    psf.weights[k] = noise->correlations[abs(k / SIDE - CRISP_NOISE_REACH)] * noise->correlations[abs(k % SIDE - CRISP_NOISE_REACH)];
+    psf.weights[k] =
+        noise->correlations[abs(k / SIDE - CRISP_NOISE_REACH)] * noise->correlations[abs(k % SIDE - CRISP_NOISE_REACH)];
   PetscCall(CrispMatCreateBlur(box, &psf, NULL, &blur));
   PetscCall(VecDuplicate(field, &blurred));
   PetscCall(MatMult(blur, field, blurred));

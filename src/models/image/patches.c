@@ -31,8 +31,8 @@ static void CopyOwn(const CrispBox *box, const PetscReal *pixels, const PetscRea
 
 static void Measure(CrispPatches *patches)
 {
-  const size_t   n = (size_t)patches->count * patches->area;
-  PetscReal      low = INFINITY, high = -INFINITY, next = INFINITY;
+  const size_t n = (size_t)patches->count * patches->area;
+  PetscReal    low = INFINITY, high = -INFINITY, next = INFINITY;
 
   for (size_t k = 0; k < n; k++) {
     if (patches->values[k] < low) low = patches->values[k];
@@ -54,8 +54,8 @@ void CrispPatchesSetBasis(CrispPatches *patches)
       patches->basis[j * side + k] = sqrt((k ? 2.0 : 1.0) / side) * cos(PETSC_PI * k * (j + 0.5) / side);
 }
 
-PetscErrorCode CrispPatchesCut(const CrispImageModel *model, PetscInt side, PetscInt stride, PetscInt unit, PetscInt most,
-                               CrispPatches *patches)
+PetscErrorCode CrispPatchesCut(const CrispImageModel *model, PetscInt side, PetscInt stride, PetscInt unit,
+                               PetscInt most, CrispPatches *patches)
 {
   const CrispBox  *box = &model->box;
   const PetscReal *pixels, *known = NULL;

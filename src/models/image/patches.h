@@ -18,8 +18,8 @@ typedef struct {
 
 /* They lie at least `stride` apart, and further if they would be more than about `most`. Then the
    stride is a multiple of `unit`, or if that is 0 an odd number, which does not keep step with the blocks of JPEG. */
-PetscErrorCode CrispPatchesCut(const CrispImageModel *model, PetscInt side, PetscInt stride, PetscInt unit, PetscInt most,
-                               CrispPatches *patches);
+PetscErrorCode CrispPatchesCut(const CrispImageModel *model, PetscInt side, PetscInt stride, PetscInt unit,
+                               PetscInt most, CrispPatches *patches);
 PetscErrorCode CrispPatchesDestroy(CrispPatches *patches);
 
 /* The rest is not collective. */

@@ -367,11 +367,12 @@ PetscErrorCode CrispPictureDestroy(CrispPicture *picture)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The frame within the model's box if the sign is positive, and else that box around the frame. */
+/* The frame within the model's box if the sign is positive, and else that box around the frame. Pixels that
+   only the PSF's fringe sees would add nothing, and slow the solve down tenfold. */
 static void TileMargin(const CrispPicture *picture, PetscInt sign, CrispTiling tilings[CRISP_AXES])
 {
   for (PetscInt a = 0; a < CRISP_AXES; a++) {
-    const PetscInt reach = picture->psf.reach[a];
+    const PetscInt reach = picture->model.open ? CrispPsfCore(&picture->psf, a) : 0;
 
     tilings[a] = (CrispTiling){picture->frame.size[a] + (1 - sign) * reach, 1, .first = sign * reach};
   }
@@ -402,8 +403,8 @@ PetscErrorCode CrispPictureOpenBorder(CrispPicture *picture)
 
   PetscFunctionBegin;
   if (!own->psf) PetscFunctionReturn(PETSC_SUCCESS);
-  TileMargin(picture, -1, tilings);
   own->open = PETSC_TRUE;
+  TileMargin(picture, -1, tilings);
   own->box = CrispCutBox(&picture->frame, tilings);
   PetscCall(Widen(picture, 0, &own->pixels));
   PetscCall(Widen(picture, 0, &own->mask));

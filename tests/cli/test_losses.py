@@ -155,3 +155,18 @@ def test_rules_find_the_true_support_of_a_logistic_model(rule):
 def test_bad_data_and_options_get_one_message(b, options, words):
     message = refusal("solve", *array_options(A=np.eye(3), b=b), "-beta", 1, "-o", "o.h5", *options, ranks=2)
     assert all(word in message for word in words), message
+
+
+@pytest.mark.parametrize(
+    ("loss", "options", "ranks"),
+    [("poisson", ["-nonnegative", "-psf_sigma", 1], 1), pytest.param("absolute", [], 2, marks=slow)],
+)
+def test_the_splitting_of_a_picture_reaches_what_the_primal_dual_method_proves(loss, options, ranks):
+    i, j = np.indices((72, 72))
+    np.save("in.npy", np.random.default_rng(0).poisson(0.5 + 8 * (np.hypot(i - 30, j - 40) < 20)).astype(float))
+    command = ["restore", "in.npy", "-prior", "anisotropic", "-penalty_p", 1, "-beta", 0.4, "-loss", loss, *options]
+    assert "balanced splitting" in crisp(*command, "-o", "own.h5", "-tao_view", ranks=ranks).stdout
+    crisp(*command, "-o", "proved.h5", "-tao_type", "primaldual")
+    own = read_result("own.h5")
+    assert own.objective == pytest.approx(read_result("proved.h5").objective, rel=1e-4)
+    assert loss != "poisson" or own.x.min() >= 0

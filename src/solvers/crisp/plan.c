@@ -167,6 +167,12 @@ static Way ChooseWay(const Traits *t)
   return (Way){{.growth = 1.4, .steps = 20}, "the system can be factorised"};
 }
 
+/* Newton's method would crawl through the many tiny differences of a large picture. */
+static PetscBool SplitsAlone(const Traits *t)
+{
+  return t->problem->inverse && t->run->iterates && (!t->problem->lower || t->features & CRISP_LOSS) && !t->problem->P;
+}
+
 /* What the user has set stands. */
 static CrispStage *AddSplitting(const Traits *t, const CrispStageType *type, const char *purpose)
 {
@@ -184,8 +190,7 @@ static CrispStage *AddSplitting(const Traits *t, const CrispStageType *type, con
                                       way.reason, schedule.growth, schedule.steps, schedule.steps > 1 ? "s" : "");
 
   stage->schedule = schedule;
-  /* Newton's method would crawl through the many tiny differences of a large picture. */
-  stage->alone = t->problem->inverse && t->run->iterates && !t->problem->lower && !t->problem->P;
+  stage->alone = SplitsAlone(t);
   return stage;
 }
 
@@ -437,14 +442,18 @@ static PetscErrorCode PlanDescent(Traits *t, PetscBool by_coordinates)
 }
 
 /* The interior-point method takes kinks and walls in its stride, where Newton's method on the loss cannot. */
-static PetscErrorCode PlanConvexLoss(const Traits *t, PetscBool separable)
+static PetscErrorCode PlanConvexLoss(Traits *t, PetscBool separable)
 {
   CrispProblem       problem = t->problem;
   const CrispEllOps *ops = problem->loss->ell.ops;
 
   PetscFunctionBegin;
   if (problem->inverse && problem->n > SMALL_PROBLEM) {
-    Add(t, &CrispProductsStage, "the problem is convex, and A's inverse does not hold for the loss");
+    PetscCall(ReadOperators(t));
+    PlanPolish(t);
+    if (SplitsAlone(t) && problem->eta == 0 && !problem->C)
+      AddSplitting(t, NULL, "the problem is convex, and the loss is one more coupling");
+    else Add(t, &CrispProductsStage, "the problem is convex, and A's inverse does not hold for the loss");
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (ops->kinked || (ops->wall && !separable)) PetscFunctionReturn(PlanConvex(t, PETSC_FALSE, PETSC_FALSE));
@@ -472,8 +481,12 @@ static PetscErrorCode PlanLoss(Traits *t, PetscBool separable, PetscBool warm)
     if (warm) Add(t, &CrispReweightStage, "there is a start");
     AddSplitting(t, &CrispSplitStage, "the problem is not convex, and the loss is one more coupling");
   }
-  Add(t, &CrispReweightStage, "the problem is not convex")->passes =
-      (PetscInt)fmin(ceil(effort * (affords ? 6 : 1)), 100);
+  /* Weights spoil A's inverse, without which one search of a model takes far longer than all before it. */
+  const PetscBool dear = problem->inverse && !t->diagonal && problem->n > SMALL_PROBLEM;
+  const PetscInt  searches = (PetscInt)PetscClipInterval(ceil(dear ? effort - 1 : effort * (affords ? 6 : 1)), 0, 100);
+
+  Add(t, &CrispReweightStage, "the problem is not convex; at most %" PetscInt_FMT " searches", searches)->passes =
+      searches;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,8 +4,8 @@
 
 #include "solvers/crisp/splitting/schedule.h"
 
-/* It alternates with the polish, unless it is to work `alone`, which needs an inverse and no coupling but the
-   penalty's. Offers its result. */
+/* It alternates with the polish, unless it is to work `alone`, which needs an inverse and no
+   constraints. Offers its result. */
 PetscErrorCode CrispSplitConvex(CrispRun *run, const CrispSchedule *schedule, PetscBool alone, Vec x);
 
 #endif

@@ -1,7 +1,7 @@
 /* The half of a splitting step that belongs to a loss. */
 #include "solvers/crisp/splitting/data_coupling.h"
 
-static void SetSigma(CrispProblem problem, PetscReal sigma, CrispDataCoupling *data)
+void CrispDataCouplingSetSigma(CrispProblem problem, PetscReal sigma, CrispDataCoupling *data)
 {
   data->sigma = sigma;
   data->beta = problem->beta / sigma;
@@ -12,7 +12,7 @@ PetscErrorCode CrispDataCouplingCreate(CrispProblem problem, CrispDataCoupling *
 {
   PetscFunctionBegin;
   *data = (CrispDataCoupling){0};
-  SetSigma(problem, CrispProblemStiffness(problem), data);
+  CrispDataCouplingSetSigma(problem, CrispProblemStiffness(problem), data);
   if (!CrispProblemHasLoss(problem)) PetscFunctionReturn(CrispReplace(&data->pull, problem->Atb));
   PetscCall(VecDuplicate(problem->Atb, &data->pull));
   PetscCall(VecAXPBY(data->pull, 1 / data->sigma, 0, problem->Atb));
@@ -32,7 +32,7 @@ PetscErrorCode CrispDataCouplingWeigh(CrispProblem problem, Vec x, CrispDataCoup
   PetscFunctionBegin;
   PetscCall(CrispProblemApplyA(problem, x, data->image));
   PetscCall(CrispLossSecant(problem->loss, data->image, &sigma));
-  SetSigma(problem, sigma, data);
+  CrispDataCouplingSetSigma(problem, sigma, data);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -47,5 +47,22 @@ PetscErrorCode CrispDataCouplingUpdate(CrispProblem problem, Vec x, CrispDataCou
   PetscCall(VecAXPY(data->u, -1, data->image));
   PetscCall(VecAXPY(data->image, -1, data->u));
   PetscCall(CrispProblemApplyAt(problem, data->image, data->pull));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The update left r − u in `image`. */
+PetscErrorCode CrispDataCouplingLinearise(CrispProblem problem, Vec x, CrispDataCoupling *data, PetscReal *value,
+                                          PetscReal *gap, Vec gradient)
+{
+  PetscReal at_r, overlaps[2];
+
+  PetscFunctionBegin;
+  PetscCall(VecAXPY(data->image, 1, data->u));
+  PetscCall(CrispLossEvaluate(problem->loss, data->image, &at_r, NULL));
+  PetscCall(CrispProblemDataTerm(problem, x, value, NULL));
+  PetscCall(VecMDot(data->u, 2, (Vec[]){problem->misfit, data->image}, overlaps));
+  *gap = *value - at_r - data->sigma * (overlaps[0] - overlaps[1]);
+  PetscCall(CrispProblemApplyAt(problem, data->u, gradient));
+  PetscCall(VecScale(gradient, data->sigma));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -16,6 +16,11 @@ PetscErrorCode CrispDataCouplingCreate(CrispProblem problem, CrispDataCoupling *
 PetscErrorCode CrispDataCouplingDestroy(CrispDataCoupling *data);
 /* With a loss: makes σ suit the misfit of x. */
 PetscErrorCode CrispDataCouplingWeigh(CrispProblem problem, Vec x, CrispDataCoupling *data);
+/* Not collective. The multipliers stay as they are. */
+void CrispDataCouplingSetSigma(CrispProblem problem, PetscReal sigma, CrispDataCoupling *data);
+/* Once after an update: the loss at x, how far it lies above its tangent at r, and that tangent's gradient in x. */
+PetscErrorCode CrispDataCouplingLinearise(CrispProblem problem, Vec x, CrispDataCoupling *data, PetscReal *value,
+                                          PetscReal *gap, Vec gradient);
 /* Does nothing without a loss. */
 PetscErrorCode CrispDataCouplingUpdate(CrispProblem problem, Vec x, CrispDataCoupling *data);
 

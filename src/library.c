@@ -5,9 +5,6 @@
 #include "registry.h"
 #include <dlfcn.h>
 #include <slepcsys.h>
-#ifdef __GLIBC__
-#include <malloc.h>
-#endif
 
 #define DECLARE(name) PetscErrorCode TaoCreate_##name(Tao);
 CRISP_SOLVERS(DECLARE)
@@ -56,22 +53,13 @@ static void LimitBlasThreads(void)
   dlclose(program);
 }
 
-/* Solvers make and free work vectors all the time. glibc would hand each back to the kernel, and fault it in again. */
-static void KeepFreedMemory(void)
-{
-#ifdef __GLIBC__
-  mallopt(M_MMAP_THRESHOLD, 32 << 20);
-  mallopt(M_TRIM_THRESHOLD, 256 << 20);
-#endif
-}
-
 PetscErrorCode CrispInitialize(int *argc, char ***argv, const char *options_file, const char *help)
 {
   const PetscErrorCode error = SlepcInitialize(argc, argv, options_file, help);
 
   if (error) return error;
   LimitBlasThreads();
-  KeepFreedMemory();
+  CrispTuneAllocation();
   return CrispInitializePackage();
 }
 

@@ -24,6 +24,12 @@
 #define CRISP_VECTORISED
 #endif
 
+/* Asks for entries that a later loop will read. Short loops that take turns defeat the processor's own foresight. */
+static inline void CrispPrefetch(const PetscReal *entries, size_t n)
+{
+  for (size_t k = 0; k < n; k += 64 / sizeof *entries) __builtin_prefetch(entries + k);
+}
+
 /* A complaint that perhaps only one rank has. Start from {0}. */
 typedef struct {
   char text[1024];
@@ -81,6 +87,8 @@ PetscErrorCode CrispVecFromAll(const PetscReal *whole, Vec v);
 PetscErrorCode CrispVecListRest(size_t count, const Vec *list);
 /* Not collective. Returns memory that has been freed to the system. */
 void CrispTrimHeap(void);
+/* Not collective. Makes the large arrays of the whole process cost fewer page faults. */
+void CrispTuneAllocation(void);
 /* v = max(v, 0). */
 PetscErrorCode CrispVecClipNegative(Vec v);
 PetscErrorCode CrispVecCountNonzeros(Vec v, PetscInt *count);

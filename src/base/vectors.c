@@ -1,12 +1,6 @@
 /* Vec operations that PETSc lacks. */
-#define _DEFAULT_SOURCE /* madvise() */
 #include "base/base.h"
 #include <petscsf.h>
-#include <sys/mman.h>
-#include <unistd.h>
-#ifdef __GLIBC__
-#include <malloc.h>
-#endif
 
 PetscErrorCode CrispVecCreate(MPI_Comm comm, PetscInt local_size, PetscInt size, Vec *v)
 {
@@ -89,45 +83,6 @@ PetscErrorCode CrispVecListDestroy(Vec *const *list)
   PetscFunctionBegin;
   for (; *list; list++) PetscCall(VecDestroy(*list));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Linux replaces the pages that it is given back by zeros. */
-static void Clear(char *bytes, size_t length)
-{
-#ifdef __linux__
-  const size_t page = sysconf(_SC_PAGESIZE), head = (page - (uintptr_t)bytes % page) % page;
-  const size_t whole = length > 256 * page ? (length - head) / page * page : 0;
-
-  if (whole > 0 && madvise(bytes + head, whole, MADV_DONTNEED) == 0) {
-    memset(bytes, 0, head);
-    bytes += head + whole;
-    length -= head + whole;
-  }
-#endif
-  if (length > 0) memset(bytes, 0, length);
-}
-
-PetscErrorCode CrispVecListRest(size_t count, const Vec *list)
-{
-  PetscFunctionBegin;
-  for (const Vec *v = list; v < list + count; v++) {
-    PetscReal *values;
-    PetscInt   n;
-
-    if (!*v) continue;
-    PetscCall(VecGetLocalSize(*v, &n));
-    PetscCall(VecGetArrayWrite(*v, &values));
-    Clear((char *)values, n * sizeof *values);
-    PetscCall(VecRestoreArrayWrite(*v, &values));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-void CrispTrimHeap(void)
-{
-#ifdef __GLIBC__
-  malloc_trim(0);
-#endif
 }
 
 PetscErrorCode CrispVecToAll(Vec v, PetscReal *whole)

@@ -4,6 +4,8 @@
 #include "base/halo.h"
 #include "base/order.h"
 
+enum { PIECE = 512 }; /* entries of a fused product between two requests for a later line */
+
 /* Neighbouring pixels with the same taps, from `x` on. Their entries start at `at` within the line's. */
 typedef struct {
   CrispTaps taps;
@@ -230,6 +232,7 @@ static PetscErrorCode MultiplyFused(Mat L, const CrispFusedProduct *fused, Petsc
   Differences     *d = CrispBoxMatContext(L);
   const size_t     width = CrispBoxWidth(&d->box), lines = CrispBoxLines(&d->box);
   const size_t     ahead = 2 + (d->box.count[CRISP_Z] > 1 ? d->box.count[CRISP_Y] : 0); /* lines that one adds to */
+  const size_t piece = 8 * d->stride * PetscMax(PIECE / (8 * d->stride), 1);
   const PetscReal *x, *base;
   PetscReal       *out;
 
@@ -243,7 +246,17 @@ static PetscErrorCode MultiplyFused(Mat L, const CrispFusedProduct *fused, Petsc
   CrispHaloClear(&d->spill);
   for (size_t l = 0, first = 0, begun = 0, n; l < lines; l++, first += n) {
     n = VisitLine(d, (PetscInt)l, 0, Differentiate, x, d->terms);
-    fused->map(fused->context, first, (PetscInt)n, d->terms);
+    for (size_t at = 0, asked = 0; at < n; at += piece) {
+      const size_t length = PetscMin(piece, n - at), share = width * (at + length) / n - asked;
+
+      if (l + ahead < lines) {
+        CrispPrefetch(x + (l + ahead) * width + asked, share);
+        CrispPrefetch(base + (l + ahead) * width + asked, share);
+        CrispPrefetch(out + (l + ahead) * width + asked, share);
+      }
+      asked += share;
+      fused->map(fused->context, first + at, (PetscInt)length, d->terms + at);
+    }
     for (; begun < PetscMin(l + ahead, lines); begun++)
       memcpy(out + begun * width, base + begun * width, width * sizeof *out);
     VisitLine(d, (PetscInt)l, 0, Spread, d->terms, out);

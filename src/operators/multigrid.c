@@ -1,15 +1,20 @@
 /* A V-cycle with aggregates of two points along each axis, and one damped Jacobi sweep before and after.
 
    ΛᵀΛ is bounded from above by plain second differences, and a link to another rank by (a − b)² ≤ 2a² + 2b². Each level
-   is passed over twice, sheet by sheet along the slowest axis, with the last three sheets in the cache. */
+   is passed over twice, sheet by sheet along the slowest axis, with the last three sheets in the cache.
+
+   With the system S and the sweep's gains G, the first sweep gives x₁ = Gr and leaves the residual Tx₁, where
+   T = G⁻¹ − S holds no mass. The coarse correction makes x₂ of x₁, and the second sweep gives x₁ + GTx₂. */
 #include "operators/multigrid.h"
 #include "base/events.h"
 
 enum { MOST_LEVELS = 32, RING = 3 };
+enum { PIECE = 256 }; /* points of a line that stay in the first-level cache from one loop to the next */
 enum { MARGIN = 8 }; /* points between the ring's arrays, which also keeps them apart in the cache */
 
 static const PetscReal damping = 0.8;
-static const PetscReal least_stiffness = 0.25; /* relative to the mass, for a coarser level to be of use */
+/* Relative to the mass, for a coarser level to be of use. A splitting moves slowly enough for sweeps alone to follow. */
+static const PetscReal least_stiffness = 0.25, least_stiffness_to_correct = 80;
 
 typedef struct {
   PetscInt   count[CRISP_AXES];
@@ -17,10 +22,19 @@ typedef struct {
   PetscReal *mass, *r, *x;              /* the first may be NULL */
 } Level;
 
-/* The diagonal of the mass and the shift, the sweep's gain, the right-hand side, and the iterate. */
+/* Without a mass, one piece of gains serves all. */
 typedef struct {
-  PetscReal *diagonal, *gain, *r, *x;
+  PetscReal *gain, *x;
 } Sheet;
+
+typedef struct {
+  PetscBool ascends, corrects;
+} Pass;
+
+/* The entries from `first` on in the line (z, y). */
+typedef struct {
+  size_t z, y, first, n;
+} Piece;
 
 struct CrispMultigrid {
   size_t    channels;
@@ -70,36 +84,56 @@ CRISP_VECTORISED static void Prolong(size_t points, size_t channels, const Petsc
     for (size_t c = 0; c < channels; c++) fine[i * channels + c] += coarse[i / 2 * channels + c];
 }
 
-/* Brings sheet z into the ring, after the first sweep. Without a mass the sheets share the first one's gains. */
-CRISP_VECTORISED static void Load(const CrispMultigrid *cycle, const Level *level, size_t z, PetscBool corrects)
+static PetscReal *Gains(const CrispMultigrid *cycle, const Level *level, const Piece *p)
 {
-  const size_t     n = Area(cycle, level);
-  const Sheet      s = cycle->ring[z % RING], shared = cycle->ring[level->mass ? z % RING : 0];
-  const PetscReal *r = level->r + z * n, *old = corrects ? level->x + z * n : r, sign = corrects ? 1 : 0;
-  const PetscReal  least = cycle->shift * level->volume, stiffness = Stiffness(cycle, level) / damping;
-
-  if (level->mass || z == 0) {
-    for (size_t k = 0; k < n; k++) s.diagonal[k] = least + (level->mass ? level->mass[z * n + k] : level->volume);
-#pragma omp simd
-    for (size_t k = 0; k < n; k++) s.gain[k] = s.diagonal[k] + stiffness > 0 ? 1 / (s.diagonal[k] + stiffness) : 0;
-  }
-#pragma omp simd
-  for (size_t k = 0; k < n; k++) {
-    s.r[k] = r[k] - sign * shared.diagonal[k] * old[k];
-    s.x[k] = shared.gain[k] * s.r[k];
-  }
-  memset(s.x + n, 0, cycle->channels * sizeof *s.x);
+  return level->mass ? cycle->ring[p->z % RING].gain + p->y * Width(cycle, level) + p->first : cycle->ring[0].gain;
 }
 
-/* The residual of the ring's iterate in the line (z, y), into cycle->line. */
-CRISP_VECTORISED static void FindResidual(const CrispMultigrid *cycle, const Level *level, size_t z, size_t y)
+/* Brings a piece into the ring after the first sweep, which an ascent also adds to the level's x. It asks for a later
+   piece. */
+CRISP_VECTORISED static void Load(const CrispMultigrid *cycle, const Level *level, const Piece *p, Pass pass)
 {
-  const size_t     n = Width(cycle, level), c = cycle->channels, at = y * n, place[] = {z, y};
-  const PetscReal *x = cycle->ring[z % RING].x + at, *r = cycle->ring[z % RING].r + at;
-  const PetscReal *diagonal = cycle->ring[level->mass ? z % RING : 0].diagonal + at;
-  const PetscReal  along = cycle->rho * level->links[CRISP_X], centre = Stiffness(cycle, level);
+  const size_t     n = p->n, width = Width(cycle, level), in_sheet = p->y * width + p->first;
+  const size_t     area = Area(cycle, level), at = p->z * area + in_sheet, ahead = PetscMin(width, 2 * n);
+  const PetscReal *r = level->r + at, *mass = level->mass ? level->mass + at : NULL;
+  const PetscReal  least = (cycle->shift + !mass) * level->volume, centre = least + Stiffness(cycle, level) / damping;
+  PetscReal       *x = cycle->ring[p->z % RING].x + in_sheet, *gain = Gains(cycle, level, p), *out = level->x + at;
+
+  if (mass) {
+#pragma omp simd
+    for (size_t k = 0; k < n; k++) gain[k] = centre + mass[k] > 0 ? 1 / (centre + mass[k]) : 0;
+  } else if (at == 0)
+    for (size_t k = 0; k < n; k++) gain[k] = 1 / centre;
+  if (pass.corrects) {
+#pragma omp simd
+    for (size_t k = 0; k < n; k++) x[k] = gain[k] * (r[k] - least * out[k]);
+  } else {
+#pragma omp simd
+    for (size_t k = 0; k < n; k++) x[k] = gain[k] * r[k];
+  }
+  if (pass.corrects && mass) {
+#pragma omp simd
+    for (size_t k = 0; k < n; k++) x[k] -= gain[k] * mass[k] * out[k];
+  }
+  if (pass.ascends && pass.corrects) {
+#pragma omp simd
+    for (size_t k = 0; k < n; k++) out[k] += x[k];
+  } else if (pass.ascends) memcpy(out, x, n * sizeof *x);
+  if (in_sheet + n == area) memset(x + n, 0, cycle->channels * sizeof *x);
+  if (at + ahead + n > level->count[CRISP_Z] * area) return;
+  CrispPrefetch(r + ahead, n);
+  if (pass.ascends || pass.corrects) CrispPrefetch(out + ahead, n);
+}
+
+/* T times the ring's iterate, into cycle->line. */
+CRISP_VECTORISED static void FindResidual(const CrispMultigrid *cycle, const Level *level, const Piece *p)
+{
+  const size_t     z = p->z, y = p->y, n = p->n, width = Width(cycle, level), c = cycle->channels;
+  const size_t     at = y * width + p->first, place[] = {z, y};
+  const PetscReal *x = cycle->ring[z % RING].x + at;
+  const PetscReal  along = cycle->rho * level->links[CRISP_X], centre = Stiffness(cycle, level) * (1 / damping - 1);
   const PetscReal *beside[2][2] = {{cycle->ring[(z + RING - 1) % RING].x + at, cycle->ring[(z + 1) % RING].x + at},
-                                   {y > 0 ? x - n : x, x + n}};
+                                   {y > 0 ? x - width : x, x + width}};
   PetscReal        w[2][2], *out = cycle->line;
 
   for (PetscInt a = 0; a < 2; a++) {
@@ -115,73 +149,69 @@ CRISP_VECTORISED static void FindResidual(const CrispMultigrid *cycle, const Lev
 
   const PetscReal *left = x - c, *right = x + c;
 
-  /* The two ends take their false neighbours back afterwards. */
 #pragma omp simd
   for (size_t k = 0; k < n; k++)
-    out[k] = r[k] - (diagonal[k] + centre) * x[k] + (w_front * front[k] + w_back * back[k]) +
-             (w_up * up[k] + w_down * down[k]) + along * (left[k] + right[k]);
+    out[k] = centre * x[k] + (w_front * front[k] + w_back * back[k]) + (w_up * up[k] + w_down * down[k]) +
+             along * (left[k] + right[k]);
+  /* The line's two ends take their false neighbours back. */
   for (size_t k = 0, end = n - c; k < c; k++, end++) {
-    out[k] += along * (cycle->mirror[CRISP_X][0] * x[k] - left[k]);
-    out[end] += along * (cycle->mirror[CRISP_X][1] * x[end] - right[end]);
+    if (p->first == 0) out[k] += along * (cycle->mirror[CRISP_X][0] * x[k] - left[k]);
+    if (p->first + n == width) out[end] += along * (cycle->mirror[CRISP_X][1] * x[end] - right[end]);
   }
 }
 
 /* The second sweep, into the level's x. */
-CRISP_VECTORISED static void Store(const CrispMultigrid *cycle, const Level *level, size_t z, size_t y,
-                                   PetscBool corrects)
+CRISP_VECTORISED static void Store(const CrispMultigrid *cycle, const Level *level, const Piece *p)
 {
-  const size_t     n = Width(cycle, level);
-  const PetscReal *x = cycle->ring[z % RING].x + y * n, *gain = cycle->ring[level->mass ? z % RING : 0].gain + y * n;
-  const PetscReal *residual = cycle->line;
-  PetscReal       *out = level->x + z * Area(cycle, level) + y * n;
+  const size_t     n = p->n;
+  const PetscReal *gain = Gains(cycle, level, p), *residual = cycle->line;
+  PetscReal       *out = level->x + p->z * Area(cycle, level) + p->y * Width(cycle, level) + p->first;
 
-  if (!corrects) memset(out, 0, n * sizeof *out);
 #pragma omp simd
-  for (size_t k = 0; k < n; k++) out[k] += x[k] + gain[k] * residual[k];
+  for (size_t k = 0; k < n; k++) out[k] += gain[k] * residual[k];
 }
 
-static void Descend(const CrispMultigrid *cycle, const Level *level, PetscBool corrects)
+/* Loads the piece, and finishes the one in the sheet before it. */
+static void Advance(const CrispMultigrid *cycle, const Level *level, const Level *coarse, Pass pass, Piece p)
 {
-  const Level *coarse = level + 1;
+  const size_t channels = cycle->channels, points = p.n / channels;
 
-  memset(coarse->r, 0, coarse->count[CRISP_Z] * Area(cycle, coarse) * sizeof *coarse->r);
-  for (PetscInt z = -1; z < level->count[CRISP_Z]; z++) {
-    if (z + 1 < level->count[CRISP_Z]) Load(cycle, level, z + 1, corrects);
-    for (PetscInt y = 0; z >= 0 && y < level->count[CRISP_Y]; y++) {
-      FindResidual(cycle, level, z, y);
-      Restrict(level->count[CRISP_X], cycle->channels, cycle->line, CoarseLine(cycle, coarse, coarse->r, z, y));
-    }
+  if (p.z < (size_t)level->count[CRISP_Z]) {
+    Load(cycle, level, &p, pass);
+    if (pass.ascends && coarse)
+      Prolong(points, channels, CoarseLine(cycle, coarse, coarse->x, p.z, p.y) + p.first / 2,
+              cycle->ring[p.z % RING].x + p.y * Width(cycle, level) + p.first);
   }
+  if (p.z-- == 0) return;
+  FindResidual(cycle, level, &p);
+  if (pass.ascends) Store(cycle, level, &p);
+  else Restrict(points, channels, cycle->line, CoarseLine(cycle, coarse, coarse->r, p.z, p.y) + p.first / 2);
 }
 
-/* `coarse` is NULL on the last level. */
-static void Ascend(const CrispMultigrid *cycle, const Level *level, const Level *coarse, PetscBool corrects)
+/* `coarse` is NULL on the last level, which only has an ascent. */
+static void PassOver(const CrispMultigrid *cycle, const Level *level, const Level *coarse, Pass pass)
 {
-  for (PetscInt z = -1; z < level->count[CRISP_Z]; z++) {
-    const PetscBool more = z + 1 < level->count[CRISP_Z];
+  const size_t width = Width(cycle, level), most = PIECE * cycle->channels;
 
-    if (more) Load(cycle, level, z + 1, corrects);
-    for (PetscInt y = 0; more && coarse && y < level->count[CRISP_Y]; y++)
-      Prolong(level->count[CRISP_X], cycle->channels, CoarseLine(cycle, coarse, coarse->x, z + 1, y),
-              cycle->ring[(z + 1) % RING].x + y * Width(cycle, level));
-    for (PetscInt y = 0; z >= 0 && y < level->count[CRISP_Y]; y++) {
-      FindResidual(cycle, level, z, y);
-      Store(cycle, level, z, y, corrects);
-    }
-  }
+  if (!pass.ascends) memset(coarse->r, 0, coarse->count[CRISP_Z] * Area(cycle, coarse) * sizeof *coarse->r);
+  for (size_t z = 0; z <= (size_t)level->count[CRISP_Z]; z++)
+    for (size_t y = 0; y < (size_t)level->count[CRISP_Y]; y++)
+      for (size_t first = 0; first < width; first += most)
+        Advance(cycle, level, coarse, pass, (Piece){z, y, first, PetscMin(most, width - first)});
 }
 
 static void Cycle(const CrispMultigrid *cycle, PetscBool corrects)
 {
   const Level *first = cycle->levels, *last = first;
+  const PetscReal least = corrects ? least_stiffness_to_correct : least_stiffness;
 
   while (last + 1 < first + cycle->count &&
-         (cycle->mass || Stiffness(cycle, last) > least_stiffness * (1 + cycle->shift) * last->volume)) {
-    Descend(cycle, last, corrects && last == first);
+         (cycle->mass || Stiffness(cycle, last) > least * (1 + cycle->shift) * last->volume)) {
+    PassOver(cycle, last, last + 1, (Pass){.corrects = corrects && last == first});
     last++;
   }
   for (PetscInt k = (PetscInt)(last - first); k >= 0; k--)
-    Ascend(cycle, first + k, first + k < last ? first + k + 1 : NULL, corrects && k == 0);
+    PassOver(cycle, first + k, first + k < last ? first + k + 1 : NULL, (Pass){PETSC_TRUE, corrects && k == 0});
 }
 
 PetscErrorCode CrispMultigridApply(CrispMultigrid *cycle, PetscReal shift, PetscReal rho, PetscBool corrects, Vec r,
@@ -264,11 +294,11 @@ PetscErrorCode CrispMultigridCreate(const CrispBox *box, const CrispSymbol *symb
   if (mass) PetscCall(VecRestoreArrayRead(mass, &masses));
   const size_t area = Area(c, c->levels) + MARGIN * c->channels;
 
-  PetscCall(PetscCalloc2(area * 4 * RING + 1, &c->memory, Width(c, c->levels) + 1, &c->line));
+  PetscCall(PetscCalloc2(area * 2 * RING + MARGIN, &c->memory, Width(c, c->levels) + 1, &c->line));
   for (size_t k = 0; k < RING; k++) {
-    PetscReal *own = c->memory + 4 * k * area;
+    PetscReal *own = c->memory + (64 - (uintptr_t)c->memory % 64) % 64 / sizeof(PetscReal) + 2 * k * area;
 
-    c->ring[k] = (Sheet){own, own + area, own + 2 * area, own + 3 * area};
+    c->ring[k] = (Sheet){own, own + area};
   }
   *cycle = c;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -13,14 +13,14 @@ typedef struct {
   PetscReal        *weight, *exponent;
 } Borders;
 
-static PetscInt RegionAt(const Borders *borders, PetscInt row, PetscInt end)
+static inline PetscInt RegionAt(const Borders *borders, PetscInt row, PetscInt end)
 {
   const PetscInt node = borders->links->endpoints[2 * (size_t)row + end];
 
   return node < 0 ? CRISP_GROUND : borders->number[node];
 }
 
-static PetscBool IsBorder(const Borders *borders, PetscInt term)
+static inline PetscBool IsBorder(const Borders *borders, PetscInt term)
 {
   for (PetscInt row = term * borders->size; row < (term + 1) * borders->size; row++)
     if (RegionAt(borders, row, 0) != RegionAt(borders, row, 1)) return PETSC_TRUE;

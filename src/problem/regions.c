@@ -20,6 +20,7 @@ static PetscInt Root(PetscInt *parent, PetscInt node)
 static void Join(Regions *regions, PetscInt a, PetscInt b)
 {
   if (a < 0) return;
+  if (b >= 0 && regions->parent[a] == regions->parent[b]) return;
   a = Root(regions->parent, a);
   if (b == CRISP_GROUND) {
     regions->label[a] = CRISP_GROUND;
@@ -76,7 +77,8 @@ static PetscErrorCode SettleLabels(Regions *regions)
     PetscCall(PetscSFBcastBegin(links->sf, MPIU_INT, label, ghost_label, MPI_REPLACE));
     PetscCall(PetscSFBcastEnd(links->sf, MPIU_INT, label, ghost_label, MPI_REPLACE));
     for (PetscInt i = 0; i < nodes; i++) fall -= label[i];
-    for (PetscInt i = 0; i < nodes; i++) label[parent[i]] = PetscMin(label[parent[i]], label[i]);
+    for (PetscInt i = 0; fall != 0 && i < nodes; i++)
+      if (label[i] < label[parent[i]]) label[parent[i]] = label[i];
     changed = fall != 0;
     PetscCall(CrispAny(CrispComm(links->sf), &changed));
   }
@@ -190,76 +192,5 @@ PetscErrorCode CrispLinksMerge(const CrispLinks *links, Vec held, Vec grounded, 
   PetscCall(CrispRegionsIndicators(links, &regions, R));
   PetscCall(PetscFree(regions.number));
   PetscCall(NormaliseColumns(*R));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* This rank's regions take the first slots, and the other ranks' that reach into it the rest. */
-static PetscErrorCode AssignSlots(const CrispLinks *links, const CrispRegions *regions, PetscInt *slot,
-                                  PetscInt *foreign, PetscSF *sf)
-{
-  PetscLayout layout;
-  PetscInt   *numbers;
-
-  PetscFunctionBegin;
-  PetscCall(PetscLayoutCreateFromSizes(CrispComm(links->sf), regions->count, PETSC_DECIDE, 1, &layout));
-  PetscCall(PetscMalloc1(links->owned + 1, &numbers));
-  *foreign = 0;
-  for (PetscInt i = 0; i < links->owned; i++) {
-    const PetscInt number = regions->number[i];
-
-    if (number != CRISP_GROUND && number < layout->rstart && (*foreign == 0 || numbers[*foreign - 1] != number))
-      numbers[(*foreign)++] = number;
-  }
-  PetscCall(PetscSortRemoveDupsInt(foreign, numbers));
-  for (PetscInt i = 0; i < links->owned; i++) {
-    slot[i] = regions->number[i] == CRISP_GROUND ? -1 : regions->number[i] - layout->rstart;
-    if (slot[i] >= 0 || regions->number[i] == CRISP_GROUND) continue;
-    PetscCall(PetscFindInt(regions->number[i], *foreign, numbers, &slot[i]));
-    slot[i] += regions->count;
-  }
-  PetscCall(PetscSFCreate(layout->comm, sf));
-  PetscCall(PetscSFSetGraphLayout(*sf, layout, *foreign, NULL, PETSC_COPY_VALUES, numbers));
-  PetscCall(PetscFree(numbers));
-  PetscCall(PetscLayoutDestroy(&layout));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static void CombineLocally(MPI_Op operation, PetscInt n, const PetscInt *slot, const PetscReal *values, PetscInt slots,
-                           PetscReal *totals)
-{
-  for (PetscInt k = 0; k < slots; k++)
-    totals[k] = operation == MPI_SUM ? 0 : operation == MPI_MAX ? -INFINITY : INFINITY;
-  for (PetscInt i = 0; i < n; i++) {
-    if (slot[i] < 0) continue;
-    if (operation == MPI_SUM) totals[slot[i]] += values[i];
-    else
-      totals[slot[i]] =
-          operation == MPI_MAX ? PetscMax(totals[slot[i]], values[i]) : PetscMin(totals[slot[i]], values[i]);
-  }
-}
-
-PetscErrorCode CrispRegionsCombine(const CrispLinks *links, const CrispRegions *regions, MPI_Op operation,
-                                   PetscInt count, PetscReal *const *arrays)
-{
-  PetscInt  *slot, foreign;
-  PetscReal *totals;
-  PetscSF    sf;
-
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc1(links->owned + 1, &slot));
-  PetscCall(AssignSlots(links, regions, slot, &foreign, &sf));
-  PetscCall(PetscMalloc1(regions->count + foreign + 1, &totals));
-  for (PetscInt k = 0; k < count; k++) {
-    CombineLocally(operation, links->owned, slot, arrays[k], regions->count + foreign, totals);
-    PetscCall(PetscSFReduceBegin(sf, MPIU_REAL, totals + regions->count, totals, operation));
-    PetscCall(PetscSFReduceEnd(sf, MPIU_REAL, totals + regions->count, totals, operation));
-    PetscCall(PetscSFBcastBegin(sf, MPIU_REAL, totals, totals + regions->count, MPI_REPLACE));
-    PetscCall(PetscSFBcastEnd(sf, MPIU_REAL, totals, totals + regions->count, MPI_REPLACE));
-    for (PetscInt i = 0; i < links->owned; i++)
-      if (slot[i] >= 0) arrays[k][i] = totals[slot[i]];
-  }
-  PetscCall(PetscSFDestroy(&sf));
-  PetscCall(PetscFree(totals));
-  PetscCall(PetscFree(slot));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

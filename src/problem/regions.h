@@ -14,6 +14,8 @@ typedef struct {
 PetscErrorCode CrispRegionsFind(const CrispLinks *links, Vec held, Vec grounded, CrispRegions *found);
 /* R has one column for each region, which is 1 on it. */
 PetscErrorCode CrispRegionsIndicators(const CrispLinks *links, const CrispRegions *regions, Mat *R);
+/* The same as an operator, which takes a tenth of the memory. */
+PetscErrorCode CrispRegionsIndicatorShell(const CrispLinks *links, const CrispRegions *regions, Mat *R);
 
 /* Replaces each of this rank's values by the sum, minimum or maximum over its region, in each of `count` arrays. Those
    of the ground stay. */

@@ -28,9 +28,9 @@ PetscErrorCode CrispPlanAndSolve(CrispRun *run, void *settings, Vec x)
   PetscFunctionBegin;
   PetscCall(VecNorm(x, NORM_INFINITY, &start_norm));
   PetscCall(CrispProblemClip(run->problem, x));
-  if (start_norm > 0 && run->problem->zero_is_feasible) PetscCall(CrispRunOffer(run, run->x, NULL, 1, NULL));
-  PetscCall(CrispRunOffer(run, x, NULL, 1, NULL));
-  if (start_norm == 0 && !run->problem->lower) PetscCall(CrispVecsRest(run->x, run->y));
+  /* The run's own vectors are still zero, and take no memory. */
+  if (run->problem->zero_is_feasible) PetscCall(CrispRunOffer(run, run->x, run->y, 1, NULL));
+  if (start_norm > 0 || !run->problem->zero_is_feasible) PetscCall(CrispRunOffer(run, x, NULL, 1, NULL));
   /* A restart in mid-splitting has a dense start, which is not worth a polish. */
   PetscCall(CrispRunAwaits(run, "split/rho", &splitting));
   PetscCall(CrispPlanMake(run, start_norm > 0 && !splitting, plan));

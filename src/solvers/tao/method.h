@@ -35,6 +35,8 @@ typedef struct {
 PetscErrorCode CrispRunStep(CrispRun *run, Vec x, PetscReal objective, PetscReal residual);
 /* Whether anyone reads a step's objective. If not, a stale one will do. */
 PetscBool CrispRunIsWatched(const CrispRun *run);
+/* J(x) without the memory for another Λx. It borrows the run's y, and leaves Λ times the run's x there. */
+PetscErrorCode CrispRunEvaluate(CrispRun *run, Vec x, PetscReal *objective);
 /* Keeps the point if it is feasible and lower than the one held. y and `objective` may be NULL. */
 PetscErrorCode CrispRunOffer(CrispRun *run, Vec x, Vec y, PetscReal residual, PetscReal *objective);
 /* Keeps the point whatever its objective, for a method that answers with its last iterate. */

@@ -74,6 +74,15 @@ PetscErrorCode CrispRunKeep(CrispRun *run, Vec x, Vec y, PetscReal residual)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode CrispRunEvaluate(CrispRun *run, Vec x, PetscReal *objective)
+{
+  PetscFunctionBegin;
+  PetscCall(CrispProblemTransform(run->problem, x, run->y));
+  PetscCall(CrispProblemObjective(run->problem, x, run->y, objective));
+  PetscCall(CrispProblemTransform(run->problem, run->x, run->y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispRunOffer(CrispRun *run, Vec x, Vec y, PetscReal residual, PetscReal *objective)
 {
   PetscReal J, infeasibility;

@@ -117,9 +117,8 @@ static PetscErrorCode Solve(Tao tao)
   tao->reason = TAO_CONTINUE_ITERATING;
   PetscCall(CrispProblemCreateVecs(problem, &run->x, &run->y));
   PetscCall(VecDuplicate(run->x, &x));
-  PetscCall(VecCopy(tao->solution, x));
-  PetscCall(VecNorm(x, NORM_INFINITY, &start_size));
-  if (start_size == 0) PetscCall(CrispVecsRest(tao->solution));
+  PetscCall(VecNorm(tao->solution, NORM_INFINITY, &start_size));
+  PetscCall(start_size > 0 ? VecCopy(tao->solution, x) : CrispVecsRest(tao->solution, x, run->x, run->y));
   PetscCall(RunMethod(solver, x));
   PetscCall(VecDestroy(&x));
   PetscCall(CrispTaoUpdateHost(tao));

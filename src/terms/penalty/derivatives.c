@@ -1,5 +1,5 @@
 /* The penalty near a point, entry by entry: magnitudes, kinks, gradient and Hessian. */
-#include "terms/penalty/penalty.h"
+#include "terms/penalty/runs.h"
 
 static void Fill(PetscInt n, PetscReal *entries, PetscReal value)
 {
@@ -56,9 +56,28 @@ static void Kink(const CrispPhi *phi, NormType norm, PetscInt n, PetscReal *y, P
   for (PetscInt i = 0; i < n; i++) y[i] = y[i] == 0 ? slope : 0;
 }
 
+CRISP_VECTORISED static void MarkZeros(PetscInt n, const PetscReal *y, PetscReal mark, PetscReal *marks)
+{
+#pragma omp simd
+  for (PetscInt i = 0; i < n; i++) marks[i] = y[i] == 0 ? mark : 0;
+}
+
 PetscErrorCode CrispPenaltyKinks(CrispPenalty penalty, Vec y, Vec slopes)
 {
-  return CrispPenaltyMap(penalty, y, Kink, NULL, slopes);
+  const PetscReal *entries;
+  PetscReal       *marks;
+  CrispRuns        runs;
+
+  PetscFunctionBegin;
+  PetscCall(CrispPenaltySetUp(penalty, y));
+  if (!CrispPenaltyGetRuns(penalty, &runs) || runs.size > 1 || y == slopes)
+    PetscFunctionReturn(CrispPenaltyMap(penalty, y, Kink, NULL, slopes));
+  PetscCall(VecGetArrayRead(y, &entries));
+  PetscCall(VecGetArrayWrite(slopes, &marks));
+  MarkZeros(penalty->terms.count, entries, SlopeAtZero(&runs.phi), marks);
+  PetscCall(VecRestoreArrayWrite(slopes, &marks));
+  PetscCall(VecRestoreArrayRead(y, &entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static void Truncate(const CrispPhi *phi, NormType norm, PetscInt n, PetscReal *y, void *eps)

@@ -23,6 +23,7 @@ PetscErrorCode CrispLabellingCreate(CrispProblem problem, PetscInt channels, Vec
   l->norm = problem->penalty->norm;
   l->kinked = problem->penalty->terms.kinked;
   PetscCall(CrispGraphCreate(problem, channels, &l->graph));
+  PetscCall(CrispProblemRest(problem));
   const size_t all = CrispGraphGround(&l->graph) + 1, own = problem->links.owned;
 
   PetscCall(PetscMalloc3(all * channels, &l->x, own, &l->stiffness, own, &l->target));
@@ -59,17 +60,6 @@ PetscErrorCode CrispLabellingRead(CrispLabelling *l, Vec x)
   PetscCall(VecGetArrayRead(x, &values));
   PetscCall(PetscArraycpy(l->x, values, (size_t)l->graph.nodes * l->graph.channels));
   PetscCall(VecRestoreArrayRead(x, &values));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode CrispLabellingWrite(const CrispLabelling *l, Vec x)
-{
-  PetscReal *values;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetArrayWrite(x, &values));
-  PetscCall(PetscArraycpy(values, l->x, (size_t)l->graph.nodes * l->graph.channels));
-  PetscCall(VecRestoreArrayWrite(x, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -34,7 +34,6 @@ typedef struct {
 PetscErrorCode CrispLabellingCreate(CrispProblem problem, PetscInt channels, Vec x, CrispLabelling **labelling);
 PetscErrorCode CrispLabellingDestroy(CrispProblem problem, CrispLabelling **labelling);
 PetscErrorCode CrispLabellingRead(CrispLabelling *l, Vec x);
-PetscErrorCode CrispLabellingWrite(const CrispLabelling *l, Vec x);
 /* Fetches the ghosts, and freezes the other side of each seam than the round before. */
 PetscErrorCode CrispLabellingBeginRound(CrispLabelling *l, PetscInt round, PetscBool everywhere);
 

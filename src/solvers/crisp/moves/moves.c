@@ -14,6 +14,7 @@ enum { SMALLEST_BALL = 4, LARGEST_BALL = 1 << 13, BALL_STEP = 4, BALLS_IN_A_ROUN
 static const PetscReal least_gain = 2e-5,
                        full_round_gain = 3e-4; /* of J, for another round, and for another everywhere */
 static const PetscReal least_move = 1e-4;      /* of the mean cost of a node */
+static const PetscReal full_round_cost = 400; /* for each node */
 static const PetscReal wide_reach = 2;         /* of a band, after the first descent */
 static const PetscReal eagerness = 3;          /* by which a ball's gain is taken to grow when a cut shapes it */
 
@@ -22,7 +23,7 @@ typedef struct {
   CrispLabelling *l;
   CrispCuts       cuts;
   PetscInt        round, sweeps, seedings, ranks;
-  Vec             x, trial;      /* the first is the lowest point so far */
+  Vec             x, trial;      /* the lowest point so far, and a view of the labelling */
   PetscReal       objective;     /* its J */
   PetscReal       spent, budget; /* on all ranks */
   PetscBool       may_work;
@@ -74,20 +75,21 @@ static PetscErrorCode MoveLines(Search *search)
   return CrispMoveLines(l, search->sweeps % 2 == 0, spacing, spacing * CrispRandom(0, search->sweeps));
 }
 
-/* Leaves the gain of all ranks in the labelling. */
+/* Leaves the gain of all ranks in the labelling. A tight budget goes to the kinds that gain most for their work. */
 static PetscErrorCode Round(Search *search, PetscBool everywhere, PetscBool shifts_levels)
 {
   CrispLabelling *l = search->l;
+  const PetscBool quick = search->round == 0 && search->budget < full_round_cost * l->graph.total;
   CrispLevels     levels;
 
   PetscFunctionBegin;
   PetscCall(CrispLabellingBeginRound(l, search->round, everywhere));
-  if (!l->kinked || everywhere) PetscCall(MoveLines(search));
+  if (!l->kinked || (everywhere && !quick)) PetscCall(MoveLines(search));
   PetscCall(CrispLevelsCreate(l, &levels));
   if (shifts_levels) PetscCall(CrispLevelsImprove(l, &levels));
   if (l->kinked) CrispCutsSpreadRegions(&search->cuts, &levels);
   PetscCall(CrispLevelsDestroy(&levels));
-  if (l->kinked && everywhere && shifts_levels) PetscCall(StartRegions(search));
+  if (l->kinked && everywhere && shifts_levels && !quick) PetscCall(StartRegions(search));
   PetscReal sums[] = {l->gain, l->work};
 
   PetscCall(CrispSum(CrispComm(search->run->tao), CrispCount(sums), sums));
@@ -126,13 +128,14 @@ static PetscErrorCode Judge(Search *search, PetscReal *fall)
 
   PetscFunctionBegin;
   PetscCall(CrispProblemRest(search->run->problem));
-  PetscCall(CrispLabellingWrite(search->l, search->trial));
-  PetscCall(CrispProblemObjective(search->run->problem, search->trial, NULL, &objective));
+  PetscCall(VecPlaceArray(search->trial, search->l->x));
+  PetscCall(CrispRunEvaluate(search->run, search->trial, &objective));
+  *fall = search->objective - objective;
+  if (*fall > 0) PetscCall(VecCopy(search->trial, search->x));
+  PetscCall(VecResetArray(search->trial));
   search->l->work += (search->run->problem->a.cost + 5.0 * search->run->problem->r) / search->ranks;
   PetscCall(CrispProblemRest(search->run->problem));
-  *fall = search->objective - objective;
   if (!(*fall > 0)) PetscFunctionReturn(CrispLabellingRead(search->l, search->x));
-  PetscCall(VecCopy(search->trial, search->x));
   search->objective = objective;
   PetscCall(CrispRunStep(search->run, search->x, objective, 1));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -230,6 +233,7 @@ PetscErrorCode CrispMoveOnGraph(CrispRun *run, PetscInt channels, PetscReal effo
 
   PetscFunctionBegin;
   *moved = *exhausted = PETSC_FALSE;
+  PetscCall(CrispProblemRest(problem));
   PetscCall(CrispRunOffer(run, x, NULL, 1, &search.objective));
   if (!isfinite(search.objective)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CrispEventBegin("CrispMoves"));

@@ -138,7 +138,8 @@ static PetscErrorCode Contract(CrispProblem problem, const CrispRegions *regions
 
   PetscFunctionBegin;
   PetscCall(CrispProblemRest(problem));
-  PetscCall(CrispRegionsIndicators(&problem->links, regions, &c->R));
+  /* Only a diagonal Gram matrix and the first contraction need no products of R with other matrices. */
+  PetscCall((c->diagonal && !sizes ? CrispRegionsIndicatorShell : CrispRegionsIndicators)(&problem->links, regions, &c->R));
   PetscCall(Average(problem, x, sizes, c));
   PetscCall(ContractSmoothPart(problem, c->diagonal, c));
   PetscCall(CrispProblemRest(problem));
@@ -155,8 +156,8 @@ static PetscErrorCode Contract(CrispProblem problem, const CrispRegions *regions
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Does nothing if more than this share of the unknowns would be left. */
-static PetscErrorCode ContractZeros(CrispProblem problem, Vec x, Vec y, Vec sizes, PetscReal share, CrispContraction *c)
+/* Counts the regions, and does no more if there are over `most`. */
+static PetscErrorCode ContractZeros(CrispProblem problem, Vec x, Vec y, Vec sizes, PetscReal most, PetscReal *count, CrispContraction *c)
 {
   CrispRegions regions;
   Vec          held;
@@ -167,10 +168,9 @@ static PetscErrorCode ContractZeros(CrispProblem problem, Vec x, Vec y, Vec size
   PetscCall(CrispSubspaceFindHeld(problem, y, &held));
   PetscCall(CrispRegionsFind(&problem->links, held, NULL, &regions));
   PetscCall(VecDestroy(&held));
-  PetscReal count = regions.count;
-
-  PetscCall(CrispSum(CrispComm(x), 1, &count));
-  if (count > 0 && count <= share * problem->n) PetscCall(Contract(problem, &regions, x, sizes, c));
+  *count = regions.count;
+  PetscCall(CrispSum(CrispComm(x), 1, count));
+  if (*count > 0 && *count <= most) PetscCall(Contract(problem, &regions, x, sizes, c));
   PetscCall(PetscFree(regions.number));
   PetscCall(CrispEventEnd("CrispContract"));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -181,7 +181,7 @@ PetscErrorCode CrispContractionCreate(CrispProblem problem, Vec x, Vec y, CrispC
   PetscFunctionBegin;
   *c = (CrispContraction){0};
   PetscCall(CrispProblemHasDiagonalGram(problem, &c->diagonal));
-  PetscCall(ContractZeros(problem, x, y, NULL, 0.7, c));
+  PetscCall(ContractZeros(problem, x, y, NULL, 0.7 * problem->n, &(PetscReal){0}, c));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -189,10 +189,12 @@ PetscErrorCode CrispContractionCreate(CrispProblem problem, Vec x, Vec y, CrispC
 static PetscErrorCode ContractAgain(CrispContraction *c, PetscReal limit, PetscBool *done)
 {
   CrispContraction next = {.diagonal = PETSC_TRUE};
-  PetscReal        objective = INFINITY;
+  PetscReal        objective = INFINITY, count;
 
   PetscFunctionBegin;
-  PetscCall(ContractZeros(c->problem, c->x, c->y, c->sizes, 1, &next));
+  PetscCall(ContractZeros(c->problem, c->x, c->y, c->sizes, c->problem->n - 1, &count, &next));
+  const PetscBool same = count == c->problem->n;
+
   if (next.problem) PetscCall(CrispProblemObjective(next.problem, next.x, next.y, &objective));
   *done = objective + next.offset < limit;
   if (*done) {
@@ -208,6 +210,7 @@ static PetscErrorCode ContractAgain(CrispContraction *c, PetscReal limit, PetscB
     next = (CrispContraction){old.problem, next.R, old.joins, old.x, old.y, .sizes = old.sizes};
   } else PetscCall(CrispProblemTransform(c->problem, c->x, c->y));
   PetscCall(CrispContractionDestroy(&next));
+  *done = *done || (same && isinf(limit));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -129,10 +129,28 @@ static PetscErrorCode FindPivots(CrispHessian *hessian)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* PETSc's CG only notices a change in the sign of the curvature, and would spend many steps on one that starts below
+   zero. Its first step then leads uphill. */
+static PetscErrorCode TestStep(KSP ksp, PetscInt step, PetscReal norm, KSPConvergedReason *reason, void *context)
+{
+  Vec       gradient, direction;
+  PetscReal slope = 0;
+
+  PetscFunctionBegin;
+  PetscCall(KSPConvergedDefault(ksp, step, norm, reason, context));
+  if (step != 1 || *reason) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPGetRhs(ksp, &gradient));
+  PetscCall(KSPGetSolution(ksp, &direction));
+  PetscCall(VecDot(gradient, direction, &slope));
+  if (slope < 0) *reason = KSP_DIVERGED_INDEFINITE_MAT;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CreateSystem(CrispHessian *hessian)
 {
   CrispSubspace *subspace = hessian->subspace;
   PetscBool      user_pc;
+  void *test;
 
   PetscFunctionBegin;
   PetscCall(CrispSystemCreate(subspace->parent, "newton_", subspace->u, &hessian->system));
@@ -146,6 +164,8 @@ static PetscErrorCode CreateSystem(CrispHessian *hessian)
     hessian->system->apply = ApplyInX;
     hessian->system->get_diagonal = GetPivots;
     hessian->system->pc_type = PCJACOBI;
+    PetscCall(KSPConvergedDefaultCreate(&test));
+    PetscCall(KSPSetConvergenceTest(hessian->system->ksp, TestStep, test, KSPConvergedDefaultDestroy));
   } else PetscCall(AddTerms(hessian));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

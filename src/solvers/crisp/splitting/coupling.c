@@ -8,6 +8,7 @@ enum { BLOCK = 512 }; /* entries that stay in the first-level cache from one loo
 
 typedef struct {
   PetscReal *z, *u, *sums;
+  size_t count;
   PetscReal  carry; /* the old ρ over the new, by which u shrinks */
   PetscReal  relaxation, weight, tau;
   PetscReal  less; /* 1 if Mx is taken off the aim, and else 0 */
@@ -71,6 +72,7 @@ static void UpdateInBlocks(void *context, size_t first, PetscInt n, PetscReal *e
   for (PetscInt done = 0, length; done < n; done += length) {
     length = PetscMin(most, n - done);
     Shift(update, first + done, length, entries + done, v);
+    if (first + done + 2 * length <= update->count) CrispPrefetch(update->u + first + done + length, length);
     CrispRunsProx(&update->runs, length, v, update->tau, next);
     Absorb(update, first + done, length, v, next, entries + done);
   }
@@ -136,7 +138,7 @@ PetscErrorCode CrispCouplingUpdate(CrispSplitting *split, CrispCoupling *c, Pets
   CrispProblem problem = split->problem;
 
   PetscBool       done = PETSC_FALSE;
-  Update          update = {.sums = sums,
+  Update          update = {.sums = sums, .count = problem->links.rows,
                             .carry = carry,
                             .relaxation = split->relaxation,
                             .weight = split->rho * c->scale,

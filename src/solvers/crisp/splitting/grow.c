@@ -99,8 +99,10 @@ PetscErrorCode CrispSplitGrowing(CrispRun *run, const CrispSchedule *schedule, P
   PetscCall(Grow(&splitter, &progress));
   PetscCall(CrispReplace(&iterate->zeros, splitter.split.couplings[0].z));
   iterate->residual = progress.residual;
-  /* A solve for x costs about as much as a pair of products. */
-  iterate->work += splitter.split.steps * (2 * problem->a.cost + 3.0 * problem->r + 6.0 * problem->n) +
+  /* A solve for x costs about as much as a pair of products, and a cycle in its place less. */
+  const PetscReal cheapness = splitter.split.corrects && problem->diagonal_gram == PETSC_BOOL3_TRUE ? 0.6 : 1;
+
+  iterate->work += cheapness * splitter.split.steps * (2 * problem->a.cost + 3.0 * problem->r + 6.0 * problem->n) +
                    (PetscReal)(CrispMatAbilities(problem->A)->products - products) * problem->a.cost;
   PetscCall(CrispSplittingDestroy(&splitter.split));
   PetscCall(CrispEventEnd("CrispSplit"));

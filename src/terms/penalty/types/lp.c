@@ -167,15 +167,18 @@ CRISP_VECTORISED static void HardThreshold(PetscInt n, const PetscReal *v, Petsc
   for (PetscInt i = 0; i < n; i++) z[i] = fabs(v[i]) > threshold ? v[i] : 0;
 }
 
-/* Packs the magnitudes above the threshold, without a branch: which entries survive is unpredictable. */
-static PetscInt PackAbove(PetscInt n, const PetscReal *v, PetscReal threshold, PetscInt *where)
+/* Lists the magnitudes above the threshold. Which these are is unpredictable, so they go through a mask of bits. */
+CRISP_VECTORISED static PetscInt PackAbove(PetscInt n, const PetscReal *v, PetscReal threshold, PetscInt *where)
 {
   PetscInt count = 0;
 
-#pragma GCC unroll 8
-  for (PetscInt i = 0; i < n; i++) {
-    where[count] = i;
-    count += fabs(v[i]) > threshold;
+  for (PetscInt first = 0; first < n; first += 64) {
+    const uint64_t length = PetscMin(64, n - first);
+    uint64_t       mask = 0;
+
+#pragma omp simd reduction(| : mask)
+    for (uint64_t i = 0; i < length; i++) mask |= (uint64_t)(fabs(v[first + i]) > threshold) << i;
+    for (; mask; mask &= mask - 1) where[count++] = first + __builtin_ctzll(mask);
   }
   return count;
 }
@@ -190,14 +193,13 @@ static void ProxArray(const CrispPhi *phi, PetscInt n, const PetscReal *v, Petsc
   for (PetscInt first = 0; phi->p > 0 && phi->p < 1 && first < n; first += BATCH) {
     const PetscInt length = PetscMin(BATCH, n - first);
     PetscInt       where[BATCH];
-    PetscReal      t[BATCH];
+    PetscReal      t[BATCH], kept[BATCH];
     const PetscInt count = PackAbove(length, v + first, threshold, where);
 
-    for (PetscInt i = 0; i < count; i++) t[i] = fabs(v[first + where[i]]);
+    for (PetscInt i = 0; i < count; i++) t[i] = fabs(kept[i] = v[first + where[i]]);
     Shrink(phi->p, count, tau, t);
-    for (PetscInt i = 0; i < count; i++) t[i] = copysign(t[i], v[first + where[i]]);
     memset(z + first, 0, length * sizeof *z);
-    for (PetscInt i = 0; i < count; i++) z[first + where[i]] = t[i];
+    for (PetscInt i = 0; i < count; i++) z[first + where[i]] = copysign(t[i], kept[i]);
   }
 }
 

@@ -22,6 +22,13 @@ typedef PetscErrorCode (*CrispGramEntriesFunction)(Mat A, PetscInt row, PetscInt
                                                    PetscReal *values);
 CRISP_EXTERN PetscErrorCode CrispMatSetGramEntries(Mat A, CrispGramEntriesFunction entries);
 
+/* Numbers that wait to be summed over the ranks. A function that reduces anyway may sum them along, in place, and then
+   sets `count` to 0. Any other leaves them alone. */
+typedef struct {
+  PetscInt   count;
+  PetscReal *sums;
+} CrispRiders;
+
 /* x = (shift·I + AᵀA + ρΛᵀΛ)⁻¹r, or a symmetric positive definite approximation. The weights change at every call. */
 typedef struct {
   PetscErrorCode (*apply)(void *context, PetscReal shift, PetscReal rho, Vec r, Vec x);
@@ -30,7 +37,7 @@ typedef struct {
   PetscBool exact;
   /* May be NULL. A cheap step of x towards that solution, which the splitting takes in place of a solve. r is the
      right-hand side less ρΛᵀΛx, and may be overwritten. The step must never move away, in the system's norm. */
-  PetscErrorCode (*correct)(void *context, PetscReal shift, PetscReal rho, Vec r, Vec x);
+  PetscErrorCode (*correct)(void *context, PetscReal shift, PetscReal rho, Vec r, Vec x, CrispRiders *riders);
 } CrispInverse;
 
 /* It serves the problems whose Λ is this L, as the PC type `operator`. A copies the table and takes the context over.

@@ -3,6 +3,7 @@
 #define CRISP_BASE_BASE_H
 
 #include "base/compat.h"
+#include <crisp/operator.h>
 #include <math.h>
 #include <stdint.h>
 
@@ -47,6 +48,8 @@ PetscErrorCode CrispFaultRaise(MPI_Comm comm, CrispFault *fault);
 enum { CRISP_MESSAGE_LENGTH = 1 << 22 };
 PetscErrorCode CrispReduce(MPI_Comm comm, size_t n, void *values, MPI_Datatype type, MPI_Op operation);
 PetscErrorCode CrispSum(MPI_Comm comm, size_t n, PetscReal *values);
+/* `riders` may be NULL. */
+PetscErrorCode CrispSumWithRiders(MPI_Comm comm, size_t n, PetscReal *values, CrispRiders *riders);
 PetscErrorCode CrispMax(MPI_Comm comm, size_t n, PetscReal *values);
 PetscErrorCode CrispAny(MPI_Comm comm, PetscBool *flag);
 /* Fills `all` with each rank's n items of `size` bytes, in the order of the ranks. It must have room for them.

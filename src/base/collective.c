@@ -87,6 +87,23 @@ PetscErrorCode CrispSum(MPI_Comm comm, size_t n, PetscReal *values)
   return CrispReduce(comm, n, values, MPIU_REAL, MPI_SUM);
 }
 
+PetscErrorCode CrispSumWithRiders(MPI_Comm comm, size_t n, PetscReal *values, CrispRiders *riders)
+{
+  PetscReal *both;
+
+  PetscFunctionBegin;
+  if (!riders || riders->count == 0) PetscFunctionReturn(CrispSum(comm, n, values));
+  PetscCall(PetscMalloc1(n + riders->count, &both));
+  PetscCall(PetscArraycpy(both, values, n));
+  PetscCall(PetscArraycpy(both + n, riders->sums, riders->count));
+  PetscCall(CrispSum(comm, n + riders->count, both));
+  PetscCall(PetscArraycpy(values, both, n));
+  PetscCall(PetscArraycpy(riders->sums, both + n, riders->count));
+  PetscCall(PetscFree(both));
+  riders->count = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispMax(MPI_Comm comm, size_t n, PetscReal *values)
 {
   return CrispReduce(comm, n, values, MPIU_REAL, MPI_MAX);

@@ -74,7 +74,8 @@ static PetscErrorCode AllocateLazily(size_t length, PetscBool clear, int line, c
 void CrispTuneAllocation(void)
 {
 #ifdef __GLIBC__
-  /* Solvers make and free work vectors all the time. glibc would hand each back to the kernel, and fault it in again. */
+  /* Solvers make and free work vectors all the time. glibc would hand each back to the kernel, and fault it in again.
+   */
   mallopt(M_MMAP_THRESHOLD, OWN_MAPPING);
   mallopt(M_TRIM_THRESHOLD, 256 << 20);
 #endif

@@ -6,11 +6,12 @@
 
 enum { PIECE = 512 }; /* entries of a fused product between two requests for a later line */
 
-/* Neighbouring pixels with the same taps, from `x` on. Their entries start at `at` within the line's. */
+/* Neighbouring pixels with the same taps, from `x` on. Their entries start at `at` within the line's,
+   or at `apart` while the differences of a term are not yet interleaved. */
 typedef struct {
   CrispTaps taps;
   PetscInt  x, pixels;
-  size_t    at;
+  size_t    at, apart;
 } Run;
 
 typedef struct {
@@ -22,10 +23,10 @@ typedef struct {
 typedef struct {
   CrispBox      box;
   CrispStencils table;
-  size_t        stride; /* between the entries of a run's pixels */
+  size_t        stride; /* between the entries of neighbouring pixels in Λx */
   Plan          plans[3][3];
-  CrispHalo     halo, spill;  /* ghosts to read, and ghosts to add to */
-  PetscReal    *line, *terms; /* one line of the box, and its entries of Λx */
+  CrispHalo     halo, spill;   /* ghosts to read, and ghosts to add to */
+  PetscReal    *apart, *terms; /* the entries of Λx for one line of the box, in the runs' order and in their own */
 } Differences;
 
 /* A line of the box, whose entries of Λx start at `first`. */
@@ -48,7 +49,8 @@ static void MakePlan(const Differences *d, const PetscInt *point, PetscInt count
     for (PetscInt k = 0; k < 3 && count > 0; k++) {
       const PetscInt here[] = {point[CRISP_Z], point[CRISP_Y], point[CRISP_X] + ends[k]};
       const Run      run = {CrispStencilTaps(&d->table.stencils[s], d->box.size, here), ends[k], ends[k + 1] - ends[k],
-                            at + (size_t)(s % per_term) * d->box.channels};
+                            at + (size_t)(s % per_term) * d->box.channels,
+                       per_term > 1 ? ((size_t)s * count + ends[k]) * d->box.channels : at};
 
       if (run.pixels == 0 || (d->table.compact && run.taps.count == 0)) continue;
       plan->runs[plan->count++] = run;
@@ -110,48 +112,89 @@ static PetscInt GlobalIndex(const Differences *d, const Line *line, const Run *r
   return CrispBoxIndex(&d->box, point);
 }
 
-static void CopyStrided(const Run *run, size_t channels, const PetscReal *restrict from, size_t from_stride,
-                        PetscReal *restrict to, size_t to_stride)
-{
-  for (size_t c = 0; c < channels; c++) {
-#pragma GCC unroll 4
-    for (size_t j = 0; j < (size_t)run->pixels; j++) to[j * to_stride + c] = from[j * from_stride + c];
-  }
-}
-
 /* Differences are taken before they are scaled, so that equal pixels give an exact zero. */
 CRISP_VECTORISED static void Differentiate(const Differences *d, const Line *line, const Run *run, const void *x,
-                                           void *y)
+                                           void *apart)
 {
-  const size_t    channels = d->box.channels, n = run->pixels * channels;
+  const size_t    n = (size_t)run->pixels * d->box.channels;
   const PetscReal w = run->taps.weight[1];
-  PetscReal      *entries = (PetscReal *)y + line->first + run->at, *packed = d->stride == channels ? entries : d->line;
+  PetscReal      *entries = (PetscReal *)apart + run->apart;
 
-  if (run->taps.count == 0) memset(packed, 0, n * sizeof *packed);
+  if (run->taps.count == 0) memset(entries, 0, n * sizeof *entries);
   else {
     const PetscReal *a = Locate(&d->halo, line, run, 0, x), *b = Locate(&d->halo, line, run, 1, x);
     const PetscReal *c = run->taps.count == 3 ? Locate(&d->halo, line, run, 2, x) : a;
 
 #pragma omp simd
-    for (size_t k = 0; k < n; k++) packed[k] = w * ((b[k] - a[k]) + (c[k] - a[k]));
+    for (size_t k = 0; k < n; k++) entries[k] = w * ((b[k] - a[k]) + (c[k] - a[k]));
   }
-  if (packed != entries) CopyStrided(run, channels, packed, channels, entries, d->stride);
 }
 
-CRISP_VECTORISED static void Spread(const Differences *d, const Line *line, const Run *run, const void *y, void *x)
+CRISP_VECTORISED static void Spread(const Differences *d, const Line *line, const Run *run, const void *apart, void *x)
 {
-  const size_t     channels = d->box.channels, n = run->pixels * channels;
-  const PetscReal *entries = (const PetscReal *)y + line->first + run->at;
-  const PetscReal *packed = d->stride == channels ? entries : d->line;
+  const size_t     n = (size_t)run->pixels * d->box.channels;
+  const PetscReal *entries = (const PetscReal *)apart + run->apart;
 
-  if (packed != entries) CopyStrided(run, channels, entries, d->stride, d->line, channels);
   for (PetscInt tap = 0; tap < run->taps.count; tap++) {
     const PetscReal w = run->taps.weight[tap];
     PetscReal      *target = Locate(&d->spill, line, run, tap, x);
 
 #pragma omp simd
-    for (size_t k = 0; k < n; k++) target[k] += w * packed[k];
+    for (size_t k = 0; k < n; k++) target[k] += w * entries[k];
   }
+}
+
+/* For a constant `ways` the compiler turns these into shuffles of whole vectors. */
+__attribute__((always_inline)) static inline void WeaveSingles(size_t ways, size_t n, PetscBool back,
+                                                               PetscReal *restrict apart, PetscReal *restrict woven)
+{
+  if (back) {
+#pragma omp simd
+    for (size_t k = 0; k < n; k++)
+#pragma GCC unroll 4
+      for (size_t w = 0; w < ways; w++) apart[w * n + k] = woven[k * ways + w];
+  } else {
+#pragma omp simd
+    for (size_t k = 0; k < n; k++)
+#pragma GCC unroll 4
+      for (size_t w = 0; w < ways; w++) woven[k * ways + w] = apart[w * n + k];
+  }
+}
+
+/* Interleaves the differences of each term of a line, from d->apart. Or it takes them apart again. */
+CRISP_VECTORISED static void Weave(const Differences *d, PetscBool back, PetscReal *entries)
+{
+  const size_t ways = d->table.per_term, n = d->box.count[CRISP_X], channels = d->box.channels;
+
+  for (size_t first = 0; first < d->table.count * n * channels; first += ways * n * channels) {
+    PetscReal *apart = d->apart + first, *woven = entries + first;
+
+    if (channels == 1 && ways == 2) WeaveSingles(2, n, back, apart, woven);
+    else if (channels == 1 && ways == 3) WeaveSingles(3, n, back, apart, woven);
+    else if (channels == 1 && ways == 4) WeaveSingles(4, n, back, apart, woven);
+    else
+      for (size_t lane = 0; lane < ways * channels; lane++) {
+        PetscReal *from = apart + lane / channels * n * channels + lane % channels, *to = woven + lane;
+
+        for (size_t k = 0; back && k < n; k++) from[k * channels] = to[k * d->stride];
+        for (size_t k = 0; !back && k < n; k++) to[k * d->stride] = from[k * channels];
+      }
+  }
+}
+
+/* These two return the number of the line's entries. */
+static size_t DifferentiateLine(const Differences *d, PetscInt line, const PetscReal *x, PetscReal *entries)
+{
+  const size_t n = VisitLine(d, line, 0, Differentiate, x, d->table.per_term > 1 ? d->apart : entries);
+
+  if (d->table.per_term > 1) Weave(d, PETSC_FALSE, entries);
+  return n;
+}
+
+static size_t SpreadLine(const Differences *d, PetscInt line, const PetscReal *entries, PetscReal *x)
+{
+  if (d->table.per_term > 1) Weave(d, PETSC_TRUE, (PetscReal *)entries);
+  return VisitLine(d, line, 0, Spread, d->table.per_term > 1 ? d->apart : entries, x);
 }
 
 static void AddSquares(const Differences *d, const Line *line, const Run *run, PETSC_UNUSED const void *unused,
@@ -203,28 +246,29 @@ static PetscErrorCode Mult(void *context, const PetscReal *x, PetscReal *y)
 
   PetscFunctionBegin;
   PetscCall(CrispHaloFetch(&d->halo, x));
-  VisitRuns(d, Differentiate, x, y);
+  for (PetscInt l = 0; l < CrispBoxLines(&d->box); l++) y += DifferentiateLine(d, l, x, y);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Accumulate(Differences *d, Visitor visit, const PetscReal *y, PetscReal *x)
+static PetscErrorCode Accumulate(Differences *d, PetscBool squares, const PetscReal *y, PetscReal *x)
 {
   PetscFunctionBegin;
   CrispHaloClear(&d->spill);
   PetscCall(PetscArrayzero(x, CrispBoxEntries(&d->box)));
-  VisitRuns(d, visit, y, x);
+  if (squares) VisitRuns(d, AddSquares, NULL, x);
+  for (PetscInt l = 0; !squares && l < CrispBoxLines(&d->box); l++) y += SpreadLine(d, l, y, x);
   PetscCall(CrispHaloReturn(&d->spill, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode MultTranspose(void *context, const PetscReal *y, PetscReal *x)
 {
-  return Accumulate(context, Spread, y, x);
+  return Accumulate(context, PETSC_FALSE, y, x);
 }
 
 static PetscErrorCode Squares(void *context, PetscReal *squares)
 {
-  return Accumulate(context, AddSquares, NULL, squares);
+  return Accumulate(context, PETSC_TRUE, NULL, squares);
 }
 
 static PetscErrorCode MultiplyFused(Mat L, const CrispFusedProduct *fused, PetscBool *done)
@@ -232,7 +276,7 @@ static PetscErrorCode MultiplyFused(Mat L, const CrispFusedProduct *fused, Petsc
   Differences     *d = CrispBoxMatContext(L);
   const size_t     width = CrispBoxWidth(&d->box), lines = CrispBoxLines(&d->box);
   const size_t     ahead = 2 + (d->box.count[CRISP_Z] > 1 ? d->box.count[CRISP_Y] : 0); /* lines that one adds to */
-  const size_t piece = 8 * d->stride * PetscMax(PIECE / (8 * d->stride), 1);
+  const size_t     piece = 8 * d->stride * PetscMax(PIECE / (8 * d->stride), 1);
   const PetscReal *x, *base;
   PetscReal       *out;
 
@@ -245,7 +289,7 @@ static PetscErrorCode MultiplyFused(Mat L, const CrispFusedProduct *fused, Petsc
   PetscCall(CrispHaloFetch(&d->halo, x));
   CrispHaloClear(&d->spill);
   for (size_t l = 0, first = 0, begun = 0, n; l < lines; l++, first += n) {
-    n = VisitLine(d, (PetscInt)l, 0, Differentiate, x, d->terms);
+    n = DifferentiateLine(d, (PetscInt)l, x, d->terms);
     for (size_t at = 0, asked = 0; at < n; at += piece) {
       const size_t length = PetscMin(piece, n - at), share = width * (at + length) / n - asked;
 
@@ -259,7 +303,7 @@ static PetscErrorCode MultiplyFused(Mat L, const CrispFusedProduct *fused, Petsc
     }
     for (; begun < PetscMin(l + ahead, lines); begun++)
       memcpy(out + begun * width, base + begun * width, width * sizeof *out);
-    VisitLine(d, (PetscInt)l, 0, Spread, d->terms, out);
+    SpreadLine(d, (PetscInt)l, d->terms, out);
   }
   PetscCall(CrispHaloReturn(&d->spill, out));
   PetscCall(VecRestoreArrayWrite(fused->out, &out));
@@ -281,7 +325,7 @@ static PetscErrorCode Destroy(void *context)
   PetscFunctionBegin;
   PetscCall(CrispHaloDestroy(&d->halo));
   PetscCall(CrispHaloDestroy(&d->spill));
-  PetscCall(PetscFree2(d->line, d->terms));
+  PetscCall(PetscFree2(d->apart, d->terms));
   PetscCall(PetscFree(d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -357,10 +401,11 @@ static PetscErrorCode CreateShell(Differences *d, PetscInt rows, Mat *L)
 {
   static const CrispBoxOperator operations = {Mult, MultTranspose, Squares, Destroy};
   const CrispBox               *box = &d->box;
+  const size_t                  most = CrispBoxWidth(box) * d->table.count + 1;
 
   PetscFunctionBegin;
   PetscCall(CreateHalos(d));
-  PetscCall(PetscMalloc2(CrispBoxWidth(box) + 1, &d->line, CrispBoxWidth(box) * d->table.count + 1, &d->terms));
+  PetscCall(PetscMalloc2(most, &d->apart, most, &d->terms));
   PetscCall(CrispBoxCreateMat(box, rows, &operations, d, L));
   PetscCall(CrispMatSetLinks(*L, DescribeLinks));
   PetscCall(CrispMatSetFusedProduct(*L, MultiplyFused));

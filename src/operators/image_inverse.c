@@ -22,12 +22,14 @@ typedef struct {
   CrispTiles     *tiles;
   CrispMultigrid *cycle;
 
-  Mat              A, L;     /* borrowed: A holds both this and L */
-  PetscBool        faithful; /* the transforms know AᵀA */
+  Mat              A;         /* borrowed: it holds this */
+  Mat              stiffness; /* ΛᵀΛ */
+  PetscBool        faithful;  /* the transforms know AᵀA */
   Direction        fresh, last;
-  Vec              gram_x, image, terms;
+  Vec              gram_x, image;
   PetscObjectId    id; /* of the x that gram_x belongs to, as it then was */
   PetscObjectState state;
+  CrispRiders     *riders; /* during a correction */
 } Inverse;
 
 static PetscErrorCode Apply(void *context, PetscReal shift, PetscReal rho, Vec r, Vec x)
@@ -39,16 +41,45 @@ static PetscErrorCode Apply(void *context, PetscReal shift, PetscReal rho, Vec r
   return CrispMultigridApply(inverse->cycle, shift, rho, PETSC_FALSE, r, x);
 }
 
-static PetscErrorCode CorrectByCycle(void *context, PetscReal shift, PetscReal rho, Vec r, Vec x)
+static PetscErrorCode CorrectByCycle(void *context, PetscReal shift, PetscReal rho, Vec r, Vec x,
+                                     PETSC_UNUSED CrispRiders *riders)
 {
   return CrispMultigridApply(((Inverse *)context)->cycle, shift, rho, PETSC_TRUE, r, x);
 }
 
-static PetscErrorCode ApplySquare(Mat M, Vec v, Vec between, Vec product)
+/* The second difference along an axis, raised to a power of up to 2, at an offset. */
+static PetscReal SecondDifference(PetscInt power, PetscInt offset)
 {
+  static const PetscReal taps[3][3] = {{1}, {2, -1}, {6, -4, 1}};
+
+  return taps[power][PetscAbsInt(offset)];
+}
+
+static PetscReal Monomial(const PetscInt *offset, PetscInt a, PetscInt power_a, PetscInt power_of_others)
+{
+  PetscReal product = 1;
+
+  for (PetscInt b = 0; b < CRISP_AXES; b++) product *= SecondDifference(b == a ? power_a : power_of_others, offset[b]);
+  return product;
+}
+
+/* ΛᵀΛ is a convolution with reflecting borders, and much cheaper as one. */
+static PetscErrorCode CreateStiffness(const CrispBox *box, const CrispSymbol *symbol, Mat *stiffness)
+{
+  PetscInt sides[CRISP_AXES], offset[CRISP_AXES];
+  CrispPsf kernel;
+
   PetscFunctionBegin;
-  PetscCall(CrispMatApply(M, v, between));
-  PetscCall(CrispMatApplyTranspose(M, between, product));
+  for (PetscInt a = 0; a < CRISP_AXES; a++) sides[a] = symbol->second[a] > 0 ? 5 : symbol->first[a] > 0 ? 3 : 1;
+  PetscCall(CrispPsfCreate(sides, NULL, &kernel));
+  for (size_t k = 0; k < CrispVolumeOf(sides); k++) {
+    CrispPsfOffset(&kernel, k, offset);
+    for (PetscInt a = 0; a < CRISP_AXES; a++)
+      kernel.weights[k] += symbol->first[a] * Monomial(offset, a, 1, 0) +
+                           symbol->second[a] * Monomial(offset, a, 2, 0) + symbol->mixed[a] * Monomial(offset, a, 0, 1);
+  }
+  PetscCall(CrispMatCreateBlur(box, &kernel, NULL, stiffness));
+  PetscCall(CrispPsfDestroy(&kernel));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -61,12 +92,11 @@ static PetscErrorCode Follow(Inverse *s, Vec x)
   PetscCall(PetscObjectGetId((PetscObject)x, &id));
   if (id == s->id && CrispState(x) == s->state) PetscFunctionReturn(PETSC_SUCCESS);
   s->id = id;
-  if (!s->terms) {
-    PetscCall(MatCreateVecs(s->L, &s->gram_x, &s->terms));
-    PetscCall(CrispVecsDuplicate(x, &s->image, &s->fresh.v, &s->fresh.gram, &s->fresh.stiff, &s->last.v, &s->last.gram,
-                                 &s->last.stiff));
+  if (!s->image) {
+    PetscCall(CrispVecsDuplicate(x, &s->gram_x, &s->image, &s->fresh.v, &s->fresh.gram, &s->fresh.stiff, &s->last.v,
+                                 &s->last.gram, &s->last.stiff));
   }
-  PetscCall(ApplySquare(s->A, x, s->image, s->gram_x));
+  PetscCall(CrispMatApplyGram(s->A, x, s->image, s->gram_x));
   PetscCall(VecZeroEntries(s->last.v));
   PetscCall(VecZeroEntries(s->last.gram));
   PetscCall(VecZeroEntries(s->last.stiff));
@@ -108,7 +138,7 @@ static PetscErrorCode Search(const Inverse *s, PetscReal shift, PetscReal rho, V
   for (PetscInt k = 0; k < CrispCount(vectors); k++) PetscCall(VecGetArrayRead(vectors[k], &arrays[k]));
   Project(n, shift, rho, arrays, sums);
   for (PetscInt k = 0; k < CrispCount(vectors); k++) PetscCall(VecRestoreArrayRead(vectors[k], &arrays[k]));
-  PetscCall(CrispSum(CrispComm(r), 5, sums));
+  PetscCall(CrispSumWithRiders(CrispComm(r), 5, sums, s->riders));
   steps[0] = steps[1] = *gain = 0;
   if (!(sums[2] > 0)) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscReal overlap = sums[3] / sums[2], apart = sums[4] - overlap * sums[3];
@@ -124,8 +154,8 @@ static PetscErrorCode Step(Inverse *s, PetscReal shift, PetscReal rho, Vec r, Ve
 {
   PetscFunctionBegin;
   PetscCall(Apply(s, shift, rho, r, s->fresh.v));
-  PetscCall(ApplySquare(s->A, s->fresh.v, s->image, s->fresh.gram));
-  PetscCall(ApplySquare(s->L, s->fresh.v, s->terms, s->fresh.stiff));
+  PetscCall(CrispMatApplyGram(s->A, s->fresh.v, s->image, s->fresh.gram));
+  PetscCall(MatMult(s->stiffness, s->fresh.v, s->fresh.stiff));
   PetscCall(Search(s, shift, rho, r, steps, gain));
   PetscCall(VecAXPBY(s->last.v, steps[0], steps[1], s->fresh.v));
   PetscCall(VecAXPBY(s->last.gram, steps[0], steps[1], s->fresh.gram));
@@ -135,12 +165,13 @@ static PetscErrorCode Step(Inverse *s, PetscReal shift, PetscReal rho, Vec r, Ve
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CorrectByDescent(void *context, PetscReal shift, PetscReal rho, Vec r, Vec x)
+static PetscErrorCode CorrectByDescent(void *context, PetscReal shift, PetscReal rho, Vec r, Vec x, CrispRiders *riders)
 {
   Inverse  *s = context;
   PetscReal steps[2] = {0, 0}, gain = 0, total = 0, share = s->faithful ? 1 : least_share;
 
   PetscFunctionBegin;
+  s->riders = riders;
   PetscCall(Follow(s, x));
   PetscCall(VecAXPBYPCZ(r, -1, -shift, 1, s->gram_x, x));
   for (PetscInt k = 0; k < MOST_STEPS && (k == 0 || gain > share * total); k++) {
@@ -161,8 +192,9 @@ static PetscErrorCode Destroy(void *context)
   PetscFunctionBegin;
   if (s->whole.destroy) PetscCall(s->whole.destroy(s->whole.context));
   PetscCall(CrispTilesDestroy(&s->tiles));
+  PetscCall(MatDestroy(&s->stiffness));
   PetscCall(CrispMultigridDestroy(&s->cycle));
-  PetscCall(CrispVecsDestroy(&s->gram_x, &s->image, &s->terms, &s->fresh.v, &s->fresh.gram, &s->fresh.stiff, &s->last.v,
+  PetscCall(CrispVecsDestroy(&s->gram_x, &s->image, &s->fresh.v, &s->fresh.gram, &s->fresh.stiff, &s->last.v,
                              &s->last.gram, &s->last.stiff));
   PetscCall(PetscFree(s));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -181,7 +213,7 @@ PetscErrorCode CrispOfferImageInverse(const CrispBox *box, const CrispSymbol *sy
   PetscFunctionBegin;
   PetscCall(PetscNew(&s));
   s->A = A;
-  s->L = L;
+  if (psf && !exact) PetscCall(CreateStiffness(box, symbol, &s->stiffness));
   s->faithful = faithful;
   if (mask) PetscCall(VecMean(mask, &known));
   if (whole) PetscCall(CrispCosineInverseCreate(box, symbol, psf, known, &s->whole));

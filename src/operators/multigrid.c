@@ -10,10 +10,11 @@
 
 enum { MOST_LEVELS = 32, RING = 3 };
 enum { PIECE = 256 }; /* points of a line that stay in the first-level cache from one loop to the next */
-enum { MARGIN = 8 }; /* points between the ring's arrays, which also keeps them apart in the cache */
+enum { MARGIN = 8 };  /* points between the ring's arrays, which also keeps them apart in the cache */
 
 static const PetscReal damping = 0.8;
-/* Relative to the mass, for a coarser level to be of use. A splitting moves slowly enough for sweeps alone to follow. */
+/* Relative to the mass, for a coarser level to be of use. A splitting moves slowly enough for sweeps alone to follow.
+ */
 static const PetscReal least_stiffness = 0.25, least_stiffness_to_correct = 80;
 
 typedef struct {
@@ -89,6 +90,22 @@ static PetscReal *Gains(const CrispMultigrid *cycle, const Level *level, const P
   return level->mass ? cycle->ring[p->z % RING].gain + p->y * Width(cycle, level) + p->first : cycle->ring[0].gain;
 }
 
+/* The first sweep, for n entries. `old` is NULL unless it corrects, and `mass` may be NULL. */
+CRISP_VECTORISED static void Sweep(size_t n, const PetscReal *r, const PetscReal *gain, PetscReal least,
+                                   const PetscReal *mass, const PetscReal *old, PetscReal *x)
+{
+  if (!old) {
+#pragma omp simd
+    for (size_t k = 0; k < n; k++) x[k] = gain[k] * r[k];
+  } else if (!mass) {
+#pragma omp simd
+    for (size_t k = 0; k < n; k++) x[k] = gain[k] * (r[k] - least * old[k]);
+  } else {
+#pragma omp simd
+    for (size_t k = 0; k < n; k++) x[k] = gain[k] * (r[k] - (least + mass[k]) * old[k]);
+  }
+}
+
 /* Brings a piece into the ring after the first sweep, which an ascent also adds to the level's x. It asks for a later
    piece. */
 CRISP_VECTORISED static void Load(const CrispMultigrid *cycle, const Level *level, const Piece *p, Pass pass)
@@ -104,17 +121,7 @@ CRISP_VECTORISED static void Load(const CrispMultigrid *cycle, const Level *leve
     for (size_t k = 0; k < n; k++) gain[k] = centre + mass[k] > 0 ? 1 / (centre + mass[k]) : 0;
   } else if (at == 0)
     for (size_t k = 0; k < n; k++) gain[k] = 1 / centre;
-  if (pass.corrects) {
-#pragma omp simd
-    for (size_t k = 0; k < n; k++) x[k] = gain[k] * (r[k] - least * out[k]);
-  } else {
-#pragma omp simd
-    for (size_t k = 0; k < n; k++) x[k] = gain[k] * r[k];
-  }
-  if (pass.corrects && mass) {
-#pragma omp simd
-    for (size_t k = 0; k < n; k++) x[k] -= gain[k] * mass[k] * out[k];
-  }
+  Sweep(n, r, gain, least, mass, pass.corrects ? out : NULL, x);
   if (pass.ascends && pass.corrects) {
 #pragma omp simd
     for (size_t k = 0; k < n; k++) out[k] += x[k];
@@ -202,7 +209,7 @@ static void PassOver(const CrispMultigrid *cycle, const Level *level, const Leve
 
 static void Cycle(const CrispMultigrid *cycle, PetscBool corrects)
 {
-  const Level *first = cycle->levels, *last = first;
+  const Level    *first = cycle->levels, *last = first;
   const PetscReal least = corrects ? least_stiffness_to_correct : least_stiffness;
 
   while (last + 1 < first + cycle->count &&

@@ -185,7 +185,7 @@ static PetscErrorCode PrepareAxis(CrispTiles *t, PetscInt a)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Four deviations of the PSF along the axis. */
+/* Three deviations of the PSF along the axis. */
 static PetscInt Margin(const CrispPsf *psf, PetscInt a)
 {
   PetscReal mass = 0, moment = 0;
@@ -197,7 +197,7 @@ static PetscInt Margin(const CrispPsf *psf, PetscInt a)
     mass += fabs(psf->weights[k]);
     moment += fabs(psf->weights[k]) * offset[a] * offset[a];
   }
-  return (PetscInt)fmin(fmax(round(4 * sqrt(moment / mass)), LEAST_MARGIN), MOST_MARGIN);
+  return (PetscInt)fmin(fmax(floor(3 * sqrt(moment / mass)), LEAST_MARGIN), MOST_MARGIN);
 }
 
 /* A window spreads each mode over its neighbours, so a tile cannot resolve a narrow zero of the PSF's transform. That

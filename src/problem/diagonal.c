@@ -30,8 +30,10 @@ PetscErrorCode CrispProblemGetDiagonalForm(CrispProblem problem, PetscReal *stif
   PetscCall(VecGetArrayRead(problem->squares, &squares));
   PetscCall(VecGetArrayRead(problem->Atb, &pull));
   for (PetscInt i = 0; i < problem->links.owned; i++) {
-    stiffness[i] = squares[i] + problem->eta;
-    target[i] = stiffness[i] > 0 ? pull[i] / stiffness[i] : 0;
+    const PetscReal sum = squares[i] + problem->eta;
+
+    if (stiffness) stiffness[i] = sum;
+    target[i] = sum > 0 ? pull[i] / sum : 0;
   }
   PetscCall(VecRestoreArrayRead(problem->Atb, &pull));
   PetscCall(VecRestoreArrayRead(problem->squares, &squares));

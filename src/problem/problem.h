@@ -114,7 +114,8 @@ PetscErrorCode CrispProblemProx(CrispProblem problem, PetscReal tau, Vec x);
 
 /* Whether AᵀA is its own diagonal. The first call takes a pair of products. */
 PetscErrorCode CrispProblemHasDiagonalGram(CrispProblem problem, PetscBool *diagonal);
-/* If it is, and P = I: the smooth part is Σ ½·stiffness·(x − target)² and a constant. The arrays are local. */
+/* If it is, and P = I: the smooth part is Σ ½·stiffness·(x − target)² and a constant. The arrays are local, and the
+ * first may be NULL. */
 PetscErrorCode CrispProblemGetDiagonalForm(CrispProblem problem, PetscReal *stiffness, PetscReal *target);
 
 /* Ax, at a cost that falls with the nonzeros of x where that can be had, and Aᵀv. */

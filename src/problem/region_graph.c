@@ -105,6 +105,7 @@ static PetscErrorCode Collect(CrispProblem problem, Borders *borders)
   for (PetscInt i = 0; i < problem->links.owned; i++) numbers[i] = borders->number[i] + 1;
   PetscCall(VecRestoreArrayWrite(problem->work, &numbers));
   PetscCall(MatMult(problem->L, problem->work, problem->y));
+  PetscCall(CrispVecsRest(problem->work));
   for (PetscInt k = 0; k < terms; k++) count += IsBorder(borders, k);
   PetscCall(CrispRowsAllocate(count * borders->size, 2 * count * borders->size, &borders->rows));
   PetscCall(PetscMalloc2(count, &borders->weight, count, &borders->exponent));

@@ -228,7 +228,7 @@ static PetscErrorCode CheckCorrection(PETSC_UNUSED const CrispDomain *domain, Cr
       PetscCall(MatMult(problem->L, problem->work, problem->y));
       PetscCall(VecCopy(gram, rhs));
       PetscCall(CrispMatAddTranspose(problem->L, weights[i], problem->y, problem->work, rhs));
-      PetscCall(inverse->correct(inverse->context, 0, weights[i], rhs, result));
+      PetscCall(inverse->correct(inverse->context, 0, weights[i], rhs, result, &(CrispRiders){0}));
     }
     PetscCall(VecCopy(result, rhs));
     PetscCall(ExpectSame(rhs, x, 1e-5));

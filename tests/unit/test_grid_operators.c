@@ -277,7 +277,12 @@ static PetscErrorCode ExpectProgress(CrispImageModel model)
     PetscCall(VecNorm(problem->work, NORM_2, &last));
     Expect(sums[0] + sums[1] >= energy * (1 - 1e-10), "A correction has moved away");
     energy = sums[0] + sums[1];
-    PetscCall(problem->inverse->correct(problem->inverse->context, shift, rho, r, x));
+    PetscReal   ones = 1;
+    CrispRiders riders = {1, &ones};
+
+    PetscCall(problem->inverse->correct(problem->inverse->context, shift, rho, r, x, &riders));
+    Expect(riders.count == !model.psf, "Only a correction with blur has a reduction for riders");
+    Expect(ones == (model.psf ? CrispVolumeOf(model.box.ranks) : 1), "The riders were not summed once");
   }
   Expect(last < 0.02 * first, "The corrections do not converge");
   PetscCall(CrispProblemDestroy(&problem));

@@ -59,7 +59,7 @@ PetscErrorCode CrispLevelRestrict(const CrispHierarchy *hierarchy, const CrispLe
     }
   }
   if (coarse->repeated && !fine->repeated)
-    PetscCall(CrispSum(hierarchy->comm, hierarchy->fields * coarse->plane, coarse->rhs));
+    PetscCall(CrispSumWithRiders(hierarchy->comm, hierarchy->fields * coarse->plane, coarse->rhs, hierarchy->riders));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -37,10 +37,11 @@ typedef struct {
 } CrispLevel;
 
 typedef struct {
-  MPI_Comm   comm;
-  PetscInt   fields, count;
-  CrispLevel levels[CRISP_MOST_LEVELS];
-  PetscReal *lines; /* scratch: a row of the widest level for each field */
+  MPI_Comm     comm;
+  PetscInt     fields, count;
+  CrispLevel   levels[CRISP_MOST_LEVELS];
+  PetscReal   *lines;  /* scratch: a row of the widest level for each field */
+  CrispRiders *riders; /* NULL, or what goes along with the next sum onto the repeated grids */
 } CrispHierarchy;
 
 /* The local nodes from `first` up to `end` along each axis. */

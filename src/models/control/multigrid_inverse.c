@@ -156,7 +156,7 @@ static PetscErrorCode Apply(void *context, PetscReal shift, PetscReal rho, Vec r
 }
 
 /* An x that is not as the last correction left it may be far off, so it is solved for in full. */
-static PetscErrorCode Correct(void *context, PetscReal shift, PetscReal rho, Vec r, Vec x)
+static PetscErrorCode Correct(void *context, PetscReal shift, PetscReal rho, Vec r, Vec x, CrispRiders *riders)
 {
   Inverse      *s = context;
   PetscObjectId id;
@@ -174,7 +174,9 @@ static PetscErrorCode Correct(void *context, PetscReal shift, PetscReal rho, Vec
   }
   PetscCall(VecAXPBYPCZ(r, -1, -shift, 1, s->adjoint, x));
   PetscCall(Load(&s->cycle, CRISP_CONTROL_FIELD, r));
+  s->cycle.hierarchy->riders = riders;
   PetscCall(follows ? Step(s, x) : Converge(s, x));
+  s->cycle.hierarchy->riders = NULL;
   s->id = id;
   s->state = CrispState(x);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -26,7 +26,7 @@ PetscErrorCode CrispLabellingCreate(CrispProblem problem, PetscInt channels, Vec
   PetscCall(CrispProblemRest(problem));
   const size_t all = CrispGraphGround(&l->graph) + 1, own = problem->links.owned;
 
-  PetscCall(PetscMalloc3(all * channels, &l->x, own, &l->stiffness, own, &l->target));
+  PetscCall(PetscMalloc2(all * channels, &l->x, own, &l->target));
   PetscCall(PetscArrayzero(l->x + own, all * channels - own));
   PetscCall(PetscCalloc1(all, &l->flags));
   memset(l->flags + l->graph.nodes, CRISP_FROZEN, l->graph.ghosts + 1);
@@ -46,7 +46,7 @@ PetscErrorCode CrispLabellingDestroy(CrispProblem problem, CrispLabelling **labe
   if (problem->lower) PetscCall(VecRestoreArrayRead(problem->lower, &l->lower));
   if (problem->lower) PetscCall(VecRestoreArrayRead(problem->upper, &l->upper));
   PetscCall(CrispGraphDestroy(&l->graph));
-  PetscCall(PetscFree3(l->x, l->stiffness, l->target));
+  PetscCall(PetscFree2(l->x, l->target));
   PetscCall(PetscFree(l->flags));
   PetscCall(PetscFree(*labelling));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -22,7 +22,8 @@ typedef struct {
   NormType         norm;
   PetscBool        kinked; /* φ holds neighbours equal, so that x has regions */
   PetscReal       *x;      /* for each channel of each node, the ghosts and the ground */
-  PetscReal       *stiffness, *target;
+  const PetscReal *stiffness;
+  PetscReal       *target;
   const PetscReal *lower, *upper; /* NULL without bounds */
   unsigned char   *flags;         /* for each node, the ghosts and the ground */
   PetscReal        noise;         /* a move must gain more than this */
@@ -30,7 +31,7 @@ typedef struct {
   PetscReal        work, budget;  /* of this rank, in operations that take about a nanosecond */
 } CrispLabelling;
 
-/* The problem and its bounds must outlive it. `stiffness` and `target` are left to the caller. */
+/* The problem and its bounds must outlive it. The caller provides `stiffness`, and fills `target`. */
 PetscErrorCode CrispLabellingCreate(CrispProblem problem, PetscInt channels, Vec x, CrispLabelling **labelling);
 PetscErrorCode CrispLabellingDestroy(CrispProblem problem, CrispLabelling **labelling);
 PetscErrorCode CrispLabellingRead(CrispLabelling *l, Vec x);

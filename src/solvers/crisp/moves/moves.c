@@ -14,7 +14,7 @@ enum { SMALLEST_BALL = 4, LARGEST_BALL = 1 << 13, BALL_STEP = 4, BALLS_IN_A_ROUN
 static const PetscReal least_gain = 2e-5,
                        full_round_gain = 3e-4; /* of J, for another round, and for another everywhere */
 static const PetscReal least_move = 1e-4;      /* of the mean cost of a node */
-static const PetscReal full_round_cost = 400; /* for each node */
+static const PetscReal full_round_cost = 400;  /* for each node */
 static const PetscReal wide_reach = 2;         /* of a band, after the first descent */
 static const PetscReal eagerness = 3;          /* by which a ball's gain is taken to grow when a cut shapes it */
 
@@ -27,6 +27,7 @@ typedef struct {
   PetscReal       objective;     /* its J */
   PetscReal       spent, budget; /* on all ranks */
   PetscBool       may_work;
+  PetscReal      *stiffness; /* the labelling's, unless that is the problem's own diagonal */
 } Search;
 
 static PetscErrorCode StartRegions(Search *search)
@@ -161,11 +162,10 @@ static PetscErrorCode Shake(Search *search, PetscReal factor)
 static PetscErrorCode SearchExactly(Search *search, PetscReal effort)
 {
   static const PetscReal factors[] = {0.6, 1.4, 0.75, 0.45, 1.2};
-  CrispLabelling        *l = search->l;
   PetscReal              fall;
 
   PetscFunctionBegin;
-  PetscCall(CrispProblemGetDiagonalForm(search->run->problem, l->stiffness, l->target));
+  PetscCall(CrispProblemGetDiagonalForm(search->run->problem, search->stiffness, search->l->target));
   PetscCall(Descend(search, 2));
   PetscCall(Judge(search, &fall));
   search->cuts.reach = wide_reach;
@@ -191,7 +191,7 @@ static PetscErrorCode Majorise(Search *search, PetscReal multiple, Vec gradient)
   PetscCall(VecGetArrayRead(problem->squares, &squares));
   PetscCall(VecGetArrayRead(gradient, &slopes));
   for (PetscInt i = 0; i < problem->links.owned; i++) {
-    l->stiffness[i] = multiple * fmax(squares[i], floor) + problem->eta;
+    search->stiffness[i] = multiple * fmax(squares[i], floor) + problem->eta;
     l->target[i] = l->x[i] - (l->stiffness[i] > 0 ? slopes[i] / l->stiffness[i] : 0);
   }
   PetscCall(VecRestoreArrayRead(gradient, &slopes));
@@ -226,10 +226,11 @@ static PetscErrorCode SearchMajorised(Search *search)
 PetscErrorCode CrispMoveOnGraph(CrispRun *run, PetscInt channels, PetscReal effort, PetscReal budget, Vec x,
                                 PetscBool *moved, PetscBool *exhausted)
 {
-  CrispProblem problem = run->problem;
-  Search       search = {.run = run, .x = x, .budget = budget, .may_work = PETSC_TRUE};
-  PetscMPIInt  ranks;
-  PetscBool    diagonal;
+  CrispProblem     problem = run->problem;
+  Search           search = {.run = run, .x = x, .budget = budget, .may_work = PETSC_TRUE};
+  PetscMPIInt      ranks;
+  PetscBool        diagonal;
+  const PetscReal *squares;
 
   PetscFunctionBegin;
   *moved = *exhausted = PETSC_FALSE;
@@ -248,7 +249,12 @@ PetscErrorCode CrispMoveOnGraph(CrispRun *run, PetscInt channels, PetscReal effo
   PetscCall(CrispVecsDuplicate(x, &search.trial));
   const PetscReal before = search.objective;
 
+  if (!diagonal || problem->eta > 0) PetscCall(PetscMalloc1(problem->links.owned + 1, &search.stiffness));
+  PetscCall(VecGetArrayRead(problem->squares, &squares));
+  search.l->stiffness = search.stiffness ? search.stiffness : squares;
   PetscCall(diagonal ? SearchExactly(&search, effort) : SearchMajorised(&search));
+  PetscCall(VecRestoreArrayRead(problem->squares, &squares));
+  PetscCall(PetscFree(search.stiffness));
   *moved = search.objective < before;
   *exhausted = !search.may_work;
   PetscCall(VecDestroy(&search.trial));

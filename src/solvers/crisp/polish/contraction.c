@@ -139,7 +139,8 @@ static PetscErrorCode Contract(CrispProblem problem, const CrispRegions *regions
   PetscFunctionBegin;
   PetscCall(CrispProblemRest(problem));
   /* Only a diagonal Gram matrix and the first contraction need no products of R with other matrices. */
-  PetscCall((c->diagonal && !sizes ? CrispRegionsIndicatorShell : CrispRegionsIndicators)(&problem->links, regions, &c->R));
+  PetscCall(
+      (c->diagonal && !sizes ? CrispRegionsIndicatorShell : CrispRegionsIndicators)(&problem->links, regions, &c->R));
   PetscCall(Average(problem, x, sizes, c));
   PetscCall(ContractSmoothPart(problem, c->diagonal, c));
   PetscCall(CrispProblemRest(problem));
@@ -157,7 +158,8 @@ static PetscErrorCode Contract(CrispProblem problem, const CrispRegions *regions
 }
 
 /* Counts the regions, and does no more if there are over `most`. */
-static PetscErrorCode ContractZeros(CrispProblem problem, Vec x, Vec y, Vec sizes, PetscReal most, PetscReal *count, CrispContraction *c)
+static PetscErrorCode ContractZeros(CrispProblem problem, Vec x, Vec y, Vec sizes, PetscReal most, PetscReal *count,
+                                    CrispContraction *c)
 {
   CrispRegions regions;
   Vec          held;

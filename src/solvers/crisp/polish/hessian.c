@@ -150,7 +150,7 @@ static PetscErrorCode CreateSystem(CrispHessian *hessian)
 {
   CrispSubspace *subspace = hessian->subspace;
   PetscBool      user_pc;
-  void *test;
+  void          *test;
 
   PetscFunctionBegin;
   PetscCall(CrispSystemCreate(subspace->parent, "newton_", subspace->u, &hessian->system));

@@ -8,7 +8,7 @@ enum { BLOCK = 512 }; /* entries that stay in the first-level cache from one loo
 
 typedef struct {
   PetscReal *z, *u, *sums;
-  size_t count;
+  size_t     count;
   PetscReal  carry; /* the old ρ over the new, by which u shrinks */
   PetscReal  relaxation, weight, tau;
   PetscReal  less; /* 1 if Mx is taken off the aim, and else 0 */
@@ -138,7 +138,8 @@ PetscErrorCode CrispCouplingUpdate(CrispSplitting *split, CrispCoupling *c, Pets
   CrispProblem problem = split->problem;
 
   PetscBool       done = PETSC_FALSE;
-  Update          update = {.sums = sums, .count = problem->links.rows,
+  Update          update = {.sums = sums,
+                            .count = problem->links.rows,
                             .carry = carry,
                             .relaxation = split->relaxation,
                             .weight = split->rho * c->scale,

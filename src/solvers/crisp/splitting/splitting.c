@@ -122,23 +122,23 @@ static PetscErrorCode CorrectX(CrispSplitting *split)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode StepX(CrispSplitting *split)
+static PetscErrorCode StepX(CrispSplitting *split, CrispRiders *riders)
 {
   const CrispInverse *inverse = split->problem->inverse;
   const PetscReal     shift = split->data.eta + (split->count > 1 ? split->rho * split->couplings[1].scale : 0);
 
   CrispCountLinearIterations(split->system->parent, 1);
-  return inverse->correct(inverse->context, shift, split->rho, split->rhs, split->x);
+  return inverse->correct(inverse->context, shift, split->rho, split->rhs, split->x, riders);
 }
 
 /* The right-hand side is in place, and is overwritten. */
-static PetscErrorCode SolveForX(CrispSplitting *split)
+static PetscErrorCode SolveForX(CrispSplitting *split, CrispRiders *riders)
 {
   CrispSystem *system = split->system;
   PetscBool    plain;
 
   PetscFunctionBegin;
-  if (split->corrects) PetscFunctionReturn(StepX(split));
+  if (split->corrects) PetscFunctionReturn(StepX(split, riders));
   PetscCall(CrispSystemSetUp(system));
   PetscCall(PetscObjectTypeCompare((PetscObject)system->ksp, KSPPREONLY, &plain));
   /* A KSP would spend a pass over memory on clearing x. */
@@ -170,14 +170,15 @@ PetscErrorCode CrispSplittingSmooth(CrispSplitting *split, PetscReal rho)
       PetscCall(CrispMatApply(problem->L, split->x, problem->y));
       PetscCall(CrispMatAddTranspose(problem->L, -rho, problem->y, problem->work, split->rhs));
     }
-    PetscCall(SolveForX(split));
+    PetscCall(SolveForX(split, &(CrispRiders){0}));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode CrispSplittingAdvance(CrispSplitting *split, PetscReal rho, PetscInt steps, PetscInt kept)
 {
-  PetscReal sums[5] = {[4] = split->flag};
+  PetscReal   sums[5] = {[4] = split->flag};
+  CrispRiders riders = {CrispCount(sums), sums};
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < steps; k++) {
@@ -188,10 +189,10 @@ PetscErrorCode CrispSplittingAdvance(CrispSplitting *split, PetscReal rho, Petsc
     PetscCall(CrispDataCouplingUpdate(split->problem, split->x, &split->data));
     for (PetscInt i = 0; i < split->count; i++)
       PetscCall(CrispCouplingUpdate(split, &split->couplings[i], carry, k >= steps - kept, sums));
-    PetscCall(SolveForX(split));
+    PetscCall(SolveForX(split, k + 1 == steps ? &riders : &(CrispRiders){0}));
     split->steps++;
   }
-  PetscCall(CrispSum(CrispComm(split->x), CrispCount(sums), sums));
+  PetscCall(CrispSum(CrispComm(split->x), riders.count, sums));
   split->flag = sums[4] > 0;
   split->gap = sqrt(sums[0] / rho);
   split->move = sqrt(sums[1] / rho);

@@ -14,6 +14,7 @@ static const PetscReal flattest_share = 0.08;
 static const PetscReal least_width = 0.3, width_factor = 1.08;
 static const PetscReal most_energy = 2.2; /* of a chosen patch, over their median */
 static const PetscReal least_fall = 2.5;  /* from the low band to the high one */
+static const PetscReal clear_fall = 4.5;  /* a picture's fine texture under white noise can fall nearly as far */
 /* What blurred noise stays below. A spectrum that holds this share of its fall in the middle band is like no texture's,
    and may scatter more. */
 static const PetscReal most_rise = 1.3, most_scatter = 1.4, sharp_share = 0.55, most_scatter_if_sharp = 2;
@@ -224,10 +225,11 @@ static PetscBool IsShared(const Spectrum *s, PetscBool compressed)
 {
   const PetscReal low = s->bands[LOW], middle = s->bands[MIDDLE], high = s->bands[HIGH];
   const PetscBool sharp = middle - high > sharp_share * (low - high);
+  const PetscReal fall = high > 0 ? low * PetscSqr(s->known) / high : 0, rise = s->bands[LOWEST] / low;
 
+  if (!compressed && fall < clear_fall) return fall > least_fall && rise < most_rise && s->scatter < most_scatter;
   /* Blurred noise still rises towards the lowest band, by about this power of its rise from the middle one. */
-  return high > 0 && low * PetscSqr(s->known) > (compressed ? 1 : least_fall) * high &&
-         s->bands[LOWEST] < most_rise * low * pow(low / middle, 0.3) &&
+  return fall > 1 && rise < most_rise * pow(low / middle, 0.3) &&
          s->scatter < (sharp || compressed ? most_scatter_if_sharp : most_scatter);
 }
 

@@ -14,7 +14,7 @@ typedef struct {
   PetscReal       *x, *pull; /* the pull is stale after a sweep in that form */
   PetscReal        objective;
   PetscReal        product_work;   /* of one product with G */
-  PetscReal       *step, *scratch; /* `count` reals, and five times as many */
+  PetscReal       *step, *scratch; /* `count` reals, and six times as many */
 } CrispBlock;
 
 #define CrispBlockPhi(block, k) (&(block)->model->phi[(block)->list[k]])

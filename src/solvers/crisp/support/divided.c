@@ -5,10 +5,11 @@
 #include "solvers/crisp/support/divided.h"
 #include "base/dense.h"
 #include "base/events.h"
+#include "solvers/crisp/support/conjugate.h"
 #include "solvers/crisp/support/thresholds.h"
 #include "terms/penalty/scalar.h"
 
-enum { MAX_SELECTIONS = 200, MAX_ROUNDS = 1000, MAX_ITERATIONS = 300, LENGTHS = 5 };
+enum { MAX_SELECTIONS = 200, MAX_ROUNDS = 1000, LENGTHS = 5 };
 
 static const PetscReal near = 0.7; /* of its threshold, at which a zero's column is taken along */
 
@@ -16,11 +17,11 @@ typedef struct {
   CrispPhi  phi;
   PetscReal curvature, threshold, lower, upper;
   PetscReal target, gain; /* of its coordinate step */
-  PetscReal bend;         /* the penalty's curvature; NaN unless the entry is free */
+  PetscReal bend;         /* the penalty's curvature; 0 unless the entry is free */
   PetscInt  index;
 } Entry;
 
-enum { X, PULL, TRIAL, STEP, REMAINDER, DIRECTION, PRODUCT, VECTORS };
+enum { X, PULL, TRIAL, STEP, REMAINDER, DIRECTION, PRODUCT, DIAGONAL, VECTORS };
 
 typedef struct {
   CrispProblem problem;
@@ -124,9 +125,9 @@ static PetscErrorCode Linearise(Columns *c)
     const PetscReal x = c->v[X][k];
     const PetscBool free = IsFree(e, x);
 
-    e->bend = free ? CrispPhiCurvature(&e->phi, fabs(x)) : NAN;
+    e->bend = free ? CrispPhiCurvature(&e->phi, fabs(x)) : 0;
     c->v[REMAINDER][k] = free ? c->v[PULL][k] - copysign(1, x) * CrispPhiSlope(&e->phi, fabs(x)) : 0;
-    c->v[STEP][k] = c->v[DIRECTION][k] = 0;
+    c->v[DIAGONAL][k] = free && e->curvature > 0 ? e->curvature : INFINITY;
   }
   c->slope = CrispDot(c->count, c->v[REMAINDER], c->v[REMAINDER]);
   PetscCall(CrispSum(CrispComm(c->problem), 1, &c->slope));
@@ -134,63 +135,40 @@ static PetscErrorCode Linearise(Columns *c)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Multiplies the direction by the Hessian, and returns the curvature along it. */
-static PetscErrorCode Bend(Columns *c, PetscReal *curvature)
+/* The two arrays are those of the vectors DIRECTION and PRODUCT. */
+static PetscErrorCode Bend(void *context, const PetscReal *direction, PetscReal *product)
 {
-  PetscReal *product = c->v[PRODUCT];
+  Columns *c = context;
 
   PetscFunctionBegin;
   PetscCall(MatMult(c->A, c->vector[DIRECTION], c->problem->misfit));
   PetscCall(MatMultTranspose(c->A, c->problem->misfit, c->vector[PRODUCT]));
-  for (PetscInt k = 0; k < c->count; k++)
-    product[k] = isnan(c->entry[k].bend) ? 0 : product[k] + (c->entry[k].bend + c->problem->eta) * c->v[DIRECTION][k];
+  for (PetscInt k = 0; k < c->count; k++) product[k] += (c->entry[k].bend + c->problem->eta) * direction[k];
   c->work += 2 * c->product_work;
-  *curvature = CrispDot(c->count, product, c->v[DIRECTION]);
-  PetscCall(CrispSum(CrispComm(c->problem), 1, curvature));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* KSP's iteration cannot stop where signs change, beyond which the quadratic model does not hold. */
-static PetscErrorCode FindNewtonStep(Columns *c, PetscReal enough, PetscReal *gained)
-{
-  PetscReal *r = c->v[REMAINDER], *direction = c->v[DIRECTION], previous = INFINITY, curvature;
-
-  PetscFunctionBegin;
-  *gained = 0;
-  for (PetscInt iteration = 0; iteration < MAX_ITERATIONS; iteration++) {
-    PetscReal sums[2] = {0, 0}; /* the remainder's size, and the sign changes beyond those allowed */
-
-    for (PetscInt k = 0; k < c->count; k++) {
-      sums[0] += r[k] == 0 ? 0 : r[k] * r[k] / c->entry[k].curvature;
-      sums[1] += c->v[X][k] == 0 ? 0 : (c->v[X][k] * (c->v[X][k] + c->v[STEP][k]) < 0) - 1.0 / 200;
-    }
-    PetscCall(CrispSum(CrispComm(c->problem), 2, sums));
-    if (sums[0] == 0 || sums[1] > 2) break;
-    for (PetscInt k = 0; k < c->count; k++)
-      direction[k] = (r[k] == 0 ? 0 : r[k] / c->entry[k].curvature) + sums[0] / previous * direction[k];
-    PetscCall(Bend(c, &curvature));
-    if (!(curvature > 0)) break;
-    const PetscReal length = sums[0] / curvature, gain = length * sums[0] / 2;
-
-    CrispAxpy(c->count, length, direction, c->v[STEP]);
-    CrispAxpy(c->count, -length, c->v[PRODUCT], r);
-    *gained += gain;
-    if (iteration > 1 && (iteration + 1) * gain < 1e-2 * PetscMax(*gained, enough)) break;
-    previous = sums[0];
-  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Entries that would change sign stop at a kink, and all stop at their bounds. */
 static PetscErrorCode StepNewton(Columns *c, PetscReal enough, PetscBool *accepted)
 {
-  PetscReal gained;
+  CrispConjugate cg = {CrispComm(c->problem),
+                       c->count,
+                       c->v[X],
+                       c->v[DIAGONAL],
+                       0,
+                       Bend,
+                       c,
+                       .remainder = c->v[REMAINDER],
+                       .step = c->v[STEP],
+                       .direction = c->v[DIRECTION],
+                       .product = c->v[PRODUCT]};
 
   PetscFunctionBegin;
   *accepted = PETSC_FALSE;
   PetscCall(Linearise(c));
-  PetscCall(FindNewtonStep(c, enough, &gained));
-  for (PetscInt attempt = 0; attempt < LENGTHS && gained > 0 && !*accepted; attempt++) {
+  for (PetscInt k = 0; k < c->count; k++) cg.crossings += (c->v[X][k] != 0) / 200.0;
+  PetscCall(CrispConjugateSolve(&cg, CRISP_CONJUGATE_ITERATIONS, enough));
+  for (PetscInt attempt = 0; attempt < LENGTHS && cg.gained > 0 && !*accepted; attempt++) {
     const PetscReal length = pow(0.3, attempt);
 
     for (PetscInt k = 0; k < c->count; k++) {

@@ -1,7 +1,8 @@
 /* The Newton step of a block: by Cholesky for a small support, by conjugate gradients for a large one. */
 #include "solvers/crisp/support/block.h"
+#include "solvers/crisp/support/conjugate.h"
 
-enum { MAX_SHIFTS = 8, DIRECT_ORDER = 250, MAX_ITERATIONS = 300 };
+enum { MAX_SHIFTS = 8, DIRECT_ORDER = 250 };
 
 void CrispBlockMultiply(const CrispBlock *block, const PetscReal *v, PetscReal *product)
 {
@@ -55,52 +56,48 @@ static PetscErrorCode SolveDirectly(CrispBlock *block, const PetscReal *bend, co
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The quadratic model holds only while signs do. */
-static PetscBool LeavesOrthant(const CrispBlock *block)
+/* The penalty's curvature leads the block's scratch. */
+static PetscErrorCode Bend(void *context, const PetscReal *direction, PetscReal *product)
 {
-  PetscInt crossings = 0;
+  const CrispBlock *block = context;
 
-  for (PetscInt k = 0; k < block->count; k++) crossings += block->x[k] * (block->x[k] + block->step[k]) < 0;
-  return crossings > 2 + block->count / 200;
+  CrispBlockMultiply(block, direction, product);
+  for (PetscInt k = 0; k < block->count; k++) product[k] += block->scratch[k] * direction[k];
+  return PETSC_SUCCESS;
 }
 
-/* Stops at negative curvature, once many signs have changed, or once an iteration gains little beside what the step has
- * gained so far. Returns false if it runs out of iterations. */
-static PetscBool SolveIteratively(CrispBlock *block, const PetscReal *bend, const PetscReal *rhs, PetscInt iterations,
-                                  PetscReal enough)
+/* With a Gram matrix, the iteration gets as much work as the factorisation would take, and signs do not stop it. */
+static PetscErrorCode SolveIteratively(CrispBlock *block, const PetscReal *rhs, PetscReal enough, PetscBool *ended)
 {
-  const PetscInt n = block->count;
-  PetscReal     *r = block->scratch + 2 * (size_t)n, *direction = r + n, *product = direction + n, previous = INFINITY,
-            gained = 0;
+  const size_t   n = block->count;
+  PetscReal     *diagonal = block->scratch + 2 * n;
+  CrispConjugate cg = {MPI_COMM_SELF,
+                       block->count,
+                       block->x,
+                       diagonal,
+                       block->G ? INFINITY : block->count / 200.0,
+                       Bend,
+                       block,
+                       .remainder = diagonal + n,
+                       .step = block->step,
+                       .direction = diagonal + 2 * n,
+                       .product = diagonal + 3 * n};
 
-  memcpy(r, rhs, n * sizeof *r);
-  memset(direction, 0, n * sizeof *r);
-  for (PetscInt iteration = 0; iteration < iterations; iteration++) {
-    PetscReal size = 0;
-
-    for (PetscInt k = 0; k < n; k++)
-      size += r[k] * (product[k] = CrispBlockIsFree(block, k) ? r[k] / block->model->diagonal[block->list[k]] : 0);
-    for (PetscInt k = 0; k < n; k++) direction[k] = product[k] + size / previous * direction[k];
-    CrispBlockMultiply(block, direction, product);
-    for (PetscInt k = 0; k < n; k++) product[k] += bend[k] * direction[k];
-    const PetscReal curvature = CrispDot(n, direction, product), length = size / curvature;
-
-    if (!(curvature > 0)) return PETSC_TRUE;
-    CrispAxpy(n, length, direction, block->step);
-    CrispAxpy(n, -length, product, r);
-    gained += length * size / 2;
-    if ((iteration + 1) * length * size / 2 < PetscMax(1e-2 * gained, 1e-2 * enough) && iteration > 1)
-      return PETSC_TRUE;
-    if (!block->G && LeavesOrthant(block)) return PETSC_TRUE;
-    previous = size;
+  PetscFunctionBegin;
+  for (size_t k = 0; k < n; k++) {
+    diagonal[k] = CrispBlockIsFree(block, k) ? block->model->diagonal[block->list[k]] : INFINITY;
+    cg.remainder[k] = rhs[k];
   }
-  return PETSC_FALSE;
+  PetscCall(CrispConjugateSolve(&cg, block->G ? block->count / 8 : CRISP_CONJUGATE_ITERATIONS, enough));
+  *ended = cg.ended;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode CrispBlockNewtonStep(CrispBlock *block, PetscReal enough)
 {
   const PetscInt n = block->count;
   PetscReal     *bend = block->scratch, *rhs = bend + n;
+  PetscBool      ended = PETSC_FALSE;
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < n; k++) {
@@ -110,9 +107,7 @@ PetscErrorCode CrispBlockNewtonStep(CrispBlock *block, PetscReal enough)
     rhs[k] = t > 0 ? block->pull[k] - copysign(1, block->x[k]) * CrispPhiSlope(CrispBlockPhi(block, k), t) : 0;
     block->step[k] = 0;
   }
-  /* With a Gram matrix, the iteration gets as much work as the factorisation would take. */
-  if (!block->G) SolveIteratively(block, bend, rhs, MAX_ITERATIONS, enough);
-  else if (n <= DIRECT_ORDER || !SolveIteratively(block, bend, rhs, n / 8, enough))
-    PetscCall(SolveDirectly(block, bend, rhs));
+  if (!block->G || n > DIRECT_ORDER) PetscCall(SolveIteratively(block, rhs, enough, &ended));
+  if (block->G && !ended) PetscCall(SolveDirectly(block, bend, rhs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -151,7 +151,7 @@ PetscErrorCode CrispSubproblemRefit(CrispSubproblem *model, PetscInt count, cons
   *objective = model->constant;
   if (count == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PackSmoothPart(&block));
-  PetscCall(PetscMalloc4(count, &block.x, count, &block.pull, count, &block.step, 5 * (size_t)count, &block.scratch));
+  PetscCall(PetscMalloc4(count, &block.x, count, &block.pull, count, &block.step, 6 * (size_t)count, &block.scratch));
   for (PetscInt k = 0; k < count; k++) block.x[k] = x[list[k]];
   block.objective = Evaluate(&block, block.x, block.pull);
   PetscCall(Minimise(&block, tolerance, rounds));

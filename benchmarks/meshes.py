@@ -2,7 +2,8 @@
 
     python3 benchmarks/meshes.py [convex] [refine] [grid] [volume] [picture]
 
-`grid` compares with the built-in solver of $CRISP_BASELINE, by default this build. `picture` draws docs/lshape.png.
+`grid` compares with the built-in solver of the build folder $CRISP_RELEASED, by default this build's.
+`picture` draws docs/lshape.png.
 """
 
 import os
@@ -131,7 +132,7 @@ def grid(n: int = 127) -> Rows:
         step = (n + 1) * (sparse.eye(n + extra, n) - sparse.eye(n + extra, n, k=-1))
         return sparse.vstack([sparse.kron(sparse.eye(n), step), sparse.kron(step, sparse.eye(n))])
 
-    baseline = Path(os.environ.get("CRISP_BASELINE", BUILD / "crisp"))
+    baseline = Path(os.environ.get("CRISP_RELEASED", BUILD), "crisp")
     for beta in (1e-3, 1e-2, 0.1, 1):
         own = crisp("control", "-grid", n, "-beta", beta, output=Path("grid.h5"), repeats=1, program=baseline)
         files = control(dict(K=gradient(1).T @ gradient(1), L=gradient(0), target=own.target.ravel()), "-beta", beta)

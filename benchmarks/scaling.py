@@ -1,4 +1,4 @@
-"""Strong and weak scaling of solve, restore (a picture and a volume), control and localize.
+"""Strong and weak scaling of solve (sparse, and tall), restore (a picture and a volume), control and localize.
 
 Writes scaling.csv and scaling.png to the output folder, and prints tables. Times on more ranks than --cores mean
 nothing, and are left out; the counts do not depend on the clock.
@@ -31,7 +31,7 @@ class Run:
     study: str
     ranks: int
     seconds: float
-    repeated: float  # the share of them that every rank spends on the same work
+    repeated: float  # the share of them that every rank spends on the same work, where that grows with the problem
     iterations: float
     messages: float  # this and the next three are the largest rank's
     megabytes_sent: float
@@ -42,6 +42,14 @@ class Run:
 def solve(folder: Path, size: float) -> list[object]:
     design = designs.sparse(round(2000 * size), round(200000 * size))
     return [*design.save(folder), "-beta", 0.15, "-certificate", 0, "-o", folder / "out.h5"]
+
+
+def tall(folder: Path, size: float) -> list[object]:
+    """More observations of the same 2,000 features, so that the support stays as it is."""
+    rng = np.random.default_rng(0)
+    rows = round(8000 * size)
+    design = designs.observe("tall", rng.standard_normal((rows, 2000)) / rows**0.5, 100, rng)
+    return [*design.save(folder), "-beta", 0.01, "-certificate", 0, "-o", folder / "out.h5"]
 
 
 def restore(folder: Path, size: float) -> list[object]:
@@ -72,8 +80,9 @@ def localize(folder: Path, size: float) -> list[object]:
 
 
 PROBLEMS: dict[str, Callable[[Path, float], list[object]]] = {
-    f.__name__: f for f in (solve, restore, volume, control, localize)
+    f.__name__: f for f in (solve, tall, restore, volume, control, localize)
 }
+COMMANDS = {"tall": "solve", "volume": "restore"}
 
 
 def figure_in(text: str, pattern: str) -> float:
@@ -99,7 +108,8 @@ def monitored(path: Path) -> tuple[float, float]:
 
 def count_traffic(program: Path, arguments: list[object], ranks: int) -> Traffic:
     """Open MPI's monitoring misses persistent requests, with which PETSc sends halos. So PETSc's own counts are added,
-    and the few messages that both see count twice. They come from a second run, since printing them takes thousands."""
+    less a rank's mean share of the set-up of halos, which both see. They come from a second run, since printing them
+    takes thousands of messages."""
     before = dict(ENVIRONMENT)
     if ranks > (os.cpu_count() or 1):
         ENVIRONMENT["OMPI_MCA_mpi_yield_when_idle"] = "1"
@@ -117,6 +127,9 @@ def count_traffic(program: Path, arguments: list[object], ranks: int) -> Traffic
         counts = np.max([(0.0, 0.0), *map(monitored, Path(folder).glob("rank.*.prof"))], axis=0)
     ENVIRONMENT.clear()
     ENVIRONMENT.update(before)
+    set_up = re.search(r"^SFSetUp +(?:\S+ +){6}(\S+) (\S+)", text, re.MULTILINE)
+    twice, length = (float(set_up[1]) / ranks, float(set_up[2])) if set_up else (0, 0)
+    counts -= twice, twice * length
     return Traffic(
         text,
         counts[0] + figure_in(text, r"^MPI (?:Msg Count|Messages): +(\S+)"),
@@ -126,7 +139,7 @@ def count_traffic(program: Path, arguments: list[object], ranks: int) -> Traffic
 
 
 def measure(command: str, study: str, arguments: list[object], ranks: int, cores: int) -> Run:
-    traffic = count_traffic(BUILD / "crisp", ["restore" if command == "volume" else command, *arguments], ranks)
+    traffic = count_traffic(BUILD / "crisp", [COMMANDS.get(command, command), *arguments], ranks)
     text = traffic.text
     seconds = figure_in(text, r"([\d.e+-]+) s[,)]")
     shared = [figure_in(text, rf"^Crisp{event} +\d+ \S+ (\S+)") for event in ("Descend", "Search")]

@@ -301,7 +301,9 @@ static PetscErrorCode Raise(Dual *dual, PetscReal *bound)
   const PetscReal value = scale * (dual->floor - constraints) - data - scale * scale * problem->eta * quadratic / 2 -
                           problem->beta * conjugate;
 
-  if (value > *bound && dual->left <= balance_tolerance * dual->size) *bound = value;
+  if (!(value > *bound && dual->left <= balance_tolerance * dual->size)) PetscFunctionReturn(PETSC_SUCCESS);
+  *bound = value;
+  if (problem->proof) PetscCall(VecCopy(dual->v, problem->proof));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -50,6 +50,7 @@ PetscErrorCode CrispProblemDestroy(CrispProblem *problem)
   PetscCall(CrispColumnBlocksDestroy(&gone->column_blocks));
   PetscCall(CrispLinksDestroy(&gone->links));
   PetscCall(CrispLossDestroy(&gone->loss));
+  PetscCall(VecDestroy(&gone->proof));
   PetscCall(CrispPenaltyDestroy(&gone->penalty));
   PetscCall(PetscHeaderDestroy(&gone));
   PetscFunctionReturn(PETSC_SUCCESS);

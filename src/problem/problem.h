@@ -66,6 +66,8 @@ struct _p_CrispProblem {
   Mat       noise; /* noise·|x| bounds the rounding error in Λx; NULL if there is none, or Λ is an operator */
   PetscBool kernel_checked; /* Ker A ∩ Ker Λ = {0} is known */
 
+  Vec proof; /* if not NULL, it gets the multipliers of the data with which a lower bound was last raised */
+
   CrispMemory memory;
 };
 

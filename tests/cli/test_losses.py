@@ -170,3 +170,18 @@ def test_the_splitting_of_a_picture_reaches_what_the_primal_dual_method_proves(l
     own = read_result("own.h5")
     assert own.objective == pytest.approx(read_result("proved.h5").objective, rel=1e-4)
     assert loss != "poisson" or own.x.min() >= 0
+
+
+@pytest.mark.parametrize(("ranks", "form"), [(1, np.array), pytest.param(3, scipy.sparse.csr_matrix, marks=slow)])
+@pytest.mark.parametrize("options", [[], ["-nonnegative", "-eta", 0.5], ["-penalty_p", 0.5, "-tao_crisp_effort", 0]])
+def test_a_short_list_of_columns_ends_where_no_column_of_all_can_gain(options, ranks, form):
+    A, b = sample("logistic", m=150, n=1500)
+    p, eta = 0.5 if "-penalty_p" in options else 1, 0.5 * ("-eta" in options)
+    options = ["-loss", "logistic", *(options if p < 1 else [*options, "-penalty_p", 1]), "-path_betas", "9,6,3"]
+    done = crisp("solve", *array_options(A=form(A), b=b), *options, "-o", "o.h5", "-tao_view", ranks=ranks)
+    x = read_result("o.h5").x
+    pull, kept = -A.T @ ell("logistic", A @ x, b)[1] - eta * x, x != 0
+    assert "list of columns" in done.stdout and "not run" in done.stdout and 2 < kept.sum() < 150
+    assert pull[kept] == pytest.approx(3 * p * np.sign(x[kept]) * abs(x[kept]) ** (p - 1), rel=5e-3)
+    if p == 1:
+        assert (pull if eta else abs(pull))[~kept].max() < 3 * (1 + 1e-3)

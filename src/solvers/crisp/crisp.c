@@ -28,8 +28,12 @@ PetscErrorCode CrispPlanAndSolve(CrispRun *run, void *settings, Vec x)
   PetscFunctionBegin;
   PetscCall(VecNorm(x, NORM_INFINITY, &start_norm));
   PetscCall(CrispProblemClip(run->problem, x));
+  /* A loss's model holds near the start only, and may well be lower at zero. */
+  const PetscBool tries_zero =
+      start_norm == 0 || plan->reach == CRISP_REACH_SEARCH || CrispProblemHasLoss(run->problem);
+
   /* The run's own vectors are still zero, and take no memory. */
-  if (run->problem->zero_is_feasible) PetscCall(CrispRunOffer(run, run->x, run->y, 1, NULL));
+  if (run->problem->zero_is_feasible && tries_zero) PetscCall(CrispRunOffer(run, run->x, run->y, 1, NULL));
   if (start_norm > 0 || !run->problem->zero_is_feasible) PetscCall(CrispRunOffer(run, x, NULL, 1, NULL));
   /* A restart in mid-splitting has a dense start, which is not worth a polish. */
   PetscCall(CrispRunAwaits(run, "split/rho", &splitting));

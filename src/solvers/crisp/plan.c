@@ -1,6 +1,7 @@
 /* Every choice of the default solver. It reads the operators' abilities and costs, the convexity and the sizes once,
    and lists the stages. */
 #include "solvers/crisp/plan.h"
+#include "solvers/crisp/losses/shortlist.h"
 #include "linear/assembly.h"
 #include "linear/sketch.h"
 #include "solvers/crisp/moves/chain.h"
@@ -463,17 +464,13 @@ static PetscErrorCode PlanConvexLoss(Traits *t, PetscBool separable)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PlanLoss(Traits *t, PetscBool separable, PetscBool warm)
+static PetscErrorCode PlanWholeLoss(Traits *t, PetscBool separable, PetscBool warm)
 {
   CrispProblem    problem = t->problem;
   const PetscReal effort = t->plan->effort;
   const PetscBool affords = separable || problem->n <= WORTH_CONTRACTING;
 
   PetscFunctionBegin;
-  if (problem->loss->ell.ops->quadratic) {
-    Add(t, &CrispWeightedStage, "the loss is the squared one");
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
   if (t->convex) PetscFunctionReturn(PlanConvexLoss(t, separable));
   if (!separable) {
     PetscCall(ReadOperators(t));
@@ -487,6 +484,24 @@ static PetscErrorCode PlanLoss(Traits *t, PetscBool separable, PetscBool warm)
 
   Add(t, &CrispReweightStage, "the problem is not convex; at most %" PetscInt_FMT " searches", searches)->passes =
       searches;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A search needs all the columns, and an inner solve has had its list made already. */
+static PetscErrorCode PlanLoss(Traits *t, PetscBool separable, PetscBool warm)
+{
+  CrispPlan      *plan = t->plan;
+  const PetscBool lists = separable && plan->reach == CRISP_REACH_SEARCH && (t->convex || plan->effort == 0) &&
+                          CrispShortlistSuits(t->problem);
+
+  PetscFunctionBegin;
+  if (t->problem->loss->ell.ops->quadratic) {
+    Add(t, &CrispWeightedStage, "the loss is the squared one");
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (lists) Add(t, &CrispShortlistStage, "A has many columns, and only a descent is needed");
+  PetscCall(PlanWholeLoss(t, separable, warm));
+  if (lists) plan->stages[1].needed = IsUnproved;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,6 +1,7 @@
 /* Hands the iterate to each method, and takes its result. */
 #include "solvers/crisp/stages.h"
 #include "solvers/crisp/losses/reweighting.h"
+#include "solvers/crisp/losses/shortlist.h"
 #include "solvers/crisp/moves/borders/border_search.h"
 #include "solvers/crisp/moves/chain.h"
 #include "solvers/crisp/moves/moves.h"
@@ -156,6 +157,11 @@ static PetscErrorCode SolveWeighted(CrispRun *run, const CrispStage *stage, Cris
   return CrispSolveWeighted(run, stage->hand_down, iterate->x);
 }
 
+static PetscErrorCode SolveOnShortlist(CrispRun *run, const CrispStage *stage, CrispIterate *iterate)
+{
+  return CrispSolveOnShortlist(run, stage->hand_down, iterate->x);
+}
+
 static PetscErrorCode ReweightConvex(CrispRun *run, const CrispStage *stage, CrispIterate *iterate)
 {
   return CrispReweightConvex(run, stage->hand_down, iterate->x);
@@ -189,6 +195,7 @@ const CrispStageType CrispPrimalDualStage = {"primal-dual iteration", IterateOnP
 const CrispStageType CrispProductsStage = {"primal-dual iteration, without a budget", IterateToTheEnd};
 const CrispStageType CrispInteriorStage = {"interior-point method", FollowCentralPath};
 const CrispStageType CrispWeightedStage = {"one solve with scaled rows", SolveWeighted};
+const CrispStageType CrispShortlistStage = {"Newton's method on the loss, for a list of columns", SolveOnShortlist};
 const CrispStageType CrispReweightConvexStage = {"Newton's method on the loss", ReweightConvex};
 const CrispStageType CrispReweightStage = {"Newton's method on the loss, and searches of its models", Reweight};
 

@@ -49,7 +49,7 @@ extern const CrispStageType CrispMovesStage, CrispBordersStage, CrispSubstitutio
 extern const CrispStageType CrispGapStage, CrispPrimalDualStage, CrispProductsStage, CrispInteriorStage;
 
 /* For a loss other than the plain squared one. They start from the iterate, and end with a polish of their own. */
-extern const CrispStageType CrispWeightedStage, CrispReweightConvexStage, CrispReweightStage;
+extern const CrispStageType CrispWeightedStage, CrispShortlistStage, CrispReweightConvexStage, CrispReweightStage;
 
 /* Polishes the iterate if it needs that, and the run's lowest point if that was offered without a residual. */
 PetscErrorCode CrispFinishStages(CrispRun *run, CrispIterate *iterate);

@@ -6,12 +6,13 @@
 #include "terms/loss/envelope.h"
 
 enum { MAX_STEPS = 300, MAX_CONVEX_STEPS = 40, MAX_HALVINGS = 12, MAX_DOUBLINGS = 8, MAX_IDLE_STEPS = 4 };
-enum { MAX_FAILURES = 3, MAX_UPDATES = 40, MAX_STEPS_PER_UPDATE = 12 };
+enum { MAX_UPDATES = 40, MAX_STEPS_PER_UPDATE = 12 };
 
 static const PetscReal least_caution = 1e-4, most_caution = 1e3;
 static const PetscReal widest = 0.3, narrowest = 1e-6, narrowing = 5; /* of a kink, over the mean misfit */
 static const PetscReal gap_per_residual = 10;                         /* the parabolas' solves fix Ax no more closely */
-static const PetscReal rounding = 1e-13, worthwhile = 1e-7;           /* changes of J */
+static const PetscReal first_tolerance = 1e-6; /* the first model is too rough to be worth an exact solve */
+static const PetscReal rounding = 1e-13, worthwhile = 1e-7; /* changes of J */
 
 typedef struct {
   Vec       x, a; /* a = Ax */
@@ -26,9 +27,10 @@ typedef struct {
   const CrispRun *inner; /* the last solve */
   CrispDamping    damping;
   Point           now, trial;
-  PetscBool       cold;     /* x says nothing yet */
-  PetscInt        failures; /* of smooth steps, since the last search */
-  PetscReal       residual; /* of `now` */
+  PetscBool       cold;          /* x says nothing yet */
+  PetscBool       failed, holds; /* since the last search: a step has, and the zeros stay as they are */
+  PetscReal       residual;      /* of `now` */
+  PetscReal       tolerance;     /* of the next solve, or 0 for the run's */
 } Reweighting;
 
 static PetscErrorCode Evaluate(Reweighting *r, Point *point)
@@ -82,7 +84,7 @@ static PetscErrorCode Propose(Reweighting *r, CrispReach reach)
 
   PetscFunctionBegin;
   PetscCall(CrispSurrogateFit(r->surrogate, r->cold ? NULL : r->now.a, damping));
-  PetscCall(CrispSurrogateSolve(r->surrogate, r->run, r->hand_down, reach, r->now.x, &r->inner));
+  PetscCall(CrispSurrogateSolve(r->surrogate, r->run, r->hand_down, reach, r->tolerance, r->now.x, &r->inner));
   PetscCall(VecCopy(r->inner->x, r->trial.x));
   PetscCall(Evaluate(r, &r->trial));
   r->cold = PETSC_FALSE;
@@ -129,19 +131,23 @@ static PetscErrorCode Lengthen(Reweighting *r)
 }
 
 /* While x is outside the loss's domain, any step is taken, and the rows that are outside are pulled in ever harder.
-   Parabolas may keep promising a gain from other zeros that the loss does not give. The zeros are then held. */
+   Parabolas may promise a gain from other zeros that the loss does not give. A cautious step then picks the zeros,
+   and Newton's steps hold them. */
 static PetscErrorCode StepSmoothly(Reweighting *r)
 {
-  PetscReal *caution = &r->damping.caution;
+  PetscReal      *caution = &r->damping.caution;
+  const PetscBool picks_zeros =
+      !r->holds && !CrispProblemIsConvex(r->problem) && CrispPenaltyHasDerivatives(r->problem->penalty);
 
   PetscFunctionBegin;
-  const PetscBool holds = r->failures >= MAX_FAILURES && CrispPenaltyHasDerivatives(r->problem->penalty);
-
-  PetscCall(Propose(r, holds ? CRISP_REACH_POLISH : CRISP_REACH_DESCENT));
+  PetscCall(Propose(r, r->holds ? CRISP_REACH_POLISH : CRISP_REACH_DESCENT));
   if (!(r->trial.objective <= r->now.objective * (1 + rounding))) {
-    r->failures++;
-    *caution = fmin(fmax(10 * *caution, 0.1), most_caution);
-    PetscFunctionReturn(Shorten(r));
+    const PetscBool leapt =
+        picks_zeros && *caution < 1 && isfinite(r->trial.objective); /* which no shorter step mends */
+
+    r->failed = PETSC_TRUE;
+    *caution = leapt ? 1 : fmin(fmax(10 * *caution, 0.1), most_caution);
+    PetscFunctionReturn(leapt ? PETSC_SUCCESS : Shorten(r));
   }
   Accept(r);
   if (!isfinite(r->now.objective)) {
@@ -149,6 +155,10 @@ static PetscErrorCode StepSmoothly(Reweighting *r)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   *caution = fmax(*caution / (*caution > 0.1 ? 3 : 10), least_caution);
+  if (r->failed && picks_zeros) {
+    r->holds = PETSC_TRUE;
+    *caution = 10 * least_caution;
+  }
   PetscCall(CrispSurrogateMismatch(r->surrogate, r->now.a, &r->residual));
   r->residual = fmax(r->residual, r->inner->residual);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -221,7 +231,7 @@ static PetscErrorCode Search(Reweighting *r, PetscReal caution)
 
   PetscFunctionBegin;
   r->damping.caution = caution;
-  r->failures = 0;
+  r->failed = r->holds = PETSC_FALSE;
   if (r->problem->loss->ell.ops->kinked && !r->cold) {
     PetscCall(MeanMisfit(r, &mean));
     r->damping.width = widest * mean;
@@ -240,7 +250,7 @@ static PetscErrorCode FollowEnvelope(Reweighting *r, CrispEnvelope *envelope, Pe
 
   PetscFunctionBegin;
   *residual = 1;
-  r->failures = MAX_FAILURES;
+  r->holds = CrispPenaltyHasDerivatives(r->problem->penalty);
   for (PetscInt update = 0; update<MAX_UPDATES && * residual> goal && !r->run->stopped; update++) {
     PetscCall(MoveTo(r, r->now.x));
     r->damping.caution = 10 * least_caution;
@@ -311,15 +321,20 @@ PetscErrorCode CrispReweightAndSearch(CrispRun *run, CrispHandDown hand_down, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The multipliers that proved the model's gap are balanced already. The loss's own slopes are the second choice. */
 static PetscErrorCode Prove(Reweighting *r, PetscBool *proved)
 {
-  CrispRun *run = r->run;
+  CrispRun        *run = r->run;
+  CrispMultipliers multipliers = {.penalty = r->inner->dual, .data = r->trial.a, .trusted = PETSC_TRUE};
 
   PetscFunctionBegin;
   PetscCall(CrispRunOffer(run, r->now.x, NULL, 0, NULL));
-  if (isfinite(run->objective))
-    PetscCall(CrispRunRaiseBound(run, run->x, run->y, run->objective, &(CrispMultipliers){.penalty = r->inner->dual}));
-  PetscCall(CrispRunJudgeGap(run, proved));
+  PetscCall(VecPointwiseMult(multipliers.data, r->surrogate->roots, r->surrogate->problem->proof));
+  for (int attempt = 0; attempt < 2 && !*proved; attempt++) {
+    if (isfinite(run->objective)) PetscCall(CrispRunRaiseBound(run, run->x, run->y, run->objective, &multipliers));
+    PetscCall(CrispRunJudgeGap(run, proved));
+    multipliers = (CrispMultipliers){.penalty = r->inner->dual};
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -330,14 +345,19 @@ PetscErrorCode CrispReweightConvex(CrispRun *run, CrispHandDown hand_down, Vec x
 
   PetscFunctionBegin;
   PetscCall(Begin(run, hand_down, x, &r));
+  r.tolerance = fmax(first_tolerance, run->tao->gatol);
   for (PetscInt k = 1, idle = 0; !proved && !last; k++) {
     const PetscReal before = r.now.objective;
 
     PetscCall(StepSmoothly(&r));
     PetscCall(Report(&r));
+    r.tolerance = fmin(r.tolerance, run->tao->gatol);
     idle = r.now.objective < before * (1 - rounding) || !isfinite(before) ? 0 : idle + 1;
     last = k == MAX_CONVEX_STEPS || idle == MAX_IDLE_STEPS || run->stopped;
-    if (last || r.residual <= CrispRunGapGoal(run)) PetscCall(Prove(&r, &proved));
+    /* The gap goes as the square of the slopes' mismatch. */
+    if (last || PetscSqr(r.residual) <= CrispRunGapGoal(run) / 4) PetscCall(Prove(&r, &proved));
+    /* If the model fits and the gap is open all the same, its solve was too loose. */
+    if (r.residual <= CrispRunGapGoal(run)) r.tolerance = fmax(r.tolerance / 100, rounding / 10);
   }
   PetscCall(End(&r, x));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -351,12 +371,9 @@ PetscErrorCode CrispSolveWeighted(CrispRun *run, CrispHandDown hand_down, Vec x)
   PetscFunctionBegin;
   PetscCall(CrispSurrogateGet(run, &surrogate));
   PetscCall(CrispSurrogateFit(surrogate, NULL, (CrispDamping){0}));
-  PetscCall(CrispSurrogateSolve(surrogate, run, hand_down, CRISP_REACH_SEARCH, x, &inner));
-  PetscCall(CrispRunKeep(run, inner->x, inner->y, inner->residual));
+  PetscCall(CrispSurrogateSolve(surrogate, run, hand_down, CRISP_REACH_SEARCH, 0, x, &inner));
+  PetscCall(CrispInnerAdopt(run, inner, inner->x, inner->y));
   PetscCall(CrispReplace(&run->dual, inner->dual));
-  run->bound = inner->bound;
   run->global = inner->global;
-  run->steps += inner->steps - 1;
-  PetscCall(CrispRunStep(run, run->x, run->objective, run->residual));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -93,6 +93,7 @@ static PetscErrorCode Follow(CrispSurrogate *surrogate)
   if (!surrogate->problem) {
     PetscCall(CrispProblemCreate(surrogate->A, surrogate->targets, &surrogate->problem));
     surrogate->problem->trusted++;
+    PetscCall(CrispVecsDuplicate(surrogate->targets, &surrogate->problem->proof));
   }
   CrispProblem problem = surrogate->problem;
 
@@ -110,39 +111,15 @@ static PetscErrorCode Follow(CrispSurrogate *surrogate)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PrepareSolver(CrispSurrogate *surrogate, Tao outer)
-{
-  PetscFunctionBegin;
-  if (!surrogate->tao) {
-    PetscCall(TaoCreate(CrispComm(outer), &surrogate->tao));
-    PetscCall(TaoSetType(surrogate->tao, TAOCRISP));
-    PetscCall(TaoSetCrispProblem(surrogate->tao, surrogate->problem));
-  }
-  PetscCall(PetscObjectSetOptions((PetscObject)surrogate->tao, outer->hdr.options));
-  PetscCall(TaoSetOptionsPrefix(surrogate->tao, outer->hdr.prefix));
-  surrogate->tao->gatol = outer->gatol;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode CrispSurrogateSolve(CrispSurrogate *surrogate, CrispRun *run, CrispHandDown hand_down, CrispReach reach,
-                                   Vec x, const CrispRun **result)
+                                   PetscReal tolerance, Vec x, const CrispRun **result)
 {
   PetscFunctionBegin;
   PetscCall(Follow(surrogate));
-  PetscCall(PrepareSolver(surrogate, run->tao));
-  Tao          tao = surrogate->tao;
-  CrispSolver *inner = tao->data;
-
-  hand_down(((CrispSolver *)run->tao->data)->settings, reach, inner->settings);
-  PetscCall(VecCopy(x, tao->solution));
-  /* TaoSolve() would answer -tao_view and its kin for every model. */
-  PetscUseTypeMethod(tao, solve);
-  *result = &inner->run;
-  for (PetscInt64 k = 0; k < inner->run.products; k++) CrispMatCountProduct(surrogate->whole->A);
-  if (tao->reason == TAO_DIVERGED_USER) {
-    run->tao->reason = TAO_DIVERGED_USER;
-    run->stopped = PETSC_TRUE;
-  }
+  PetscCall(CrispInnerPrepare(run, surrogate->problem, hand_down, reach, &surrogate->tao));
+  if (tolerance > 0) surrogate->tao->gatol = tolerance;
+  PetscCall(VecCopy(x, surrogate->tao->solution));
+  PetscCall(CrispInnerSolve(run, surrogate->tao, result));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -3,13 +3,7 @@
 #ifndef CRISP_SOLVERS_CRISP_LOSSES_SURROGATE_H
 #define CRISP_SOLVERS_CRISP_LOSSES_SURROGATE_H
 
-#include "solvers/tao/method.h"
-
-/* How far the solve of a nonconvex problem may go from its start. A polish keeps the zeros. */
-typedef enum { CRISP_REACH_SEARCH, CRISP_REACH_DESCENT, CRISP_REACH_POLISH } CrispReach;
-
-/* Gives the surrogate's solver the settings of the true one. */
-typedef void (*CrispHandDown)(const void *settings, CrispReach reach, void *inner_settings);
+#include "solvers/crisp/losses/inner.h"
 
 typedef struct {
   CrispProblem whole, problem;
@@ -22,9 +16,9 @@ typedef struct {
 PetscErrorCode CrispSurrogateGet(CrispRun *run, CrispSurrogate **surrogate);
 /* Makes the parabolas those at a = Ax, which may be NULL as in CrispLossModel(). */
 PetscErrorCode CrispSurrogateFit(CrispSurrogate *surrogate, Vec a, CrispDamping damping);
-/* Solves from x. `result` belongs to the surrogate. A signal stops the true run too. */
+/* Solves from x, to this tolerance, or to the run's if it is 0. `result` belongs to the surrogate. */
 PetscErrorCode CrispSurrogateSolve(CrispSurrogate *surrogate, CrispRun *run, CrispHandDown hand_down, CrispReach reach,
-                                   Vec x, const CrispRun **result);
+                                   PetscReal tolerance, Vec x, const CrispRun **result);
 /* By how much the slopes of the parabolas miss those of the loss at a, relative to their size. */
 PetscErrorCode CrispSurrogateMismatch(CrispSurrogate *surrogate, Vec a, PetscReal *mismatch);
 

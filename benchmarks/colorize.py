@@ -19,7 +19,7 @@ Pixels: TypeAlias = NDArray[np.float64]
 YIQ = np.array([[0.299, 0.587, 0.114], [0.595716, -0.274453, -0.321263], [0.211456, -0.522591, 0.311135]])
 PAPER = ["-options_file", ROOT / "petsc-options" / "colorize-paper.opts"]
 PLAIN = [*PAPER, "-tao_jointsparse_inner", 105, "-tao_jointsparse_outer", 1, "-joint_omega", 0]
-BEST_QUADRATIC = {"kodim03": 45.03, "kodim19": 45.21}
+KODAK = ["kodim03", "kodim19"]
 
 
 def read(path: Path) -> Pixels:
@@ -41,16 +41,15 @@ def degrade(original: Pixels, folder: Path) -> list[object]:
 
 
 def quality(folder: Path) -> Iterator[list[object]]:
-    kodak = [DATA / "images" / f"{name}.png" for name in BEST_QUADRATIC if DATA.is_dir()]
+    kodak = [DATA / "images" / f"{name}.png" for name in KODAK if DATA.is_dir()]
     others = ["astronaut.png", "chelsea.png", "coffee.png", "motorcycle_left.png", "rocket.jpg", "ihc.png"]
     for path in [*kodak, *(Path(skimage.data.__file__).parent / name for name in others)]:
         original = read(path)
         original = original[: len(original) // 4 * 4, : original.shape[1] // 4 * 4]
-        result = crisp("colorize", *degrade(original, folder), output=folder / "out.h5", repeats=1)
+        command = ["colorize", *degrade(original, folder)]
+        runs = [crisp(*command, *way, output=folder / "out.h5", repeats=1) for way in (PAPER, ["-curvelets", 0], [])]
         bicubic = Image.open(folder / "color.png").resize(original.shape[1::-1], Image.Resampling.BICUBIC)
-        reached, target = psnr(result.x, original), BEST_QUADRATIC.get(path.stem)
-        goal = f"{target + 1:.2f}: {verdict(reached >= target + 1)}" if target else ""
-        yield [path.stem, f"{psnr(np.asarray(bicubic) / 255, original):.2f}", f"{reached:.2f}", goal]
+        yield [path.stem, *(f"{psnr(x, original):.2f}" for x in [np.asarray(bicubic) / 255, *(run.x for run in runs)])]
 
 
 def seconds(folder: Path, side: int, *options: object) -> float:
@@ -94,7 +93,7 @@ def solvers(folder: Path) -> Iterator[list[object]]:
 def main() -> None:
     """Arguments pick the tables. `large` takes over a minute and 7 GB, and runs only if it is named."""
     tables = {
-        "quality": (quality, "Colour recovery: PSNR of I and Q in dB", ["Photograph", "Bicubic", "colorize", "Target"]),
+        "quality": (quality, "Colour recovery: PSNR of I and Q in dB", ["Photograph", "Bicubic", "Joint sparsity", "Regression", "Both"]),
         "speed": (speed, "Colour recovery at 500²: seconds", ["Default", "105 plain iterations", "Ratio", "Target"]),
         "large": (large, "Colour recovery: seconds by size", ["500²", "2000²", "Ratio", "Target"]),
         "solvers": (

@@ -1,32 +1,19 @@
-/* crisp demo: recovers a built-in picture from heavy noise. */
+/* crisp demo: recovers a built-in picture from heavy noise, or writes sample inputs. */
 #include "cli/cli.h"
+#include "base/catch.h"
+#include "cli/samples/samples.h"
 #include <sys/stat.h>
 
-enum { ROWS = 200, COLUMNS = 300, GUTTER = 8 };
+enum { ROWS = CRISP_SCENE_ROWS, COLUMNS = CRISP_SCENE_COLUMNS, GUTTER = 8 };
 
 static const PetscReal noise = 0.25;
 
-static const char help[] = "Usage: crisp demo [-o DIR]\n\n"
+static const char help[] = "Usage: crisp demo [-o DIR]\n"
+"       crisp demo -samples DIR\n\n"
                            "Denoises a built-in picture, and writes demo.h5 and demo.png (before and after) to DIR.\n\n"
                            "  -o DIR                  crisp-demo by default\n"
+"  -samples DIR            write the inputs of the manual's commands to DIR instead\n"
                            "  -beta B                 the weight of the penalty\n" CRISP_PENALTY_HELP CRISP_SOLVER_HELP;
-
-/* Two mountains and the sun above a house. u runs from 0 to 1.5 across the picture, and v from 0 to 1 down it. */
-static const PetscReal *Scene(PetscReal u, PetscReal v)
-{
-  static const PetscReal sky[] = {0.5, 0.75, 0.95}, sun[] = {1, 0.85, 0.2}, snow[] = {1, 1, 1},
-                         rock[] = {0.3, 0.3, 0.5}, hill[] = {0.15, 0.5, 0.3}, field[] = {0.65, 0.8, 0.25},
-                         roof[] = {0.75, 0.15, 0.1}, wall[] = {1, 0.95, 0.8}, door[] = {0.25, 0.15, 0.1};
-
-  if (fabs(u - 1.12) < 0.035 && fabs(v - 0.84) < 0.06) return door;
-  if (fabs(u - 0.99) < 0.035 && fabs(v - 0.8) < 0.03) return door;
-  if (fabs(u - 1.06) < 0.15 && fabs(v - 0.81) < 0.09) return wall;
-  if (v <= 0.72 && v > 0.56 + 0.8 * fabs(u - 1.06)) return roof;
-  if (v > 0.82 - 0.06 * sin(3 * u)) return field;
-  if (v > 0.42 + 0.55 * fabs(u - 0.98)) return hill;
-  if (v > 0.12 + 1.1 * fabs(u - 0.45)) return v < 0.32 + 0.03 * cos(45 * (u - 0.45)) ? snow : rock;
-  return hypot(u - 1.22, v - 0.2) < 0.12 ? sun : sky;
-}
 
 static PetscErrorCode Paint(const CrispGrid *grid, Vec *clean, Vec *noisy)
 {
@@ -38,7 +25,7 @@ static PetscErrorCode Paint(const CrispGrid *grid, Vec *clean, Vec *noisy)
   for (PetscInt i = 0; i < grid->count; i++)
     for (PetscInt j = 0; j < COLUMNS; j++)
       PetscCall(
-          PetscArraycpy(values + 3 * (i * COLUMNS + j), Scene((j + 0.5) / ROWS, (grid->first + i + 0.5) / ROWS), 3));
+          PetscArraycpy(values + 3 * (i * COLUMNS + j), CrispSceneColour((j + 0.5) / ROWS, (grid->first + i + 0.5) / ROWS), 3));
   PetscCall(VecRestoreArray(*clean, &values));
   PetscCall(VecDuplicate(*clean, noisy));
   PetscCall(CrispVecSetRandomNormal(*noisy, 1));
@@ -88,7 +75,7 @@ static PetscErrorCode Report(CrispModel model, Vec clean, Vec noisy, const char 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Run(PETSC_UNUSED const char *input, int *status)
+static PetscErrorCode Denoise(int *status)
 {
   const CrispGrid grid = CrispGridMake(PETSC_COMM_WORLD, ROWS, COLUMNS, 3);
   CrispModel      model;
@@ -118,5 +105,29 @@ static PetscErrorCode Run(PETSC_UNUSED const char *input, int *status)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const CrispCommand CrispCommand_demo = {"demo", "denoise a built-in picture, and draw it before and after", NULL, help,
+static PetscErrorCode WriteSamples(const char *folder)
+{
+  PetscErrorCode (*const writers[])(const char *) = {CrispSamplePictures, CrispSampleStacks, CrispSampleTables, CrispSampleMatrices, CrispSampleMesh};
+  CrispFault fault = {0};
+
+  PetscFunctionBegin;
+  PetscCall(CrispRefuseUnknownOptions());
+  mkdir(folder, 0777);
+  for (PetscInt k = 0; k < CrispCount(writers) && PetscGlobalRank == 0 && !CrispFaulted(&fault); k++) CrispCatch(writers[k](folder), &fault);
+  PetscCall(CrispFaultRaise(PETSC_COMM_WORLD, &fault));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "written    the samples in %s; docs/commands.md lists them\n", folder));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Run(PETSC_UNUSED const char *input, int *status)
+{
+  const char *samples;
+
+  PetscFunctionBegin;
+  PetscCall(CrispOptionText(NULL, "-samples", PETSC_FALSE, &samples));
+  PetscCall(samples ? WriteSamples(samples) : Denoise(status));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const CrispCommand CrispCommand_demo = {"demo", "denoise a built-in picture, or write sample inputs", NULL, help,
                                         Run};

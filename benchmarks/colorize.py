@@ -93,7 +93,11 @@ def solvers(folder: Path) -> Iterator[list[object]]:
 def main() -> None:
     """Arguments pick the tables. `large` takes over a minute and 7 GB, and runs only if it is named."""
     tables = {
-        "quality": (quality, "Colour recovery: PSNR of I and Q in dB", ["Photograph", "Bicubic", "Joint sparsity", "Regression", "Both"]),
+        "quality": (
+            quality,
+            "Colour recovery: PSNR of I and Q in dB",
+            ["Photograph", "Bicubic", "Joint sparsity", "Regression", "Both"],
+        ),
         "speed": (speed, "Colour recovery at 500²: seconds", ["Default", "105 plain iterations", "Ratio", "Target"]),
         "large": (large, "Colour recovery: seconds by size", ["500²", "2000²", "Ratio", "Target"]),
         "solvers": (

@@ -3,7 +3,6 @@
     python3 benchmarks/meshes.py [convex] [refine] [grid] [volume] [picture]
 
 `grid` compares with the built-in solver of the build folder $CRISP_RELEASED, by default this build's.
-`picture` draws docs/lshape.png.
 """
 
 import os
@@ -20,7 +19,7 @@ import scipy.sparse as sparse
 import skfem
 from scipy.sparse.linalg import spsolve
 from skfem.helpers import dot, grad
-from timing import BUILD, ROOT, crisp, print_table, timed, verdict
+from timing import BUILD, crisp, print_table, timed, verdict
 
 Arrays = dict[str, Any]
 Rows = Iterator[list[object]]
@@ -150,23 +149,6 @@ def volume() -> Rows:
         yield [mesh.nelements, ranks, ratio, result.state_solves, result.solve_seconds, memory]
 
 
-def picture() -> None:
-    import matplotlib.pyplot as plt
-
-    mesh = l_shape(6)
-    truth, arrays = assemble(mesh)
-    result = control(arrays, "-beta", 1e-5, "-penalty_p", 0.5)
-    figure, axes = plt.subplots(1, 3, figsize=(9, 3.2), layout="constrained")
-    panels = {"The hidden control": truth, "Its state, the target": arrays["target"], "The control found": result.x}
-    for axis, (title, field) in zip(axes, panels.items(), strict=True):
-        reach = abs(field if len(field) == mesh.nvertices else 1.2 * truth).max()
-        axis.tripcolor(*mesh.p, mesh.t.T, field, cmap="RdBu_r", vmin=-reach, vmax=reach)
-        axis.plot(*mesh.p[:, mesh.facets[:, mesh.boundary_facets()]], "k", linewidth=1)
-        axis.set(title=title, aspect=1)
-        axis.axis("off")
-    figure.savefig(ROOT / "docs" / "lshape.png", dpi=90, bbox_inches="tight")
-
-
 TABLES = {
     convex: ["Case", "Triangles", "J/Clarabel's − 1", "On 3 ranks", "Seconds", "Clarabel's", "Within 1e-5"],
     refine: ["Triangles", "J over the hidden control's", "Solves with K", "Growth", "Seconds", "≤ 1, growth < 1.5"],
@@ -180,5 +162,3 @@ if __name__ == "__main__":
         for table, header in TABLES.items():
             if table.__name__ in sys.argv or len(sys.argv) == 1:
                 print_table(f"Control on meshes: {table.__name__}", header, table())
-        if "picture" in sys.argv:
-            picture()

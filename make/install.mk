@@ -11,10 +11,10 @@ destination = "$(DESTDIR)$(prefix)"
 
 OPTION_FILES := $(wildcard petsc-options/*)
 EXAMPLE_FILES := $(wildcard examples/*.c examples/*.py)
-DOC_FILES    := $(wildcard README.md docs/*.*)
+DOC_FILES    := $(wildcard README.md docs/*.* docs/pictures/*)
 INSTALLED    := bin/crisp $(addprefix $(LIBDIR)/,$(LIBRARY) $(SONAME) libcrisp.so pkgconfig/crisp.pc) $(PUBLIC_HEADERS) \
                 share/man/man1/crisp.1 $(addprefix share/crisp/,$(OPTION_FILES) $(EXAMPLE_FILES)) $(addprefix share/doc/crisp/,$(DOC_FILES))
-OWN_FOLDERS  := include/crisp $(addprefix share/,crisp/petsc-options crisp/examples crisp doc/crisp/docs doc/crisp)
+OWN_FOLDERS  := include/crisp $(addprefix share/,crisp/petsc-options crisp/examples crisp doc/crisp/docs/pictures doc/crisp/docs doc/crisp)
 
 # A PETSc that the user named is on nobody else's search path, so its flags are written out.
 petsc_flags = $(if $(PETSC_DIR),$(shell $(PKG_CONFIG) $(1) $(PETSC_PACKAGE)))

@@ -4,10 +4,11 @@ import os
 import re
 import shlex
 import subprocess
+from fnmatch import fnmatch
 from pathlib import Path
 
 import pytest
-from support.programs import BUILD, ENVIRONMENT, ROOT, read_result, run, shared
+from support.programs import BUILD, ENVIRONMENT, ROOT, read_result, run
 
 pytestmark = pytest.mark.slow
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -17,20 +18,30 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
-def readme_commands():
-    lines = "".join(blocks(ROOT / "README.md", "bash")).replace("\\\n", " ").splitlines()
-    return [" ".join(line.split("#")[0].split()) for line in lines if "build/crisp" in line]
-
-
-@pytest.mark.parametrize("command", readme_commands())
-def test_readme_command(command):
-    if "../shared" in command:
-        command = command.replace("../shared/data", str(shared("")))
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "bash")], ids=lambda page: page.name)
+def test_commands(page):
+    """A page's `bash` blocks run in order, in a folder that has what a fresh clone has once it is built."""
+    for name in ("examples", "petsc-options"):
+        Path(name).symlink_to(ROOT / name)
     Path("build").symlink_to(BUILD)
-    command = command.replace("mpirun", os.environ.get("MPIEXEC", "mpirun"))
-    subprocess.run(command, shell=True, env=ENVIRONMENT, check=True, timeout=300)
-    words = shlex.split(command)
-    assert Path(words[words.index("-o") + 1]).stat().st_size > 0
+    script = "".join(blocks(page, "bash")).replace("mpirun", os.environ.get("MPIEXEC", "mpirun"))
+    done = subprocess.run(["bash", "-ec", script], env=ENVIRONMENT, capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert all(Path(output).stat().st_size > 0 for output in re.findall(r" -o (\S+)", script))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_no_command_escapes_the_tests(page):
+    """Those in `sh` blocks install, take minutes or need a cluster. Their make targets must exist."""
+    others = re.sub(r"^```bash\n.*?^```", "", page.read_text(), flags=re.MULTILINE | re.DOTALL)
+    assert not re.findall(r"^(?:    )?(?:\$ )?(?:crisp|mpirun|build/\S+) \S.* -.*", others, re.MULTILINE)
+    assert not re.findall(r"^    make .*", others, re.MULTILINE)
+    assert "../shared" not in "".join(blocks(page, "(?:bash|sh|python)"))
+    lines = re.findall(r"^make (.*)", "".join(blocks(page, "sh")), re.MULTILINE)
+    targets = {word for line in lines for word in shlex.split(line, comments=True) if "=" not in word}
+    makefiles = "".join(path.read_text() for path in [ROOT / "makefile", *ROOT.glob("make/*.mk")])
+    rules = " ".join(re.findall(r"^([\w% -]+):(?!=)", makefiles, re.MULTILINE)).replace("%", "*").split()
+    assert all(any(fnmatch(target, rule) for rule in rules if rule != "*") for target in targets)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "c")], ids=lambda page: page.name)

@@ -9,10 +9,10 @@ enum { ROWS = CRISP_SCENE_ROWS, COLUMNS = CRISP_SCENE_COLUMNS, GUTTER = 8 };
 static const PetscReal noise = 0.25;
 
 static const char help[] = "Usage: crisp demo [-o DIR]\n"
-"       crisp demo -samples DIR\n\n"
+                           "       crisp demo -samples DIR\n\n"
                            "Denoises a built-in picture, and writes demo.h5 and demo.png (before and after) to DIR.\n\n"
                            "  -o DIR                  crisp-demo by default\n"
-"  -samples DIR            write the inputs of the manual's commands to DIR instead\n"
+                           "  -samples DIR            write the inputs of the manual's commands to DIR instead\n"
                            "  -beta B                 the weight of the penalty\n" CRISP_PENALTY_HELP CRISP_SOLVER_HELP;
 
 static PetscErrorCode Paint(const CrispGrid *grid, Vec *clean, Vec *noisy)
@@ -24,8 +24,8 @@ static PetscErrorCode Paint(const CrispGrid *grid, Vec *clean, Vec *noisy)
   PetscCall(VecGetArray(*clean, &values));
   for (PetscInt i = 0; i < grid->count; i++)
     for (PetscInt j = 0; j < COLUMNS; j++)
-      PetscCall(
-          PetscArraycpy(values + 3 * (i * COLUMNS + j), CrispSceneColour((j + 0.5) / ROWS, (grid->first + i + 0.5) / ROWS), 3));
+      PetscCall(PetscArraycpy(values + 3 * (i * COLUMNS + j),
+                              CrispSceneColour((j + 0.5) / ROWS, (grid->first + i + 0.5) / ROWS), 3));
   PetscCall(VecRestoreArray(*clean, &values));
   PetscCall(VecDuplicate(*clean, noisy));
   PetscCall(CrispVecSetRandomNormal(*noisy, 1));
@@ -107,13 +107,15 @@ static PetscErrorCode Denoise(int *status)
 
 static PetscErrorCode WriteSamples(const char *folder)
 {
-  PetscErrorCode (*const writers[])(const char *) = {CrispSamplePictures, CrispSampleStacks, CrispSampleTables, CrispSampleMatrices, CrispSampleMesh};
+  PetscErrorCode (*const writers[])(const char *) = {CrispSamplePictures, CrispSampleStacks, CrispSampleTables,
+                                                     CrispSampleMatrices, CrispSampleMesh};
   CrispFault fault = {0};
 
   PetscFunctionBegin;
   PetscCall(CrispRefuseUnknownOptions());
   mkdir(folder, 0777);
-  for (PetscInt k = 0; k < CrispCount(writers) && PetscGlobalRank == 0 && !CrispFaulted(&fault); k++) CrispCatch(writers[k](folder), &fault);
+  for (PetscInt k = 0; k < CrispCount(writers) && PetscGlobalRank == 0 && !CrispFaulted(&fault); k++)
+    CrispCatch(writers[k](folder), &fault);
   PetscCall(CrispFaultRaise(PETSC_COMM_WORLD, &fault));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "written    the samples in %s; docs/commands.md lists them\n", folder));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -129,5 +131,4 @@ static PetscErrorCode Run(PETSC_UNUSED const char *input, int *status)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const CrispCommand CrispCommand_demo = {"demo", "denoise a built-in picture, or write sample inputs", NULL, help,
-                                        Run};
+const CrispCommand CrispCommand_demo = {"demo", "denoise a built-in picture, or write sample inputs", NULL, help, Run};

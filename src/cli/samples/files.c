@@ -2,7 +2,8 @@
 #include "cli/samples/samples.h"
 #include "io/text_out.h"
 
-PetscErrorCode CrispSampleText(const char *folder, const char *name, void (*write)(FILE *, const void *), const void *context)
+PetscErrorCode CrispSampleText(const char *folder, const char *name, void (*write)(FILE *, const void *),
+                               const void *context)
 {
   char path[PETSC_MAX_PATH_LEN];
 
@@ -31,8 +32,8 @@ static void WriteMatrix(FILE *file, const void *context)
 {
   const CrispSampleMatrix *matrix = context;
 
-  fprintf(file, "%%%%MatrixMarket matrix coordinate real general\n%" PetscInt_FMT " %" PetscInt_FMT " %ld\n", matrix->rows,
-          matrix->columns, ListEntries(NULL, matrix));
+  fprintf(file, "%%%%MatrixMarket matrix coordinate real general\n%" PetscInt_FMT " %" PetscInt_FMT " %ld\n",
+          matrix->rows, matrix->columns, ListEntries(NULL, matrix));
   ListEntries(file, matrix);
 }
 
@@ -50,7 +51,8 @@ PetscErrorCode CrispSampleWriteImages(const char *folder, PetscInt count, const 
   PetscFunctionBegin;
   for (const CrispSampleImage *from = images; from < images + count; from++) {
     CrispImage image = {CrispGridMake(PETSC_COMM_SELF, from->slices * from->rows, from->columns, from->channels),
-                        .bits = from->bits, .kind = from->bits == 32 ? CRISP_FLOAT : CRISP_UNSIGNED, .slices = from->slices};
+                        .bits = from->bits, .kind = from->bits == 32 ? CRISP_FLOAT : CRISP_UNSIGNED,
+                        .slices = from->slices};
     PetscReal *values;
 
     PetscCall(CrispGridCreateVec(&image.grid, &image.pixels));

@@ -49,7 +49,9 @@ static void Build(void)
 
 static PetscReal Corners(PLACE)
 {
-  return h * mesh.corner[row][column / 2][column % 2];
+  const int lattice = mesh.corner[row][column / 2][column % 2];
+
+  return h * lattice;
 }
 
 static PetscReal Hidden(PLACE)
@@ -70,7 +72,8 @@ static PetscReal Stiffness(PLACE)
 static PetscReal Loads(PLACE)
 {
   for (int k = 0; k < 3; k++)
-    if (mesh.corner[column][k][0] == mesh.node[row][0] && mesh.corner[column][k][1] == mesh.node[row][1]) return h * h / 6;
+    if (mesh.corner[column][k][0] == mesh.node[row][0] && mesh.corner[column][k][1] == mesh.node[row][1])
+      return h * h / 6;
   return 0;
 }
 

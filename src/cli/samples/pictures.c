@@ -81,7 +81,9 @@ static PetscReal Scratched(PLACE)
 /* Thirty photons at white, and one pixel in a hundred stuck. */
 static PetscReal Photons(PLACE)
 {
-  return CrispRandom(3, INDEX) < 0.01 ? 2 : CrispSampleCount(4, INDEX, 30 * PetscSqr(Grey(slice, row, column, channel))) / 30;
+  return CrispRandom(3, INDEX) < 0.01
+             ? 2
+             : CrispSampleCount(4, INDEX, 30 * PetscSqr(Grey(slice, row, column, channel))) / 30;
 }
 
 PetscErrorCode CrispSamplePictures(const char *folder)

@@ -16,7 +16,8 @@ enum { CRISP_SCENE_ROWS = 200, CRISP_SCENE_COLUMNS = 300 };
 const PetscReal *CrispSceneColour(PetscReal u, PetscReal v);
 
 /* files.c. */
-PetscErrorCode CrispSampleText(const char *folder, const char *name, void (*write)(FILE *, const void *), const void *context);
+PetscErrorCode CrispSampleText(const char *folder, const char *name, void (*write)(FILE *, const void *),
+                               const void *context);
 
 typedef struct {
   const char *name;

@@ -11,8 +11,10 @@ static PetscReal Cells(PetscInt slice, PetscInt row, PetscInt column, PETSC_UNUS
   PetscReal level = 0.25;
 
   for (PetscInt k = 0; k < CELLS; k++) {
-    const PetscReal distance = sqrt(PetscSqr(slice - SLICES * CrispRandom(11, k)) + PetscSqr(row - SIDE * CrispRandom(12, k)) +
-                                    PetscSqr(column - SIDE * CrispRandom(13, k))) / (8 + 6 * CrispRandom(14, k));
+    const PetscReal distance =
+        sqrt(PetscSqr(slice - SLICES * CrispRandom(11, k)) + PetscSqr(row - SIDE * CrispRandom(12, k)) +
+             PetscSqr(column - SIDE * CrispRandom(13, k))) /
+        (8 + 6 * CrispRandom(14, k));
 
     if (distance < 1) level = distance < 0.45 ? 0.8 : 0.45 + 0.15 * CrispRandom(15, k);
   }
@@ -60,7 +62,8 @@ static void WriteTruth(FILE *file, PETSC_UNUSED const void *context)
 
 PetscErrorCode CrispSampleStacks(const char *folder)
 {
-  static const CrispSampleImage images[] = {{"cells.tif", SLICES, SIDE, SIDE, 1, 32, Cells}, {"frames.tif", FRAMES, CAMERA, CAMERA, 1, 16, Frames}};
+  static const CrispSampleImage images[] = {{"cells.tif", SLICES, SIDE, SIDE, 1, 32, Cells},
+                                            {"frames.tif", FRAMES, CAMERA, CAMERA, 1, 16, Frames}};
 
   PetscFunctionBegin;
   PetscCall(CrispSampleWriteImages(folder, CrispCount(images), images));

@@ -1,6 +1,7 @@
 # make            build/crisp, build/libcrisp.so and build/examples/
 # make deps       install the system packages that are missing (Debian, Ubuntu)
 # make demo       solve a built-in problem on two ranks and draw it
+# make python     build/python/crisp, the Python package, for PYTHONPATH; `pip install .` installs it
 # make check      run the tests; add SANITIZE=1 for ASan and UBSan
 # make lint       clang-format, clang-tidy, ruff, mypy; `make format` repairs the layout
 # The files in make/ define these and the other targets.

@@ -37,7 +37,7 @@ LIBS           = $(sanitizers) $(LDFLAGS) $(package_libs) $(LDLIBS) -lm -ldl \
 # PETSc's own pkg-config file lists BLAS and LAPACK as private.
 LDLIBS        ?= $(or $(filter -lopenblas -l%lapack -l%blas -lmkl%,$(shell $(PKG_CONFIG) --static --libs $(PETSC_PACKAGE) 2>/dev/null)),-llapack -lblas)
 
-sources     := $(sort $(shell find src -name '*.c'))
+sources     := $(sort $(shell find src -name '*.c' -not -path 'src/python/*'))
 objects_of   = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 CLI_OBJECTS := $(call objects_of,$(filter src/cli/%,$(sources)))
 LIB_OBJECTS := $(call objects_of,$(filter-out src/cli/%,$(sources)))

@@ -1,7 +1,7 @@
 # Layout, linters and type checks. The compiler's share is `make WERROR=1`.
 
 c_files      := $(sort $(shell find include src tests examples benchmarks -name '*.[ch]'))
-typed_python := $(shell find benchmarks examples scripts -name '*.py')
+typed_python := $(shell find src/python setup.py benchmarks examples scripts -name '*.py')
 tidy_stamps  := $(patsubst %,$(BUILD)/tidy/%.ok,$(filter %.c,$(c_files)))
 LINT_ENV     ?= build/lint-env
 
@@ -27,6 +27,8 @@ lint-python: $(LINT_ENV)/bin/ruff
 	@$(LINT_ENV)/bin/ruff check -q .
 	@$(LINT_ENV)/bin/ruff format -q --check .
 	$(if $(typed_python),@$(LINT_ENV)/bin/mypy --cache-dir $(BUILD)/mypy --no-error-summary $(typed_python))
+	@# The package once more, with the types of the NumPy that the tests use.
+	@$(LINT_ENV)/bin/mypy --cache-dir $(BUILD)/mypy/package --no-error-summary --python-executable $(PYTHON) src/python
 
 $(LINT_ENV)/bin/ruff:
 	$(PYTHON) -m venv $(LINT_ENV)

@@ -30,6 +30,10 @@ python3-tifffile     has_module tifffile
 python3-openpyxl     has_module openpyxl
 python3-skimage      has_module skimage
 python3-matplotlib   has_module matplotlib
+python3-sklearn      has_module sklearn
+python3-setuptools   has_module setuptools
+python3-wheel        has_module wheel
+python3-pip          has_module pip
 git                  command -v git
 dpkg-dev             command -v dpkg-shlibdeps
 groff-base           command -v groff
@@ -71,5 +75,5 @@ install_packages "$(missing_needs)$(missing_of "$@")"
 # The tests load Crisp into petsc4py and into PETSc's own examples, whose package is named after the release.
 if [ -z "${PETSC_DIR:-}" ] && has_package libpetsc-real-dev; then
   release=$(dpkg-query -W -f '${Version}' libpetsc-real-dev | cut -d . -f 1,2)
-  install_packages "$(missing_of python3-petsc4py-real "libpetsc$release-dev-examples")"
+  install_packages "$(missing_of python3-petsc4py-real python3-mpi4py "libpetsc$release-dev-examples")"
 fi

@@ -11,7 +11,7 @@ from support.programs import BUILD, ROOT
 SOURCE = ROOT / "src"
 LAYERS = ["base", "io", "operators", "terms", "problem", "linear", "solvers", "path", "models", "cli"]
 OPEN_TO_THE_COMMAND = {"base", "io", "cli"}
-FILES = sorted(path.relative_to(SOURCE) for path in SOURCE.rglob("*.[ch]"))
+FILES = sorted(path.relative_to(SOURCE) for path in SOURCE.rglob("*.[ch]") if path.parent != SOURCE / "python")
 
 
 def layer(path):

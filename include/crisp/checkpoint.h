@@ -3,6 +3,7 @@
 #define CRISP_CHECKPOINT_H
 
 #include <crisp/solver.h>
+#include <signal.h>
 
 /* Solves write this HDF5 file every so many seconds, and when a signal stops them. NULL writes none; the result of a
    stopped solve then still holds what a restart needs. */
@@ -15,6 +16,9 @@ CRISP_EXTERN PetscErrorCode TaoCrispSetRestart(Tao tao, const char *file);
    at its next step, with its best point and the reason TAO_DIVERGED_USER. PETSC_FALSE gives them their default actions,
    and forgets one that has come. */
 CRISP_EXTERN PetscErrorCode CrispStopOnSignals(PetscBool stop);
+/* The same for a program that keeps its own signal handlers: solves end once *flag is nonzero on any rank, and may set
+   it on the others. NULL ends this. */
+CRISP_EXTERN PetscErrorCode CrispStopOnFlag(volatile sig_atomic_t *flag);
 
 /* The text by which checkpoints and results know their problem, whatever β is. 1024 bytes are enough. */
 CRISP_EXTERN PetscErrorCode CrispProblemGetFingerprint(CrispProblem problem, size_t size, char *text);

@@ -50,6 +50,8 @@ CRISP_EXTERN PetscErrorCode CrispModelGetTao(CrispModel model, Tao *tao);
 CRISP_EXTERN PetscErrorCode CrispModelSolve(CrispModel model);
 
 /* The outputs of a solve have their names in the command's result file, as "x" and "objective" do. */
+/* Not collective. Lists the arrays and then the numbers, from index 0. Past the last the name is NULL. */
+CRISP_EXTERN PetscErrorCode CrispModelGetOutputName(CrispModel model, PetscInt index, const char **name);
 /* Not collective. ndims is 0 if there is no such array. `dims` has room for CRISP_MAX_DIMENSIONS. */
 CRISP_EXTERN PetscErrorCode CrispModelGetShape(CrispModel model, const char *name, PetscInt *ndims, PetscInt *dims);
 /* Fills a vector of the array's size: a DMDA's global vector, or a row-major one in any parallel layout. */

@@ -3,13 +3,12 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
-#include <signal.h>
 #include <time.h>
 #include <unistd.h>
 
 static const int requests[] = {SIGTERM, SIGINT, SIGUSR1, SIGUSR2, SIGXCPU};
 
-static volatile sig_atomic_t received;
+static volatile sig_atomic_t own_flag, *received = &own_flag;
 static PetscBool             caught, launched;
 
 /* While mpirun ends its ranks it no longer reads their output. One that waits to print would never write its result. */
@@ -33,7 +32,7 @@ static void Note(int number)
   const double now = (double)clock.tv_sec + 1e-9 * (double)clock.tv_nsec;
 
   if (first == 0) first = now;
-  if (!received) received = number;
+  if (!*received) *received = number;
   if (number == SIGTERM && launched) DropBlockedOutput();
   errno = error;
   /* One request may arrive twice at once, by way of the process and of its group. */
@@ -63,26 +62,31 @@ void CrispResetSignals(void)
 {
   Handle(SIG_DFL);
   caught = PETSC_FALSE;
-  received = 0;
+  *received = 0;
+}
+
+void CrispSignalsUseFlag(volatile sig_atomic_t *flag)
+{
+  received = flag ? flag : &own_flag;
 }
 
 PetscBool CrispSignalsAreCaught(void)
 {
-  return caught;
+  return caught || received != &own_flag;
 }
 
 int CrispSignal(void)
 {
-  return received;
+  return *received;
 }
 
 PetscErrorCode CrispSignalShare(MPI_Comm comm, PetscBool *signalled)
 {
-  int number = received;
+  int number = *received;
 
   PetscFunctionBegin;
-  if (caught) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &number, 1, MPI_INT, MPI_MAX, comm));
-  if (number) received = number;
+  if (CrispSignalsAreCaught()) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &number, 1, MPI_INT, MPI_MAX, comm));
+  if (number) *received = number;
   *signalled = number != 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -238,20 +238,40 @@ static PetscErrorCode WithOptions(CrispModel model, PetscBool with_defaults, Pet
   PetscFunctionReturn(error);
 }
 
-static PetscErrorCode RefuseUnused(CrispModel model)
+static PetscErrorCode NoteReadSettings(CrispModel model)
 {
   char      name[256];
-  PetscBool used;
+  PetscBool read;
 
+  PetscFunctionBegin;
+  for (CrispItem *item = model->settings; item; item = item->next) {
+    PetscCall(PetscSNPrintf(name, sizeof name, "%s%s", model->hdr.prefix ? model->hdr.prefix : "", item->name + 1));
+    PetscCall(PetscOptionsUsed(model->hdr.options, name, &read));
+    item->read = item->read || read;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Set-up lets the options of inner systems pass, since only the solve reads them. */
+static PetscErrorCode WarnOfUnused(CrispModel model)
+{
+  PetscFunctionBegin;
+  PetscCall(NoteReadSettings(model));
+  for (const CrispItem *item = model->settings; item; item = item->next)
+    if (!item->read)
+      PetscCall(PetscFPrintf(CrispComm(model), stderr, "crisp: warning: the option %s was not used\n", item->name));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RefuseUnused(CrispModel model)
+{
   PetscFunctionBegin;
   for (const CrispItem *item = model->inputs; item; item = item->next)
     CrispRequire(item->used, CrispComm(model), "The model %s has no use for '%s'", model->method->name, item->name);
-  for (const CrispItem *item = model->settings; item; item = item->next) {
-    PetscCall(PetscSNPrintf(name, sizeof name, "%s%s", model->hdr.prefix ? model->hdr.prefix : "", item->name + 1));
-    PetscCall(PetscOptionsUsed(model->hdr.options, name, &used));
-    CrispRequire(used || CrispIsLateOption(item->name + 1), CrispComm(model), "Unknown option %s for the model %s",
-                 item->name, model->method->name);
-  }
+  PetscCall(NoteReadSettings(model));
+  for (const CrispItem *item = model->settings; item; item = item->next)
+    CrispRequire(item->read || CrispIsLateOption(item->name + 1), CrispComm(model),
+                 "Unknown option %s for the model %s", item->name, model->method->name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -289,6 +309,7 @@ static PetscErrorCode Solve(CrispModel model)
   model->converged = PETSC_TRUE;
   PetscCall(model->method->solve(model, model->data));
   PetscCall(CrispModelAddInt(model, "converged", model->converged));
+  PetscCall(WarnOfUnused(model));
   model->solved = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -346,6 +367,17 @@ PetscErrorCode CrispModelAddReal(CrispModel model, const char *name, PetscReal v
 PetscErrorCode CrispModelAddInt(CrispModel model, const char *name, PetscInt value)
 {
   return AddNumber(model, name, value, PETSC_TRUE);
+}
+
+PetscErrorCode CrispModelGetOutputName(CrispModel model, PetscInt index, const char **name)
+{
+  const CrispItem *lists[] = {model->arrays, model->numbers};
+
+  *name = NULL;
+  for (PetscInt i = 0; i < CrispCount(lists); i++)
+    for (const CrispItem *item = lists[i]; item; item = item->next)
+      if (index-- == 0) *name = item->name;
+  return PETSC_SUCCESS;
 }
 
 PetscErrorCode CrispModelGetShape(CrispModel model, const char *name, PetscInt *ndims, PetscInt *dims)

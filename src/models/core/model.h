@@ -29,6 +29,7 @@ typedef struct CrispItem {
   PetscReal         value;
   PetscBool         whole; /* the value is an integer */
   PetscBool         used;  /* of an option: it stands in the database for now */
+  PetscBool         read;  /* of an option: something has asked for it */
 } CrispItem;
 
 struct _p_CrispModel {

@@ -89,6 +89,12 @@ PetscErrorCode CrispStopOnSignals(PetscBool stop)
   return PETSC_SUCCESS;
 }
 
+PetscErrorCode CrispStopOnFlag(volatile sig_atomic_t *flag)
+{
+  CrispSignalsUseFlag(flag);
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode CrispCheckpointsAdopt(CrispCheckpoints *checkpoints, CrispProblem problem)
 {
   CrispFingerprint *print = &checkpoints->fingerprint;

@@ -189,7 +189,7 @@ class Contest:
             self.time_to_gap(betas, lambda tol: adelie_path(design, betas, True, tol), 1e-12, 10),
             self.time_to_gap(betas, lambda tol: skglm_logistic_path(design, betas, tol), 2e-7),
         ]
-        own = self.time_to_gap(betas, lambda tol: self.ours(betas, 1, "-loss", "logistic", "-tao_gatol", tol), 1e-7)
+        own = self.time_to_gap(betas, lambda tol: self.ours(betas, 1, "-loss", "logistic", "-tao_gatol", tol), 4e-6)
         beta = betas[POINTS // 2]
         liblinear = sklearn.linear_model.LogisticRegression(
             l1_ratio=1, C=1 / beta, solver="liblinear", fit_intercept=False, tol=1e-9, max_iter=1000

@@ -97,14 +97,16 @@ static PetscErrorCode StepPrimal(CrispPrimalDual *pd)
   PetscCall(VecGetArrayRead(pd->metric, &metric));
   PetscCall(VecGetArrayRead(pd->lower, &lower));
   PetscCall(VecGetArrayRead(pd->upper, &upper));
-  PetscCall(VecGetArrayPair(pd->x.next, pd->extrapolated, &next, &extrapolated));
+  PetscCall(VecGetArray(pd->x.next, &next));
+  PetscCall(VecGetArray(pd->extrapolated, &extrapolated));
   for (PetscInt j = 0; j < problem->links.owned; j++) {
     const PetscReal free = (metric[j] * x[j] - g[j]) / (metric[j] + ridge);
 
     next[j] = PetscClipInterval(free, lower[j], upper[j]);
     extrapolated[j] = 2 * next[j] - x[j];
   }
-  PetscCall(VecRestoreArrayPair(pd->x.next, pd->extrapolated, &next, &extrapolated));
+  PetscCall(VecRestoreArray(pd->x.next, &next));
+  PetscCall(VecRestoreArray(pd->extrapolated, &extrapolated));
   PetscCall(VecRestoreArrayRead(pd->x.now, &x));
   PetscCall(VecRestoreArrayRead(pd->gradient, &g));
   PetscCall(VecRestoreArrayRead(pd->metric, &metric));

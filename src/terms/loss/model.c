@@ -31,7 +31,8 @@ PetscErrorCode CrispLossModel(CrispLoss loss, Vec a, CrispDamping damping, Vec r
   if (a) PetscCall(CrispLossFindShift(loss, a, 0, NULL));
   PetscCall(CrispLossGetRows(loss, &rows));
   if (a) PetscCall(VecGetArrayRead(a, &entries));
-  PetscCall(VecGetArrayPair(roots, targets, &root, &target));
+  PetscCall(VecGetArray(roots, &root));
+  PetscCall(VecGetArray(targets, &target));
   for (PetscInt i = 0; i < rows.count; i++) {
     const PetscReal weight = CrispRowWeight(&rows, i), b = rows.b[i];
     PetscReal       at = entries ? entries[i] + loss->shift : NAN;
@@ -44,7 +45,8 @@ PetscErrorCode CrispLossModel(CrispLoss loss, Vec a, CrispDamping damping, Vec r
     root[i] = sqrt(ell->ops->quadratic ? weight : weight * ModelRow(ell, damping, least / weight, b, &at));
     target[i] = root[i] * at;
   }
-  PetscCall(VecRestoreArrayPair(roots, targets, &root, &target));
+  PetscCall(VecRestoreArray(roots, &root));
+  PetscCall(VecRestoreArray(targets, &target));
   if (a) PetscCall(VecRestoreArrayRead(a, &entries));
   PetscCall(CrispLossRestoreRows(loss, &rows));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -321,19 +321,24 @@ PetscErrorCode CrispReweightAndSearch(CrispRun *run, CrispHandDown hand_down, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The multipliers that proved the model's gap are balanced already. The loss's own slopes are the second choice. */
-static PetscErrorCode Prove(Reweighting *r, PetscBool *proved)
+/* The model's slopes balance the penalty as well as its solve has made them, or its own proof. The loss's slopes need
+   a correction, and are the last choice. */
+static PetscErrorCode Prove(Reweighting *r, PetscBool last, PetscBool *proved)
 {
-  CrispRun        *run = r->run;
-  CrispMultipliers multipliers = {.penalty = r->inner->dual, .data = r->trial.a, .trusted = PETSC_TRUE};
+  enum { MODEL, CORRECTED, LOSS, ATTEMPTS };
+  CrispRun *run = r->run;
+  Vec       slopes = r->trial.a;
 
   PetscFunctionBegin;
   PetscCall(CrispRunOffer(run, r->now.x, NULL, 0, NULL));
-  PetscCall(VecPointwiseMult(multipliers.data, r->surrogate->roots, r->surrogate->problem->proof));
-  for (int attempt = 0; attempt < 2 && !*proved; attempt++) {
+  for (int attempt = MODEL; attempt < ATTEMPTS && !*proved; attempt++) {
+    const CrispMultipliers multipliers = {attempt < LOSS ? slopes : NULL, r->inner->dual, .trusted = attempt < LOSS};
+
+    if (attempt == MODEL) PetscCall(CrispSurrogateSlopes(r->surrogate, r->now.a, slopes));
+    if (attempt == CORRECTED) PetscCall(VecPointwiseMult(slopes, r->surrogate->roots, r->surrogate->problem->proof));
     if (isfinite(run->objective)) PetscCall(CrispRunRaiseBound(run, run->x, run->y, run->objective, &multipliers));
     PetscCall(CrispRunJudgeGap(run, proved));
-    multipliers = (CrispMultipliers){.penalty = r->inner->dual};
+    if (attempt == CORRECTED && !last && r->residual > CrispRunGapGoal(run)) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -354,8 +359,8 @@ PetscErrorCode CrispReweightConvex(CrispRun *run, CrispHandDown hand_down, Vec x
     r.tolerance = fmin(r.tolerance, run->tao->gatol);
     idle = r.now.objective < before * (1 - rounding) || !isfinite(before) ? 0 : idle + 1;
     last = k == MAX_CONVEX_STEPS || idle == MAX_IDLE_STEPS || run->stopped;
-    /* The gap goes as the square of the slopes' mismatch. */
-    if (last || PetscSqr(r.residual) <= CrispRunGapGoal(run) / 4) PetscCall(Prove(&r, &proved));
+    /* The gap goes as the square of the mismatch, and would close while x is still rough. */
+    if (last || r.residual <= 10 * CrispRunGapGoal(run)) PetscCall(Prove(&r, last, &proved));
     /* If the model fits and the gap is open all the same, its solve was too loose. */
     if (r.residual <= CrispRunGapGoal(run)) r.tolerance = fmax(r.tolerance / 100, rounding / 10);
   }

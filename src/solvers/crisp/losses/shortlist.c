@@ -5,6 +5,9 @@
 enum { FEWEST_COLUMNS = 400, FEWEST_SPARES = 60, MAX_ROUNDS = 30, BISECTIONS = 20 };
 enum { LONGEST_SHARE = 3 }; /* n over the length at which a list no longer pays */
 
+/* Each step forms a Gram matrix of the list, so the list is kept short and is renewed often. */
+static const PetscReal spare_share = 0.3, cushion_share = 0.5;
+
 typedef struct {
   CrispProblem whole, part;
   Tao          tao;
@@ -134,12 +137,14 @@ static PetscErrorCode Transfer(const Shortlist *list, Vec x, Vec part, ScatterMo
   PetscReal *all, *listed;
 
   PetscFunctionBegin;
-  PetscCall(VecGetArrayPair(x, part, &all, &listed));
+  PetscCall(VecGetArray(x, &all));
+  PetscCall(VecGetArray(part, &listed));
   for (PetscInt k = 0; k < list->count; k++) {
     if (mode == SCATTER_FORWARD) listed[k] = all[list->index[k]];
     else all[list->index[k]] = listed[k];
   }
-  PetscCall(VecRestoreArrayPair(x, part, &all, &listed));
+  PetscCall(VecRestoreArray(x, &all));
+  PetscCall(VecRestoreArray(part, &listed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -196,9 +201,9 @@ PetscErrorCode CrispSolveOnShortlist(CrispRun *run, CrispHandDown hand_down, Vec
   PetscFunctionBegin;
   PetscCall(Recall(whole, x, &list));
   for (PetscInt round = 0; round < MAX_ROUNDS && !run->stopped; round++) {
-    const PetscReal spares = fmax(FEWEST_SPARES, list->nonzeros) * (round > 0 ? round : 1);
+    const PetscReal spares = fmax(FEWEST_SPARES, spare_share * list->nonzeros) * (round > 0 ? round : 1);
 
-    if (list->cushion < spares / 4) {
+    if (list->cushion < cushion_share * spares) {
       PetscCall(Choose(list, x, spares));
       PetscCall(Extract(list));
     }

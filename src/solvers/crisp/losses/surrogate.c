@@ -123,6 +123,16 @@ PetscErrorCode CrispSurrogateSolve(CrispSurrogate *surrogate, CrispRun *run, Cri
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode CrispSurrogateSlopes(CrispSurrogate *surrogate, Vec a, Vec slopes)
+{
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseMult(slopes, a, surrogate->roots));
+  if (surrogate->whole->loss->intercept) PetscCall(CrispVecCentre(surrogate->roots, slopes));
+  PetscCall(VecAXPY(slopes, -1, surrogate->targets));
+  PetscCall(VecPointwiseMult(slopes, slopes, surrogate->roots));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispSurrogateMismatch(CrispSurrogate *surrogate, Vec a, PetscReal *mismatch)
 {
   CrispLoss loss = surrogate->whole->loss;
@@ -131,10 +141,7 @@ PetscErrorCode CrispSurrogateMismatch(CrispSurrogate *surrogate, Vec a, PetscRea
 
   PetscFunctionBegin;
   PetscCall(CrispLossEvaluate(loss, a, NULL, slopes));
-  PetscCall(VecPointwiseMult(modelled, a, surrogate->roots));
-  if (loss->intercept) PetscCall(CrispVecCentre(surrogate->roots, modelled));
-  PetscCall(VecAXPY(modelled, -1, surrogate->targets));
-  PetscCall(VecPointwiseMult(modelled, modelled, surrogate->roots));
+  PetscCall(CrispSurrogateSlopes(surrogate, a, modelled));
   PetscCall(VecAXPY(modelled, -1, slopes));
   PetscCall(VecNorm(modelled, NORM_2, mismatch));
   PetscCall(VecNorm(slopes, NORM_2, &size));

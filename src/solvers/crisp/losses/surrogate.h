@@ -19,7 +19,9 @@ PetscErrorCode CrispSurrogateFit(CrispSurrogate *surrogate, Vec a, CrispDamping 
 /* Solves from x, to this tolerance, or to the run's if it is 0. `result` belongs to the surrogate. */
 PetscErrorCode CrispSurrogateSolve(CrispSurrogate *surrogate, CrispRun *run, CrispHandDown hand_down, CrispReach reach,
                                    PetscReal tolerance, Vec x, const CrispRun **result);
-/* By how much the slopes of the parabolas miss those of the loss at a, relative to their size. */
+/* The slopes of the parabolas at a. */
+PetscErrorCode CrispSurrogateSlopes(CrispSurrogate *surrogate, Vec a, Vec slopes);
+/* By how much they miss those of the loss, relative to their size. */
 PetscErrorCode CrispSurrogateMismatch(CrispSurrogate *surrogate, Vec a, PetscReal *mismatch);
 
 #endif

@@ -34,6 +34,9 @@ const char *BridgeExceptionName(PetscErrorCode code)
   case PETSC_ERR_USER_INPUT:
   case PETSC_ERR_SUP:
   case PETSC_ERR_FILE_OPEN:
+  case PETSC_ERR_FILE_READ:
+  case PETSC_ERR_FILE_WRITE:
+  case PETSC_ERR_FILE_UNEXPECTED:
   case PETSC_ERR_ARG_SIZ:
   case PETSC_ERR_ARG_WRONG:
   case PETSC_ERR_ARG_WRONGSTATE:

@@ -112,7 +112,7 @@ def test_arrays_and_flags_as_keywords():
     bounded = crisp.solve(np.eye(4), b, beta=np.float32(1), p=1, lower=-0.5, upper=[1, 9, np.inf, 9], nonnegative=False)
     assert bounded.x == pytest.approx([1, -0.5, 2, 0])
     assert crisp.solve(np.eye(2), [[3, 4], [0.3, 0.4]], beta=1, p=1).x == pytest.approx(np.array([[2.4, 3.2], [0, 0]]))
-    assert np.count_nonzero(crisp.solve(A, B, nonzeros=2).x) == 2
+    assert np.count_nonzero(crisp.solve(A, B, nonzeros=2).x) == 2 and crisp.solve(A, B, path_betas=[9, 3]).beta == 3
 
 
 def test_options_do_not_leak(capfd):
@@ -151,6 +151,10 @@ def test_an_inner_option_that_nothing_reads_is_reported(capfd):
         ({"beta": None}, "beta is required"),
         ({"beta": -1}, "beta"),
         ({"beta": "much"}, "beta: .*much"),
+        ({"beta": True}, "beta: .*true"),
+        ({"beta": ""}, "needs a value"),
+        ({"Beta": 2}, "not both"),
+        ({"o": "absent/result.h5"}, "cannot write"),
         ({"betta": 1}, "Unknown option -betta"),
         ({"weights": B}, "no use for 'weights'"),
         ({"p": 1, "penalty_p": 1}, "not both"),

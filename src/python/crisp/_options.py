@@ -11,7 +11,7 @@ import numpy as np
 from ._inputs import MATRICES
 
 # The options whose value is a list. Any other sequence is an array.
-LISTS = {"psf_sigma", "spacing", "grid", "impulse_values"}
+LISTS = {"psf_sigma", "spacing", "grid", "impulse_values", "path_betas"}
 # A value of one of these names a file to write, even if it is "false".
 VIEWERS = re.compile(r".*(monitor.*|_view|_converged_reason)")
 # PETSc ignores the case of an option, which would confuse B with b.
@@ -40,17 +40,24 @@ def sort_keywords(given: dict[str, Any]) -> Keywords:
         if "penalty_p" in given:
             raise ValueError("Give p or penalty_p, not both: they are the same")
         given["penalty_p"] = given.pop("p")
+    for name in given.keys() - FILES:
+        if name != name.lower() and name.lower() in given:
+            raise ValueError(f"Give {name} or {name.lower()}, not both: they are the same")
     found = Keywords()
     for name, value in given.items():
         if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
             value = value.item()
+        if isinstance(value, str) and not value:
+            raise ValueError(f"{name} needs a value")
         if isinstance(value, str | os.PathLike):
             (found.files if name in FILES else found.options)[name] = os.fsdecode(value)
         elif name in FILES:
             found.arrays[name] = value
         elif isinstance(value, bool):
-            if value or not VIEWERS.fullmatch(name):
-                found.options[name] = None if value else "false"
+            if not VIEWERS.fullmatch(name):
+                found.options[name] = str(value).lower()
+            elif value:
+                found.options[name] = None
         elif isinstance(value, Real):
             found.options[name] = _text(name, value)
         elif name in LISTS and np.ndim(value) == 1:

@@ -106,7 +106,7 @@ def reconstruct(sinogram: Array, angles: Array, beta: float) -> dict[str, Array]
     size = sinogram.shape[1]
     images = {"Filtered back-projection": filtered_back_projection(sinogram, angles)}
     A, L = Projector(size, angles), differences(size)
-    for title, p, weight in ("Total variation", 1, beta), ("p = ½", 0.5, beta / 3):
+    for title, p, weight in ("Total variation", 1, beta), ("p = ½", 0.5, beta / 2):
         found = crisp.solve(A, sinogram.ravel(), L, beta=weight, p=p)
         print(f"{title}\n{found.report}")
         images[title] = found.x.reshape(size, size)

@@ -6,7 +6,7 @@ MODULES := $(patsubst src/python/crisp/%,$(PACKAGE)/%,$(wildcard src/python/cris
 .PHONY: python python-libraries
 python: python-libraries $(MODULES)
 python-libraries: $(PACKAGE)/$(SONAME) $(PACKAGE)/libcrisp-python.so
-test-programs bench-programs: python
+test-programs bench-programs: $(if $(SANITIZE),,python)
 
 # A running interpreter may have the old file mapped.
 $(PACKAGE)/$(SONAME): $(BUILD)/$(LIBRARY)

@@ -206,7 +206,15 @@ def test_an_exception_in_any_product_comes_back(limit, capfd):
     assert np.array_equal(deblur(Counting(BLUR), limit).x, expected.x) and capfd.readouterr() == ("", "")
 
 
-def test_ctrl_c_stops_the_solve_and_not_the_next():
+@pytest.fixture
+def keyboard():
+    """A shell's background jobs start with SIGINT ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_stops_the_solve_and_not_the_next(keyboard):
     whole, handler = Counting(BLUR), signal.getsignal(signal.SIGINT)
     expected = deblur(whole)
     for presses in (1, 2):
@@ -217,13 +225,14 @@ def test_ctrl_c_stops_the_solve_and_not_the_next():
     assert np.array_equal(deblur(Counting(BLUR)).x, expected.x) and signal.getsignal(signal.SIGINT) is handler
 
 
-def test_ctrl_c_reaches_a_solve_that_never_calls_python():
+def test_ctrl_c_reaches_a_solve_that_never_calls_python(keyboard):
     matrix = np.random.default_rng(1).standard_normal((200, 400))
     endless = {"tao_type": "threshold", "tao_gatol": 0, "tao_max_it": 10**9, "tao_max_funcs": 10**9, "p": 1}
     timer = threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT))
     with pytest.raises(KeyboardInterrupt):
         timer.start()
         crisp.solve(matrix, matrix[:, 0], beta=1e-9, **endless)
+        timer.cancel()
     timer.join()
 
 

@@ -10,6 +10,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+signal.signal(signal.SIGINT, signal.default_int_handler)
 WORLD = MPI.COMM_WORLD
 LAST = WORLD.rank == WORLD.size - 1
 A, b, L = (np.load("problem.npz")[name] for name in "AbL")
@@ -50,7 +51,7 @@ def solve_without_entries(context):
     try:
         return crisp.solve(shell, vec, transform, beta=0.3, p=1, problem_explicit_limit=0)
     finally:
-        shell.destroy()  # petsc4py 3.18 would do so after the interpreter has ended, and crash
+        shell.destroy()  # petsc4py 3.18 crashes at exit if a traceback still holds it
 
 
 mat, transform = distribute(A), distribute(L)

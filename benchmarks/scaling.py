@@ -10,7 +10,7 @@ import os
 import re
 import tempfile
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import designs
@@ -139,6 +139,7 @@ def count_traffic(program: Path, arguments: list[object], ranks: int) -> Traffic
 
 
 def measure(command: str, study: str, arguments: list[object], ranks: int, cores: int) -> Run:
+    print(f"{study} scaling of {command}, ranks: {ranks}", flush=True)
     traffic = count_traffic(BUILD / "crisp", [COMMANDS.get(command, command), *arguments], ranks)
     text = traffic.text
     seconds = figure_in(text, r"([\d.e+-]+) s[,)]")
@@ -167,7 +168,9 @@ def project(runs: list[Run]) -> list[object]:
     """The weak study at many ranks: the first run's work on each, repeated work for all, and communication."""
     first = runs[0]
     computing = first.seconds * (1 - first.repeated + first.repeated * MODEL_RANKS / first.ranks)
-    messages, megabytes, reductions = (extrapolate(runs, key) for key in ("messages", "megabytes_sent", "reductions"))
+    # Reductions are charged by their levels, so the messages of those are left out: at least one a level.
+    direct = [replace(run, messages=run.messages - run.reductions * np.log2(run.ranks)) for run in runs]
+    messages, megabytes, reductions = (extrapolate(direct, key) for key in ("messages", "megabytes_sent", "reductions"))
     talking = LATENCY * (messages + 2 * np.log2(MODEL_RANKS) * reductions) + 1e6 * megabytes / BANDWIDTH
     return [f"`{first.command}`", first.seconds, computing, talking, f"{first.seconds / (computing + talking):.0%}"]
 

@@ -40,6 +40,7 @@ typedef struct {
 struct CrispMultigrid {
   size_t    channels;
   PetscReal mirror[CRISP_AXES][2]; /* the factor of a point beyond each face: 1 at the border, and −1 at a cut */
+  PetscBool tight; /* the prior has no second differences, which the links overstate */
   Vec       mass;
   PetscInt  count;
   Level     levels[MOST_LEVELS];
@@ -210,7 +211,7 @@ static void PassOver(const CrispMultigrid *cycle, const Level *level, const Leve
 static void Cycle(const CrispMultigrid *cycle, PetscBool corrects)
 {
   const Level    *first = cycle->levels, *last = first;
-  const PetscReal least = corrects ? least_stiffness_to_correct : least_stiffness;
+  const PetscReal least = corrects && cycle->tight ? least_stiffness_to_correct : least_stiffness;
 
   while (last + 1 < first + cycle->count &&
          (cycle->mass || Stiffness(cycle, last) > least * (1 + cycle->shift) * last->volume)) {
@@ -293,6 +294,7 @@ PetscErrorCode CrispMultigridCreate(const CrispBox *box, const CrispSymbol *symb
   PetscCall(PetscNew(&c));
   c->channels = box->channels;
   c->count = 1;
+  c->tight = symbol->second[CRISP_X] == 0;
   PetscCall(CrispReplace(&c->mass, mass));
   DescribeFinest(box, symbol, c);
   if (mass) PetscCall(VecGetArrayRead(mass, &masses));

@@ -148,7 +148,9 @@ PetscErrorCode CrispRunFinish(CrispRun *run)
   PetscFunctionBegin;
   if (!isfinite(run->objective)) PetscCall(CrispProblemClip(run->problem, tao->solution));
   if (!isfinite(run->objective)) PetscCall(CrispRunKeep(run, tao->solution, NULL, 1));
+  PetscCall(CrispProblemRest(run->problem));
   if (isfinite(run->objective)) PetscCall(Reconcile(run));
+  PetscCall(CrispProblemRest(run->problem));
   PetscCall(VecCopy(run->x, tao->solution));
   if (tao->reason == TAO_CONTINUE_ITERATING && isfinite(run->objective)) {
     /* The last line that a monitor prints is about the point that is returned. */

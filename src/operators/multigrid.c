@@ -40,7 +40,7 @@ typedef struct {
 struct CrispMultigrid {
   size_t    channels;
   PetscReal mirror[CRISP_AXES][2]; /* the factor of a point beyond each face: 1 at the border, and −1 at a cut */
-  PetscBool tight; /* the prior has no second differences, which the links overstate */
+  PetscBool tight;                 /* the prior has no second differences, which the links overstate */
   Vec       mass;
   PetscInt  count;
   Level     levels[MOST_LEVELS];

@@ -12,7 +12,8 @@
 enum { MAX_STEPS = 200, MAX_REFITS = 8, MAX_IDLE_STEPS = 3, MAX_FUSIONS = 8, MAX_RELEASES = 30 };
 
 static const PetscReal blends[] = {0, 0.15, 0.5, 1};
-static const PetscReal vanishing = 0.2; /* an entry that one step shrinks to this fraction is tried at zero */
+static const PetscReal vanishing = 0.2;          /* an entry that one step shrinks to this fraction is tried at zero */
+static const PetscReal least_fusion_gain = 1e-4; /* of J, for another round */
 static const PetscReal rounding = 1e-14, drift = 1e-11; /* of J; the second from meeting pins only so closely */
 
 typedef struct {
@@ -261,10 +262,15 @@ static PetscErrorCode Descend(CrispRun *run, const CrispContraction *contraction
 static PetscErrorCode DescendAndFuse(CrispRun *run, CrispContraction *c, PetscReal *residual)
 {
   PetscBool fused = c->diagonal;
+  PetscReal before = INFINITY, objective;
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < MAX_FUSIONS && fused && !run->stopped; k++) {
     PetscCall(Descend(run, c, 1, c->x, c->y, residual));
+    PetscCall(CrispProblemObjective(c->problem, c->x, c->y, &objective));
+    objective += c->offset;
+    if (before - objective < least_fusion_gain * objective) break;
+    before = objective;
     PetscCall(CrispContractionFuse(c, &fused));
   }
   PetscCall(Descend(run, c, MAX_STEPS, c->x, c->y, residual));

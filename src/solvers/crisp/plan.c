@@ -468,7 +468,6 @@ static PetscErrorCode PlanWholeLoss(Traits *t, PetscBool separable, PetscBool wa
 {
   CrispProblem    problem = t->problem;
   const PetscReal effort = t->plan->effort;
-  const PetscBool affords = separable || problem->n <= WORTH_CONTRACTING;
 
   PetscFunctionBegin;
   if (t->convex) PetscFunctionReturn(PlanConvexLoss(t, separable));
@@ -479,6 +478,7 @@ static PetscErrorCode PlanWholeLoss(Traits *t, PetscBool separable, PetscBool wa
     AddSplitting(t, &CrispSplitStage, "the problem is not convex, and the loss is one more coupling");
   }
   /* Weights spoil A's inverse, without which one search of a model takes far longer than all before it. */
+  const PetscBool affords = separable || problem->n <= (t->diagonal ? WORTH_CONTRACTING : 100);
   const PetscBool dear = problem->inverse && !t->diagonal && problem->n > SMALL_PROBLEM;
   const PetscInt  searches = (PetscInt)PetscClipInterval(ceil(dear ? effort - 1 : effort * (affords ? 6 : 1)), 0, 100);
 

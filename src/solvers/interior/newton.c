@@ -70,6 +70,19 @@ PetscErrorCode CrispNewtonSetUp(CrispNewton *n)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* PETSc's interface to CHOLMOD raises an error at a bad pivot, where the other factors note a failure. */
+static PetscErrorCode TryCholesky(PC pc, PetscBool *failed)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
+  const PetscErrorCode error = PCSetUp(pc);
+
+  PetscCall(PetscPopErrorHandler());
+  *failed = error == PETSC_ERR_MAT_CH_ZRPVT;
+  PetscCheck(!error || *failed, CrispComm(pc), error, "The factorisation under the prefix interior_ failed");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode FactoriseReduced(CrispNewton *newton, PetscBool *failed)
 {
   PCFailedReason reason;
@@ -85,9 +98,9 @@ static PetscErrorCode FactoriseReduced(CrispNewton *newton, PetscBool *failed)
   PetscCall(MatDiagonalSet(newton->matrix, newton->work, INSERT_VALUES));
   if (newton->coupled.matrix) PetscCall(CrispCoupledUpdate(&newton->coupled, newton->A, 1, newton->matrix, PETSC_TRUE));
   PetscCall(KSPGetPC(newton->ksp, &pc));
-  PetscCall(newton->coupled.matrix ? CrispSetUpWithRoom(pc) : PCSetUp(pc));
+  PetscCall(newton->coupled.matrix ? CrispSetUpWithRoom(pc) : TryCholesky(pc, failed));
   PetscCall(PCGetFailedReason(pc, &reason));
-  *failed = reason != PC_NOERROR;
+  *failed = *failed || reason != PC_NOERROR;
   PetscCall(CrispAny(CrispComm(pc), failed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

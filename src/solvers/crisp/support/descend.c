@@ -46,7 +46,7 @@ PetscErrorCode CrispSubproblemDescend(CrispSubproblem *model, const PetscBool *b
     const PetscBool stalled = before - *objective <= 0.1 * tolerance * fabs(*objective);
 
     model->cut_short = rough || (candidates > 0 && !stalled);
-    if (!model->cut_short) break;
+    if (!model->cut_short || (round > 0 && CrispSignal())) break;
     before = *objective;
     const PetscInt added = PetscMin(candidates, PetscMax(FEWEST_ADDED, nonzeros / 2));
 

@@ -183,8 +183,10 @@ def plot(series: list[list[Run]], path: Path) -> None:
             for runs in (runs for runs in series if runs[0].study == study):
                 values = [getattr(run, count) or np.nan for run in runs]
                 panel.plot([run.ranks for run in runs], values, "o-", label=runs[0].command)
-            panel.set(title=f"{study}: {count.replace('_', ' ')}", xlabel="ranks", yscale="log")
-            panel.set_xscale("log", base=2)
+            panel.set(title=f"{study}: {count.replace('_', ' ')}", xlabel="ranks")
+            if any(np.isfinite(line.get_ydata()).any() for line in panel.get_lines()):
+                panel.set_yscale("log")
+                panel.set_xscale("log", base=2)
         panels[0].legend()
     figure.savefig(path, dpi=90)
 

@@ -3,12 +3,12 @@
 #include "operators/blur.h"
 #include "base/halo.h"
 
-enum { TAPS_AT_ONCE = 4 };
+enum { CHUNK = 32 }; /* sums that stay in registers over all the taps */
 
 typedef struct {
   PetscInt   in[CRISP_AXES], out[CRISP_AXES]; /* the sides of its two arrays */
   PetscInt   count;
-  size_t    *offsets;
+  size_t    *offsets, span; /* the second is the largest of them */
   PetscReal *weights;
 } Filter;
 
@@ -20,46 +20,46 @@ typedef struct {
   PetscInt   count;
   Filter     filters[CRISP_AXES];
   PetscReal *arrays[2]; /* filter k reads array k % 2 */
+  PetscReal *spaced;    /* for an adjoint: a span of zeros, and then its argument among more */
 } Blur;
 
-/* out += Σ weights[t]·in[offsets[t] + ·]. */
-CRISP_VECTORISED static void Gather(const Filter *f, size_t n, const PetscReal *in, PetscReal *out)
+/* out = Σ weights[t]·in[sign·offsets[t] + ·]. */
+CRISP_VECTORISED static void Gather(const Filter *f, ptrdiff_t sign, size_t n, const PetscReal *in, PetscReal *out)
 {
-  for (PetscInt t = 0; t < f->count; t += TAPS_AT_ONCE) {
-    const size_t    *at = f->offsets + t;
-    const PetscReal *a = in + at[0], *b = in + at[1], *c = in + at[2], *d = in + at[3];
-    const PetscReal  wa = f->weights[t], wb = f->weights[t + 1], wc = f->weights[t + 2], wd = f->weights[t + 3];
+  for (size_t next = 0; n >= CHUNK && next < n; next += CHUNK) {
+    const size_t first = PetscMin(next, n - CHUNK);
+    PetscReal    sums[CHUNK] = {0};
 
-#pragma omp simd
-    for (size_t k = 0; k < n; k++) out[k] += (wa * a[k] + wb * b[k]) + (wc * c[k] + wd * d[k]);
+    for (PetscInt t = 0; t < f->count; t++) {
+      const PetscReal *from = in + first + sign * (ptrdiff_t)f->offsets[t], weight = f->weights[t];
+
+#pragma GCC unroll 32
+      for (size_t k = 0; k < CHUNK; k++) sums[k] += weight * from[k];
+    }
+    memcpy(out + first, sums, sizeof sums);
+  }
+  for (size_t k = 0; n < CHUNK && k < n; k++) {
+    out[k] = 0;
+    for (PetscInt t = 0; t < f->count; t++) out[k] += f->weights[t] * (in + k)[sign * (ptrdiff_t)f->offsets[t]];
   }
 }
 
-CRISP_VECTORISED static void Scatter(const Filter *f, size_t n, const PetscReal *out, PetscReal *in)
+/* From `in` to `out`, or its adjoint from `out` to `in`. With the lines of `out` as far apart as those of `in`, the
+   adjoint is the mirrored filter on one long line. */
+static void ApplyFilter(const Blur *blur, const Filter *f, PetscBool adjoint, PetscReal *in, PetscReal *out)
 {
-  for (PetscInt t = 0; t < f->count; t++) {
-    const PetscReal weight = f->weights[t];
-    PetscReal      *target = in + f->offsets[t];
+  const size_t channels = blur->box.channels, width = f->out[CRISP_X] * channels, all = CrispVolumeOf(f->in) * channels;
 
-#pragma omp simd
-    for (size_t k = 0; k < n; k++) target[k] += weight * out[k];
-  }
-}
-
-/* From `in` to `out`, or its adjoint from `out` to `in`. */
-static void ApplyFilter(const Filter *f, size_t channels, PetscBool adjoint, PetscReal *in, PetscReal *out)
-{
-  const size_t width = f->out[CRISP_X] * channels;
-
-  if (adjoint) memset(in, 0, CrispVolumeOf(f->in) * channels * sizeof *in);
+  if (adjoint) memset(blur->spaced, 0, (f->span + all) * sizeof *in);
   for (size_t z = 0; z < (size_t)f->out[CRISP_Z]; z++) {
     for (size_t y = 0; y < (size_t)f->out[CRISP_Y]; y++, out += width) {
-      PetscReal *corner = in + (z * f->in[CRISP_Y] + y) * f->in[CRISP_X] * channels;
+      const size_t corner = (z * f->in[CRISP_Y] + y) * f->in[CRISP_X] * channels;
 
-      if (adjoint) Scatter(f, width, out, corner);
-      else Gather(f, width, corner, memset(out, 0, width * sizeof *out));
+      if (adjoint) memcpy(blur->spaced + f->span + corner, out, width * sizeof *out);
+      else Gather(f, 1, width, in + corner, out);
     }
   }
+  if (adjoint) Gather(f, -1, all, blur->spaced + f->span, in);
 }
 
 /* out = mask·in. `out` may be `in`. */
@@ -85,7 +85,7 @@ static PetscErrorCode Mult(void *context, const PetscReal *x, PetscReal *y)
   PetscFunctionBegin;
   PetscCall(CrispHaloPad(&blur->halo, x, blur->halo.padded, blur->arrays[0]));
   for (PetscInt k = 0; k < blur->count && CrispBoxEntries(&blur->box) > 0; k++)
-    ApplyFilter(&blur->filters[k], blur->box.channels, PETSC_FALSE, blur->arrays[k % 2],
+    ApplyFilter(blur, &blur->filters[k], PETSC_FALSE, blur->arrays[k % 2],
                 k + 1 < blur->count ? blur->arrays[(k + 1) % 2] : y);
   PetscCall(ApplyMask(blur, y, y));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -99,7 +99,7 @@ static PetscErrorCode MultTranspose(void *context, const PetscReal *y, PetscReal
   PetscFunctionBegin;
   PetscCall(ApplyMask(blur, y, seen));
   for (PetscInt k = blur->count - 1; k >= 0 && CrispBoxEntries(&blur->box) > 0; k--)
-    ApplyFilter(&blur->filters[k], blur->box.channels, PETSC_TRUE, blur->arrays[k % 2],
+    ApplyFilter(blur, &blur->filters[k], PETSC_TRUE, blur->arrays[k % 2],
                 k + 1 < blur->count ? blur->arrays[(k + 1) % 2] : seen);
   PetscCall(CrispHaloFold(&blur->halo, blur->halo.padded, blur->arrays[0], x));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -128,7 +128,7 @@ static PetscErrorCode Destroy(void *context)
   PetscCall(VecDestroy(&blur->mask));
   PetscCall(CrispHaloDestroy(&blur->halo));
   for (PetscInt k = 0; k < blur->count; k++) PetscCall(PetscFree2(blur->filters[k].offsets, blur->filters[k].weights));
-  PetscCall(PetscFree2(blur->arrays[0], blur->arrays[1]));
+  PetscCall(PetscFree3(blur->arrays[0], blur->arrays[1], blur->spaced));
   PetscCall(PetscFree(blur));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -136,7 +136,7 @@ static PetscErrorCode Destroy(void *context)
 static PetscErrorCode AddFilter(Blur *blur, const CrispPsf *psf)
 {
   const PetscInt *in = blur->count > 0 ? blur->filters[blur->count - 1].out : blur->halo.padded;
-  const size_t    room = CrispVolumeOf(psf->sides) + TAPS_AT_ONCE;
+  const size_t    room = CrispVolumeOf(psf->sides);
   Filter         *f = &blur->filters[blur->count++];
 
   PetscFunctionBegin;
@@ -153,6 +153,7 @@ static PetscErrorCode AddFilter(Blur *blur, const CrispPsf *psf)
     CrispPsfOffset(psf, k, offset);
     for (PetscInt a = 0; a < CRISP_AXES; a++) at = at * in[a] + (psf->reach[a] - offset[a]);
     f->offsets[f->count] = at * blur->box.channels;
+    f->span = PetscMax(f->span, f->offsets[f->count]);
     f->weights[f->count++] = psf->weights[k];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -222,7 +223,8 @@ PetscErrorCode CrispMatCreateBlur(const CrispBox *box, const CrispPsf *psf, Vec 
   PetscCall(AddFilters(blur, psf));
   const size_t room = CrispVolumeOf(blur->halo.padded) * box->channels + 1;
 
-  PetscCall(PetscMalloc2(room, &blur->arrays[0], blur->count > 1 ? room : 1, &blur->arrays[1]));
+  PetscCall(
+      PetscMalloc3(room, &blur->arrays[0], blur->count > 1 ? room : 1, &blur->arrays[1], 2 * room, &blur->spaced));
   PetscCall(CrispBoxCreateMat(box, PETSC_DECIDE, &operations, blur, M));
   for (PetscInt k = 0; k < blur->count; k++) taps += blur->filters[k].count;
   PetscCall(CrispMatSetCost(*M, 2 * taps * (PetscReal)CrispVolumeOf(box->size) * box->channels));

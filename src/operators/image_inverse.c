@@ -149,6 +149,34 @@ static PetscErrorCode Search(const Inverse *s, PetscReal shift, PetscReal rho, V
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+CRISP_VECTORISED static void BlendEntries(PetscInt n, const PetscReal steps[2], const PetscReal *fresh, PetscReal *last,
+                                          PetscReal *total)
+{
+  const PetscReal a = steps[0], b = steps[1];
+
+#pragma omp simd
+  for (PetscInt k = 0; k < n; k++) total[k] += last[k] = a * fresh[k] + b * last[k];
+}
+
+/* last = steps[0]·fresh + steps[1]·last, which is added to `total` in the same pass. */
+static PetscErrorCode Blend(const PetscReal steps[2], Vec fresh, Vec last, Vec total)
+{
+  const PetscReal *from;
+  PetscReal       *to, *sums;
+  PetscInt         n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(total, &n));
+  PetscCall(VecGetArrayRead(fresh, &from));
+  PetscCall(VecGetArray(last, &to));
+  PetscCall(VecGetArray(total, &sums));
+  BlendEntries(n, steps, from, to, sums);
+  PetscCall(VecRestoreArray(total, &sums));
+  PetscCall(VecRestoreArray(last, &to));
+  PetscCall(VecRestoreArrayRead(fresh, &from));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Step(Inverse *s, PetscReal shift, PetscReal rho, Vec r, Vec x, PetscReal steps[2],
                            PetscReal *gain)
 {
@@ -157,11 +185,9 @@ static PetscErrorCode Step(Inverse *s, PetscReal shift, PetscReal rho, Vec r, Ve
   PetscCall(CrispMatApplyGram(s->A, s->fresh.v, s->image, s->fresh.gram));
   PetscCall(MatMult(s->stiffness, s->fresh.v, s->fresh.stiff));
   PetscCall(Search(s, shift, rho, r, steps, gain));
-  PetscCall(VecAXPBY(s->last.v, steps[0], steps[1], s->fresh.v));
-  PetscCall(VecAXPBY(s->last.gram, steps[0], steps[1], s->fresh.gram));
+  PetscCall(Blend(steps, s->fresh.v, s->last.v, x));
+  PetscCall(Blend(steps, s->fresh.gram, s->last.gram, s->gram_x));
   PetscCall(VecAXPBY(s->last.stiff, steps[0], steps[1], s->fresh.stiff));
-  PetscCall(VecAXPY(x, 1, s->last.v));
-  PetscCall(VecAXPY(s->gram_x, 1, s->last.gram));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -43,10 +43,12 @@ static PetscErrorCode Collect(const Sample *sample, PetscInt tiles, Measure meas
   for (PetscInt k = 0; k < tiles; k++) *count += counts[k];
   PetscCall(PetscCalloc(bytes * (*count + 1), records));
   for (PetscInt k = 0, at = 0; k < tiles; at += counts[k++]) {
-    if (own[k]) PetscCall(PetscMemcpy((char *)*records + bytes * at, own[k], bytes * counts[k]));
+    char *place = (char *)*records + bytes * at;
+
+    if (own[k]) PetscCall(PetscMemcpy(place, own[k], bytes * counts[k]));
     PetscCall(PetscFree(own[k]));
+    PetscCall(CrispBroadcast(sample->comm, bytes * counts[k], place, MPI_BYTE, (PetscMPIInt)(k % sample->ranks)));
   }
-  PetscCall(CrispReduce(sample->comm, bytes * *count, *records, MPI_BYTE, MPI_BOR));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

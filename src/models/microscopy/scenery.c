@@ -90,6 +90,27 @@ static PetscErrorCode MakeOwnShare(MPI_Comm comm, const CrispScenery *scenery, C
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Gives every rank the scenes of those shares. */
+static PetscErrorCode Exchange(MPI_Comm comm, CrispScenery *scenery, PetscInt count, const int64_t *keys)
+{
+  const size_t stride = scenery->stride;
+  PetscMPIInt  rank, ranks;
+  float       *all;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCallMPI(MPI_Comm_size(comm, &ranks));
+  if (ranks == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscInt first = (int64_t)count * rank / ranks, last = (int64_t)count * (rank + 1) / ranks;
+
+  PetscCall(PetscMalloc1(count * stride + 1, &all));
+  for (PetscInt k = first; k < last; k++) PetscCall(PetscArraycpy(all + k * stride, Find(scenery, keys[k]), stride));
+  PetscCall(CrispGather(comm, last - first, stride * sizeof *all, MPI_IN_PLACE, all));
+  for (PetscInt k = 0; k < count; k++) PetscCall(PetscArraycpy(Find(scenery, keys[k]), all + k * stride, stride));
+  PetscCall(PetscFree(all));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ListKeys(CrispScenery *scenery, const CrispMovie *movie, PetscInt count, const int64_t *tiles)
 {
   PetscFunctionBegin;
@@ -126,7 +147,7 @@ PetscErrorCode CrispSceneryPrepare(MPI_Comm comm, CrispScenery *scenery, CrispMo
   for (PetscInt k = 0; k < scenery->count; k++)
     if (!Find(&before, scenery->keys[k])) wanted[missing++] = scenery->keys[k];
   PetscCall(MakeOwnShare(comm, scenery, movie, missing, wanted));
-  PetscCall(CrispReduce(comm, size * sizeof(float), scenery->pictures, MPI_BYTE, MPI_BOR));
+  PetscCall(Exchange(comm, scenery, missing, wanted));
   for (PetscInt k = 0; k < scenery->count; k++) {
     const float *kept = Find(&before, scenery->keys[k]);
 

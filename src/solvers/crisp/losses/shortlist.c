@@ -11,10 +11,11 @@ static const PetscReal spare_share = 0.3, cushion_share = 0.5;
 typedef struct {
   CrispProblem whole, part;
   Tao          tao;
-  PetscInt     count, *index;     /* this rank's listed entries, by ascending local index */
-  PetscReal   *pull;              /* on each of this rank's entries, at the last point */
-  PetscReal    cushion;           /* the listed zeros that were pulled at least as hard as any other column */
-  PetscReal    nonzeros, hardest; /* the second is the pull on that column */
+  PetscInt     count, *index;      /* this rank's listed entries, by ascending local index */
+  PetscReal   *trail[2], betas[2]; /* this rank's entries of the last two solutions, the newer first, and their β */
+  PetscReal   *pull;               /* on each of this rank's entries, at the last point */
+  PetscReal    cushion;            /* the listed zeros that were pulled at least as hard as any other column */
+  PetscReal    nonzeros, hardest;  /* the second is the pull on that column */
 } Shortlist;
 
 PetscBool CrispShortlistSuits(CrispProblem problem)
@@ -33,7 +34,7 @@ static PetscErrorCode Destroy(void *context)
   PetscFunctionBegin;
   PetscCall(TaoDestroy(&list->tao));
   PetscCall(CrispProblemDestroy(&list->part));
-  PetscCall(PetscFree2(list->index, list->pull));
+  PetscCall(PetscFree4(list->index, list->pull, list->trail[0], list->trail[1]));
   PetscCall(PetscFree(list));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -169,6 +170,7 @@ static PetscErrorCode SolvePart(Shortlist *list, CrispRun *run, CrispHandDown ha
 static PetscErrorCode Recall(CrispProblem whole, Vec x, Shortlist **list)
 {
   const PetscReal *values;
+  const size_t     room = whole->links.owned + 1;
   PetscBool        strays = whole->memory.destroy != Destroy;
 
   PetscFunctionBegin;
@@ -177,7 +179,8 @@ static PetscErrorCode Recall(CrispProblem whole, Vec x, Shortlist **list)
     PetscCall(PetscNew(list));
     whole->memory = (CrispMemory){.context = *list, .destroy = Destroy};
     (*list)->whole = whole;
-    PetscCall(PetscMalloc2(whole->links.owned + 1, &(*list)->index, whole->links.owned + 1, &(*list)->pull));
+    PetscCall(
+        PetscCalloc4(room, &(*list)->index, room, &(*list)->pull, room, &(*list)->trail[0], room, &(*list)->trail[1]));
   }
   *list = whole->memory.context;
   PetscCall(VecGetArrayRead(x, &values));
@@ -192,14 +195,52 @@ static PetscErrorCode Recall(CrispProblem whole, Vec x, Shortlist **list)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Along a convex path, the line through the last two solutions is a start that saves one of Newton's steps. */
+static PetscErrorCode Extrapolate(const Shortlist *list, Vec x)
+{
+  const PetscReal beta = list->whole->beta, *betas = list->betas;
+  PetscReal      *values;
+
+  PetscFunctionBegin;
+  if (!list->whole->penalty->terms.convex || !(beta < betas[0] && betas[0] < betas[1]))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscReal reach = fmin(log(betas[0] / beta) / log(betas[1] / betas[0]), 1);
+
+  PetscCall(VecGetArray(x, &values));
+  for (PetscInt k = 0; k < list->count; k++) {
+    const PetscInt  j = list->index[k];
+    const PetscReal ahead = values[j] + reach * (values[j] - list->trail[1][j]);
+
+    if (values[j] == list->trail[0][j]) values[j] = ahead * values[j] > 0 ? ahead : 0;
+  }
+  PetscCall(VecRestoreArray(x, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Remember(Shortlist *list, Vec x)
+{
+  const PetscReal *values;
+
+  PetscFunctionBegin;
+  list->betas[1] = list->betas[0];
+  list->betas[0] = list->whole->beta;
+  PetscCall(VecGetArrayRead(x, &values));
+  PetscCall(PetscArraycpy(list->trail[1], list->trail[0], list->whole->links.owned));
+  PetscCall(PetscArraycpy(list->trail[0], values, list->whole->links.owned));
+  PetscCall(VecRestoreArrayRead(x, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CrispSolveOnShortlist(CrispRun *run, CrispHandDown hand_down, Vec x)
 {
   CrispProblem    whole = run->problem;
+  const PetscReal threshold = whole->penalty->terms.convex ? whole->beta * CrispPhiSlope(&whole->penalty->phi, 0) : 0;
   const CrispRun *inner;
   Shortlist      *list;
 
   PetscFunctionBegin;
   PetscCall(Recall(whole, x, &list));
+  PetscCall(Extrapolate(list, x));
   for (PetscInt round = 0; round < MAX_ROUNDS && !run->stopped; round++) {
     const PetscReal spares = fmax(FEWEST_SPARES, spare_share * list->nonzeros) * (round > 0 ? round : 1);
 
@@ -210,9 +251,9 @@ PetscErrorCode CrispSolveOnShortlist(CrispRun *run, CrispHandDown hand_down, Vec
     if (!list->part) break;
     PetscCall(SolvePart(list, run, hand_down, x, &inner));
     PetscCall(Measure(list, x));
-    if (list->cushion > 0 ||
-        list->hardest <= (whole->penalty->terms.convex ? whole->beta * CrispPhiSlope(&whole->penalty->phi, 0) : 0))
-      PetscFunctionReturn(CrispInnerAdopt(run, inner, x, NULL));
+    if (list->cushion == 0 && list->hardest > threshold) continue;
+    PetscCall(Remember(list, x));
+    PetscFunctionReturn(CrispInnerAdopt(run, inner, x, NULL));
   }
   PetscCall(CrispRunOffer(run, x, NULL, 1, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -11,6 +11,7 @@ enum { FEW_RANKS = 4 }; /* up to which transforms of the whole picture are quick
    PSF that has zeros. */
 enum { MOST_STEPS = 30 };
 static const PetscReal least_share = 0.1, short_step = 0.5, least_share_after_short = 0.003;
+static const PetscReal least_share_with_mask = 0.02; /* a wide gap under a wide PSF makes looser steps oscillate */
 
 /* A vector with its products by AᵀA and by ΛᵀΛ. */
 typedef struct {
@@ -24,7 +25,7 @@ typedef struct {
 
   Mat              A;         /* borrowed: it holds this */
   Mat              stiffness; /* ΛᵀΛ */
-  PetscBool        faithful;  /* the transforms know AᵀA */
+  PetscReal        share;     /* 1 if the transforms know AᵀA */
   Direction        fresh, last;
   Vec              gram_x, image;
   PetscObjectId    id; /* of the x that gram_x belongs to, as it then was */
@@ -194,7 +195,7 @@ static PetscErrorCode Step(Inverse *s, PetscReal shift, PetscReal rho, Vec r, Ve
 static PetscErrorCode CorrectByDescent(void *context, PetscReal shift, PetscReal rho, Vec r, Vec x, CrispRiders *riders)
 {
   Inverse  *s = context;
-  PetscReal steps[2] = {0, 0}, gain = 0, total = 0, share = s->faithful ? 1 : least_share;
+  PetscReal steps[2] = {0, 0}, gain = 0, total = 0, share = s->share;
 
   PetscFunctionBegin;
   s->riders = riders;
@@ -240,7 +241,7 @@ PetscErrorCode CrispOfferImageInverse(const CrispBox *box, const CrispSymbol *sy
   PetscCall(PetscNew(&s));
   s->A = A;
   if (psf && !exact) PetscCall(CreateStiffness(box, symbol, &s->stiffness));
-  s->faithful = faithful;
+  s->share = faithful ? 1 : mask ? least_share_with_mask : least_share;
   if (mask) PetscCall(VecMean(mask, &known));
   if (whole) PetscCall(CrispCosineInverseCreate(box, symbol, psf, known, &s->whole));
   else if (psf) PetscCall(CrispTilesCreate(box, symbol, psf, known, &s->tiles));

@@ -244,7 +244,8 @@ def main() -> None:
         print_table("Lasso paths", header, (contest.lasso() for contest in contests(names)))
     if "logistic" in tables:
         header = ["Design", "adelie (s)", "skglm (s)", "Crisp (s)", "Speed-up", "J / liblinear's − 1"]
-        print_table("Logistic lasso paths", header, (contest.logistic() for contest in contests(names, True)))
+        quick = [name for name in names if name != "sparse" or name in sys.argv]  # that row takes many minutes
+        print_table("Logistic lasso paths", header, (contest.logistic() for contest in contests(quick, True)))
     if "defaults" in tables:
         header = ["Design", "Loss", "adelie (s)", "Its gap", "Crisp (s)", "Its gap", "At adelie's gap (s)", "Speed-up"]
         rows = (contest.at_defaults(logistic) for logistic in (False, True) for contest in contests(names, logistic))

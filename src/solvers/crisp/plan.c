@@ -436,8 +436,10 @@ static PetscErrorCode PlanConvexControl(Traits *t, PetscBool warm)
 static PetscErrorCode PlanDescent(Traits *t, PetscBool by_coordinates)
 {
   PetscFunctionBegin;
-  if (!by_coordinates) PetscCall(ReadOperators(t));
-  if (!by_coordinates) PlanPolish(t);
+  if (!by_coordinates) {
+    PetscCall(ReadOperators(t));
+    PlanPolish(t);
+  }
   Add(t, by_coordinates ? &CrispDescentStage : &CrispPolishStage, "only a descent is asked for");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -477,8 +479,8 @@ static PetscErrorCode PlanWholeLoss(Traits *t, PetscBool separable, PetscBool wa
     if (warm) Add(t, &CrispReweightStage, "there is a start");
     AddSplitting(t, &CrispSplitStage, "the problem is not convex, and the loss is one more coupling");
   }
-  /* Weights spoil A's inverse, without which one search of a model takes far longer than all before it. */
   const PetscBool affords = separable || problem->n <= (t->diagonal ? WORTH_CONTRACTING : 100);
+  /* Weights spoil A's inverse, without which one search of a model takes far longer than all before it. */
   const PetscBool dear = problem->inverse && !t->diagonal && problem->n > SMALL_PROBLEM;
   const PetscInt  searches = (PetscInt)PetscClipInterval(ceil(dear ? effort - 1 : effort * (affords ? 6 : 1)), 0, 100);
 

@@ -142,8 +142,8 @@ static PetscErrorCode StepSmoothly(Reweighting *r)
   PetscFunctionBegin;
   PetscCall(Propose(r, r->holds ? CRISP_REACH_POLISH : CRISP_REACH_DESCENT));
   if (!(r->trial.objective <= r->now.objective * (1 + rounding))) {
-    const PetscBool leapt =
-        picks_zeros && *caution < 1 && isfinite(r->trial.objective); /* which no shorter step mends */
+    /* No shorter step mends a leap to other zeros. */
+    const PetscBool leapt = picks_zeros && *caution < 1 && isfinite(r->trial.objective);
 
     r->failed = PETSC_TRUE;
     *caution = leapt ? 1 : fmin(fmax(10 * *caution, 0.1), most_caution);
@@ -251,7 +251,7 @@ static PetscErrorCode FollowEnvelope(Reweighting *r, CrispEnvelope *envelope, Pe
   PetscFunctionBegin;
   *residual = 1;
   r->holds = CrispPenaltyHasDerivatives(r->problem->penalty);
-  for (PetscInt update = 0; update<MAX_UPDATES && * residual> goal && !r->run->stopped; update++) {
+  for (PetscInt update = 0; update < MAX_UPDATES && !r->run->stopped && *residual > goal; update++) {
     PetscCall(MoveTo(r, r->now.x));
     r->damping.caution = 10 * least_caution;
     for (PetscInt k = 0; k < MAX_STEPS_PER_UPDATE && r->residual > fmax(goal, 1e-3 * gap) && !r->run->stopped; k++)

@@ -106,7 +106,7 @@ static PetscErrorCode Choose(Shortlist *list, Vec x, PetscReal spares)
 static PetscErrorCode Extract(Shortlist *list)
 {
   CrispProblem whole = list->whole;
-  PetscInt     first, total, *global;
+  PetscInt     first, last, total, *global;
   IS           rows, columns;
   Mat          A;
 
@@ -119,8 +119,8 @@ static PetscErrorCode Extract(Shortlist *list)
   PetscCall(ISCreateGeneral(CrispComm(whole), list->count, global, PETSC_OWN_POINTER, &columns));
   PetscCall(ISGetSize(columns, &total));
   if (total > 0 && total <= whole->n / LONGEST_SHARE) {
-    PetscCall(MatGetOwnershipRange(whole->A, &first, &total));
-    PetscCall(ISCreateStride(CrispComm(whole), total - first, first, 1, &rows));
+    PetscCall(MatGetOwnershipRange(whole->A, &first, &last));
+    PetscCall(ISCreateStride(CrispComm(whole), last - first, first, 1, &rows));
     PetscCall(MatCreateSubMatrix(whole->A, rows, columns, MAT_INITIAL_MATRIX, &A));
     PetscCall(CrispProblemCreate(A, whole->b, &list->part));
     PetscCall(CrispProblemSetLoss(list->part, whole->loss));
